@@ -1,0 +1,13 @@
+"""prsplit: restarted ergodic Peaceman-Rachford splitting for large optimisation problems.
+
+The names in `__all__` are the public interface, with those of `prsplit.splitting` and
+`prsplit.distributed`. Every other module is private and may change.
+"""
+
+from prsplit.errors import Error
+from prsplit.problem import Problem
+from prsplit.result import Result, Status
+
+__version__ = "0.1.0"
+
+__all__ = ["Error", "Problem", "Result", "Status"]

@@ -1,0 +1,1 @@
+"""Where the vectors live and the kernels run; `protocol` is the seam."""

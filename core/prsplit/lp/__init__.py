@@ -1,0 +1,1 @@
+"""The LP method: loop, restarts, σ, termination, certificates and scaling."""

@@ -1,0 +1,214 @@
+"""The user's problem: checked once, then immutable."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from prsplit.errors import InputError
+
+# Modelling tools and MPS files write infinity as 1e20 or 1e30.
+INFINITE = 1e20
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """min (or max) c'x + offset  s.t.  row_lower <= Ax <= row_upper,  lower <= x <= upper.
+
+    `A` is any SciPy sparse or dense matrix, or None for no rows. Scalars broadcast, and a bound
+    of magnitude 1e20 or more is infinite. The data are copied into read-only arrays.
+    """
+
+    c: NDArray[np.float64]
+    A: sp.csr_array
+    row_lower: NDArray[np.float64]
+    row_upper: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    offset: float
+    maximize: bool
+    row_names: tuple[str, ...] | None
+    column_names: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        A: Any = None,
+        row_lower: ArrayLike = -np.inf,
+        row_upper: ArrayLike = np.inf,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        offset: float = 0.0,
+        maximize: bool = False,
+        row_names: Iterable[str] | None = None,
+        column_names: Iterable[str] | None = None,
+    ) -> None:
+        matrix = _matrix("A", A, columns_if_empty=_numbers("c", c).size)
+        m, n = matrix.shape
+        rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
+        _require_finite_entries(matrix, rows, columns)
+        if not isinstance(maximize, bool | np.bool_ | int) or maximize not in (0, 1):
+            raise InputError(f"maximize must be True or False, not {maximize!r}")
+        constant = _numbers("offset", offset)
+        if constant.size != 1 or not np.isfinite(constant).all():
+            raise InputError(f"offset must be one finite number, not {offset!r}")
+        vars(self).update(
+            c=finite_vector("c", c, n, "column", columns),
+            A=matrix,
+            row_lower=_bound("row_lower", row_lower, m, "row", rows),
+            row_upper=_bound("row_upper", row_upper, m, "row", rows),
+            lower=_bound("lower", lower, n, "column", columns),
+            upper=_bound("upper", upper, n, "column", columns),
+            offset=constant.item(),
+            maximize=bool(maximize),
+            row_names=rows,
+            column_names=columns,
+        )
+        for array in (self.c, self.row_lower, self.row_upper, self.lower, self.upper):
+            array.flags.writeable = False
+        for array in (matrix.data, matrix.indices, matrix.indptr):
+            array.flags.writeable = False
+
+    @classmethod
+    def from_blocks(
+        cls,
+        c: ArrayLike,
+        A1: Any = None,
+        b1: ArrayLike | None = None,
+        A2: Any = None,
+        b2: ArrayLike | None = None,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+    ) -> "Problem":
+        """The paper's (16): min c'x  s.t.  A1 x = b1,  A2 x >= b2,  lower <= x <= upper."""
+        n = _numbers("c", c).size
+        top, equal_to = _block("1", A1, b1, n)
+        bottom, at_least = _block("2", A2, b2, n)
+        row_lower = np.concatenate([equal_to, at_least])
+        row_upper = np.concatenate([equal_to, np.full(at_least.size, np.inf)])
+        return cls(c, sp.vstack([top, bottom]), row_lower, row_upper, lower, upper)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, so that a copy is read-only too.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def __repr__(self) -> str:
+        m, n = self.A.shape
+        sense = "maximize" if self.maximize else "minimize"
+        return f"<Problem: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros>"
+
+
+Names = tuple[str, ...] | None
+
+
+def label(kind: str, index: int, names: Names) -> str:
+    """A row or column as messages call it."""
+    return f"{kind} {index}" if names is None else f"{kind} {names[index]!r}"
+
+
+def finite_vector(
+    name: str, value: ArrayLike, size: int, kind: str, names: Names
+) -> NDArray[np.float64]:
+    """A copy of `value` with one finite number per row or column."""
+    vector = _vector(name, value, size, kind)
+    _reject(name, vector, ~np.isfinite(vector), kind, names, "it must be finite")
+    return vector
+
+
+def _bound(name: str, value: ArrayLike, size: int, kind: str, names: Names) -> NDArray[np.float64]:
+    vector = _vector(name, value, size, kind)
+    _reject(name, vector, np.isnan(vector), kind, names, "write inf or -inf for no bound")
+    vector[vector >= INFINITE] = np.inf
+    vector[vector <= -INFINITE] = -np.inf
+    return vector
+
+
+def _reject(
+    name: str, vector: NDArray, bad: NDArray[np.bool_], kind: str, names: Names, advice: str
+) -> None:
+    if bad.any():
+        i = int(bad.argmax())
+        where = f" ({label(kind, i, names)})" if names else ""
+        raise InputError(f"{name}[{i}]{where} is {_spelled(vector[i])}: {advice}")
+
+
+def _spelled(value: float) -> str:
+    return "NaN" if np.isnan(value) else str(value)
+
+
+def _numbers(name: str, value: Any) -> NDArray[np.float64]:
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries: fill them first")
+    try:
+        array = np.asarray(value.toarray() if sp.issparse(value) else value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its entries are of type {array.dtype}")
+        return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+
+
+def _vector(name: str, value: ArrayLike, size: int, kind: str) -> NDArray[np.float64]:
+    array = _numbers(name, value)
+    if array.ndim == 0:
+        return np.full(size, array)
+    if array.shape not in ((size,), (size, 1), (1, size)):
+        raise InputError(f"{name} has shape {array.shape}, but A has {size} {kind}s")
+    return array.flatten()
+
+
+def _matrix(name: str, value: Any, columns_if_empty: int) -> sp.csr_array:
+    if not sp.issparse(value):
+        value = _numbers(name, [] if value is None else value)
+        if value.shape == (0,):
+            value = value.reshape(0, columns_if_empty)
+    if value.ndim != 2:
+        raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
+    if value.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, not {value.dtype}")
+    try:
+        # Convert first: repeated entries would overflow when summed in a small integer type.
+        if value.dtype != np.float64 and getattr(value, "format", None) == "coo":
+            value = sp.coo_array((value.data.astype(np.float64), value.coords), value.shape)
+        matrix = sp.csr_array(value, dtype=np.float64, copy=True)
+        matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"{name} is not a valid sparse matrix: {error}") from None
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if max(matrix.nnz, *matrix.shape) <= np.iinfo(np.int32).max:
+        matrix.indices = matrix.indices.astype(np.int32, copy=False)
+        matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
+    return matrix
+
+
+def _require_finite_entries(A: sp.csr_array, rows: Names, columns: Names) -> None:
+    finite = np.isfinite(A.data)
+    if not finite.all():
+        k = int(finite.argmin())
+        i, j = int(np.searchsorted(A.indptr, k, side="right")) - 1, int(A.indices[k])
+        where = f"{label('row', i, rows)}, {label('column', j, columns)}"
+        raise InputError(f"A[{i}, {j}] ({where}) is {_spelled(A.data[k])}: it must be finite")
+
+
+def _block(number: str, A: Any, b: ArrayLike | None, n: int) -> tuple[sp.csr_array, NDArray]:
+    matrix = _matrix(f"A{number}", A, columns_if_empty=n)
+    if matrix.shape[1] != n:
+        raise InputError(f"A{number} has {matrix.shape[1]} columns, but c has {n} entries")
+    if b is None and matrix.shape[0]:
+        raise InputError(f"A{number} was given without b{number}")
+    return matrix, _bound(f"b{number}", [] if b is None else b, matrix.shape[0], "row", None)
+
+
+def _names(name: str, value: Iterable[str] | None, size: int) -> Names:
+    if value is None:
+        return None
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a sequence of strings, not {value!r}")
+    names = tuple(map(str, value))
+    if len(names) != size:
+        raise InputError(f"{name} has {len(names)} entries, but {size} are needed")
+    return names
