@@ -1,0 +1,131 @@
+"""Choosing where a solve runs. CuPy is imported only when a GPU is wanted and has a driver."""
+
+import ctypes
+import functools
+import importlib.util
+import sys
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import scipy.sparse as sp
+
+from prsplit.backends.protocol import Backend, Scheme
+from prsplit.clock import Clock
+from prsplit.errors import DeviceError
+
+if TYPE_CHECKING:
+    from prsplit.backends.cuda.gpu import Gpu
+
+# An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
+# it takes to import CuPy and open a device.
+GPU_NONZEROS = 200_000
+
+_NO_CUPY = (
+    "CuPy is not installed; run pip install 'prsplit[cuda13]', "
+    "or 'prsplit[cuda12]' if nvidia-smi shows CUDA 12"
+)
+_NO_DRIVER = "no NVIDIA driver was found; install one and check it with nvidia-smi"
+
+
+@dataclass
+class Device:
+    """Under "auto", `backend` may move the solve to the CPU; `name` and `reason` then say so."""
+
+    name: str
+    reason: str
+    threads: int | None
+    gpu: "Gpu | None" = None
+    automatic: bool = False
+
+    def backend(self, A: sp.csr_array, scheme: Scheme, clock: Clock) -> Backend:
+        if self.gpu is not None:
+            from prsplit.backends.cuda.backend import CudaBackend
+
+            try:
+                return CudaBackend(A, scheme, self.gpu, clock)
+            except DeviceError as error:
+                self._give_up_gpu(str(error))
+        from prsplit.backends.cpu import CpuBackend
+
+        return CpuBackend(A, scheme, self.threads, clock)
+
+    def _give_up_gpu(self, why: str) -> None:
+        if not self.automatic:
+            raise DeviceError(f"cannot use {self.name}: {why}. Or pass device='cpu'.") from None
+        self.name, self.reason, self.gpu = "cpu", f"the GPU cannot be used: {why}", None
+        advice = "Pass device='cpu' to silence this."
+        warnings.warn(f"prsplit uses the CPU: {why}. {advice}", RuntimeWarning, stacklevel=2)
+
+
+def choose(device: str, threads: int | None, nonzeros: int) -> Device:
+    """The device for the setting "auto", "cpu", "cuda" or "cuda:N"."""
+    automatic = device == "auto"
+    if device == "cpu":
+        return Device("cpu", "as asked", threads)
+    if automatic and nonzeros < GPU_NONZEROS:
+        return Device("cpu", "too small to gain from a GPU", threads)
+    if automatic and not _gpu_expected():
+        return Device("cpu", "no GPU found", threads)
+
+    chosen = Device(device, "", threads, automatic=automatic)
+    index = device.partition(":")[2]
+    try:
+        gpu = chosen.gpu = _open(int(index) if index else None)
+    except DeviceError as error:
+        chosen._give_up_gpu(str(error))
+    else:
+        why = "large enough to gain from a GPU" if automatic else "as asked"
+        chosen.name, chosen.reason = f"cuda:{gpu.index}", f"{gpu.model}, {why}"
+    return chosen
+
+
+def describe_devices() -> list[str]:
+    """A line for the CPU, and one for each GPU or for why there is none."""
+    try:
+        _require_cuda()
+        from prsplit.backends.cuda.gpu import describe_gpus
+
+        gpus = describe_gpus()
+    except Exception as error:  # a broken installation can raise anything
+        gpus = [f"cuda: not available: {' '.join(str(error).split())}"]
+    return ["cpu: available", *gpus]
+
+
+def _open(index: int | None) -> "Gpu":
+    _require_cuda()
+    from prsplit.backends.cuda.selftest import proven_gpu
+
+    return proven_gpu(index)
+
+
+def _require_cuda() -> None:
+    if not _has_driver():
+        raise DeviceError(_NO_DRIVER)
+    if not _has_cupy():
+        raise DeviceError(_NO_CUPY)
+    try:
+        importlib.import_module("cupy")
+    except Exception as error:  # a wheel for another CUDA version fails in many ways
+        cause = " ".join(str(error).split())[:200]
+        raise DeviceError(
+            f"CuPy does not import ({cause}); install the one wheel that fits your driver"
+        ) from error
+
+
+def _gpu_expected() -> bool:
+    """Either half of a CUDA set-up shows that someone meant a GPU to be used."""
+    return _has_driver() or _has_cupy()
+
+
+def _has_cupy() -> bool:
+    return sys.modules.get("cupy") is not None or importlib.util.find_spec("cupy") is not None
+
+
+@functools.cache
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
