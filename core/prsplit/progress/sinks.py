@@ -1,0 +1,112 @@
+"""Where the log's lines go."""
+
+import logging
+import os
+import threading
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING, TextIO
+
+from prsplit.result import Check
+from prsplit.settings import Settings
+
+if TYPE_CHECKING:
+    from prsplit.progress.live import Display
+
+# Seconds. A solve that is over sooner needs no live display, and is spared importing Rich.
+FIRST_FRAME = 0.3
+BETWEEN_FRAMES = 0.1
+
+# There is one terminal, so of the solves in several threads one at a time has a display.
+_terminal = threading.Lock()
+
+
+class Sink:
+    def write(self, line: str) -> None:
+        raise NotImplementedError
+
+    def watch(self, check: Check) -> None:
+        """Sees every check, also those that get no line."""
+
+    def close(self) -> None:
+        """Called however the solve ends."""
+
+
+class LoggerSink(Sink):
+    def __init__(self, logger: logging.Logger) -> None:
+        self._logger = logger
+
+    def write(self, line: str) -> None:
+        if line:
+            self._logger.info("%s", line)
+
+
+class StreamSink(Sink):
+    """Plain lines. A closed pipe or a full disk ends the log, but not the solve."""
+
+    def __init__(self, stream: TextIO, owned: bool = False) -> None:
+        self._stream, self._owned, self._broken = stream, owned, False
+
+    def write(self, line: str) -> None:
+        if self._broken:
+            return
+        encoding = getattr(self._stream, "encoding", None) or "utf-8"
+        try:
+            self._emit(line.encode(encoding, "backslashreplace").decode(encoding))
+        except OSError as error:
+            self._broken = True
+            if not isinstance(error, BrokenPipeError):
+                warnings.warn(f"the log stops here: {error}", RuntimeWarning, stacklevel=1)
+
+    def _emit(self, line: str) -> None:
+        self._stream.write(line + "\n")
+        if hasattr(self._stream, "flush"):
+            self._stream.flush()
+
+    def close(self) -> None:
+        if self._owned:
+            with suppress(OSError):  # `write` has reported it
+                self._stream.close()
+
+
+class TerminalSink(StreamSink):
+    """The same lines, with a live display beneath them."""
+
+    def __init__(self, stream: TextIO, settings: Settings) -> None:
+        super().__init__(stream)
+        self._settings = settings
+        self._display: Display | None = None
+        self._next_frame = FIRST_FRAME
+
+    def watch(self, check: Check) -> None:
+        if self._broken or check.time < self._next_frame:
+            return
+        self._next_frame = check.time + BETWEEN_FRAMES
+        if self._display is None:
+            from prsplit.progress.live import Display
+
+            display = Display(self._stream, self._settings)
+            if not _terminal.acquire(blocking=False):
+                return
+            self._display = display
+        with suppress(OSError):  # the terminal has gone, which the next line will find
+            self._display.show(check)
+
+    def _emit(self, line: str) -> None:
+        if self._display is None:
+            super()._emit(line)
+        else:
+            self._display.print(line)
+
+    def close(self) -> None:
+        if self._display is not None:
+            try:
+                with suppress(OSError):
+                    self._display.close()
+            finally:
+                _terminal.release()
+
+
+def is_terminal(stream: TextIO) -> bool:
+    """Whether `stream` shows on a terminal that can redraw lines."""
+    return hasattr(stream, "isatty") and stream.isatty() and os.environ.get("TERM") != "dumb"

@@ -1,0 +1,90 @@
+"""The words and figures of the log. Ours are ASCII, so that any terminal shows them."""
+
+import math
+
+import prsplit
+from prsplit.problem import Problem
+from prsplit.result import Check, Result, Status
+from prsplit.settings import Settings
+
+HEADING = f"{'iteration':>11} {'objective':>16} {'primal':>8} {'dual':>8} {'gap':>8} {'seconds':>8}"
+
+# A looser tolerance than this is not worth suggesting.
+LOOSEST_USEFUL = 1e-2
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with escape codes and other control characters spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def worst(state: Check | Result) -> float:
+    """The optimality measure: the largest of the three residuals."""
+    residuals = (state.primal_residual, state.dual_residual, state.gap)
+    return math.inf if any(map(math.isnan, residuals)) else max(residuals)
+
+
+def opening(problem: Problem, settings: Settings) -> list[str]:
+    m, n = problem.A.shape
+    sense = "maximize" if problem.maximize else "minimize"
+    sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(problem.A.nnz, 'nonzero')}"
+    terms = [f"Method {settings.method}", f"tolerance {settings.tol:g}"]
+    if settings.time_limit < math.inf:
+        terms.append(f"time limit {settings.time_limit:g} s")
+    if settings.iteration_limit is not None:
+        terms.append(f"iteration limit {settings.iteration_limit:,}")
+    return [f"prsplit {prsplit.__version__}: {sense}, {sizes}", ", ".join(terms)]
+
+
+def row(check: Check) -> str:
+    return (
+        f"{check.iteration:>11,} {check.objective:>16.8e} {check.primal_residual:>8.1e}"
+        f" {check.dual_residual:>8.1e} {check.gap:>8.1e} {check.time:>8.2f}"
+    )
+
+
+def closing(result: Result, settings: Settings) -> list[str]:
+    lines = [f"Status      {result.status}", f"            {result.message}"]
+    if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+        lines += [
+            f"Objective   {result.objective:.12g} (dual {result.dual_objective:.12g})",
+            f"Residuals   primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e},"
+            f" gap {result.gap:.1e}",
+        ]
+    lines.append(
+        f"Effort      {count(result.iterations, 'iteration')} in {result.solve_time:.2f} s"
+        f" ({result.setup_time:.2f} s of set-up) on {result.device}"
+    )
+    tips = advice(result, settings)
+    return lines + [f"{'' if k else 'Try':<12}{tip}" for k, tip in enumerate(tips)]
+
+
+def advice(result: Result, settings: Settings) -> list[str]:
+    """What to try next, in words that fit the command line, the API and the plugins alike."""
+    if result.status == Status.INFEASIBLE_OR_UNBOUNDED:
+        return ["a higher limit, or a zero objective: if that is feasible, this is unbounded"]
+    if result.status == Status.NUMERICAL_ERROR:
+        tips = ["units that bring the coefficients, costs and bounds nearer to 1"]
+    elif result.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT):
+        limit = result.status.replace("_", " ")
+        tips = [f"a higher {limit}, with a warm start from this point"]
+    else:
+        return []
+    if settings.tol < worst(result) <= LOOSEST_USEFUL:
+        reached = 10.0 ** math.ceil(math.log10(worst(result)))
+        tips.append(f"a looser tolerance: the residuals are already within {reached:.0e}")
+    defaults = Settings()
+    changed = [
+        name
+        for name in ("method", "rho", "sigma", "lambda_max", "scaling", "presolve")
+        if getattr(settings, name) != getattr(defaults, name)
+    ]
+    if changed:
+        tips.append(f"the default for {', '.join(changed)}")
+    return tips
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
