@@ -1,0 +1,1 @@
+"""Measurements of prsplit and its peers. Start with `python -m benchmarks --help`."""

@@ -1,0 +1,213 @@
+"""Judges an answer from the raw data of a problem, sharing no code with any solver.
+
+Duals are in the user's own sense: y is d objective / d side, and z is about c - A'y. Each
+`*_faults` function lists what is wrong with an answer, so an empty list accepts it. Every test is
+written so that a NaN fails it.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from prsplit import Problem
+
+Vector = NDArray[np.float64]
+
+GUARD = 100  # a single row or column may be this many tolerances off, relative to its own size
+RAY_VIOLATION = 1e-8  # of the same entry of |A||ray|
+RAY_OBJECTIVE = 1e-10  # of the sum of the objective's absolute terms: well above round-off
+
+
+@dataclass(frozen=True)
+class Measure:
+    """The objectives, offset included, and the three terms of the paper's optimality measure."""
+
+    objective: float
+    dual_objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+
+    @property
+    def error(self) -> float:
+        """The largest term; infinite if any is NaN."""
+        largest = np.max([self.primal_residual, self.dual_residual, self.gap])
+        return np.inf if np.isnan(largest) else float(largest)
+
+
+def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
+    """The measure at (x, y, z). Without z, the one that makes the dual residual least is taken.
+
+    It means something only for x within its bounds and duals of the right signs:
+    `optimal_faults` checks those, and `lenient_measure` enforces them.
+    """
+    p, sense = problem, _sense(problem)
+    slope = p.c - p.A.T @ y
+    if z is None:
+        z = sense * _allowed(sense * slope, p.lower, p.upper)
+    objective = p.c @ x + p.offset
+    dual_objective = sense * _dual_terms(p, sense * y, sense * z).sum() + p.offset
+    return Measure(
+        objective=float(objective),
+        dual_objective=float(dual_objective),
+        primal_residual=_primal_residual(p, x),
+        dual_residual=float(np.linalg.norm(slope - z) / (1 + np.linalg.norm(p.c))),
+        gap=float(abs(objective - dual_objective) / (1 + abs(objective) + abs(dual_objective))),
+    )
+
+
+def lenient_measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
+    """The measure after clipping to bounds and signs, with the better of z and the best z."""
+    p, sense = problem, _sense(problem)
+    x = np.clip(x, p.lower, p.upper)
+    y = sense * _allowed(sense * y, p.row_lower, p.row_upper)
+    measures = [measure(p, x, y)]
+    if z is not None:
+        measures.append(measure(p, x, y, sense * _allowed(sense * z, p.lower, p.upper)))
+    return min(measures, key=lambda found: found.error)
+
+
+def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: float) -> list[str]:
+    """All that prsplit promises of "optimal": bounds, signs, the measure and the guard."""
+    p, sense = problem, _sense(problem)
+    m, n = p.A.shape
+    if faults := _malformed("x", x, n) + _malformed("y", y, m) + _malformed("z", z, n):
+        return faults
+    found = measure(p, x, y, z)
+    size = np.abs(p.c) + abs(p.A).T @ np.abs(y) + _floor(p.A.T)
+    return (
+        feasible_faults(p, x, tol)
+        + _wrong_signs("y", sense * y, p.row_lower, p.row_upper)
+        + _wrong_signs("z", sense * z, p.lower, p.upper)
+        + _above("the dual residual", found.dual_residual, tol)
+        + _above("the gap", found.gap, tol)
+        + _above("the residual of column", np.abs(p.c - p.A.T @ y - z), GUARD * tol * size)
+    )
+
+
+def feasible_faults(problem: "Problem", x: Vector, tol: float) -> list[str]:
+    """x must be within its bounds exactly, and pass the primal residual and the rows' guard."""
+    p = problem
+    if faults := _malformed("x", x, p.A.shape[1]):
+        return faults
+    if _crossed(p):
+        return ["bounds are crossed, so no point is feasible"]
+    activity = p.A @ x
+    side = np.clip(activity, p.row_lower, p.row_upper)
+    size = np.abs(side) + abs(p.A) @ np.abs(x) + _floor(p.A)
+    return (
+        _above("the bound violation of column", np.abs(x - np.clip(x, p.lower, p.upper)), 0.0)
+        + _above("the primal residual", _primal_residual(p, x), tol)
+        + _above("the violation of row", np.abs(activity - side), GUARD * tol * size)
+    )
+
+
+def infeasible_faults(problem: "Problem", dual_ray: Vector | None) -> list[str]:
+    """A dual ray is positive where a row's lower side takes part. Crossed bounds need none."""
+    p = problem
+    if dual_ray is None:
+        return ["there is no dual ray"]
+    if faults := _malformed("the dual ray", dual_ray, p.A.shape[0]):
+        return faults
+    if _crossed(p) and not dual_ray.any():
+        return []
+    slope = -(p.A.T @ dual_ray)
+    z = _allowed(slope, p.lower, p.upper)
+    size = abs(p.A).T @ np.abs(dual_ray)
+    return (
+        _wrong_signs("the dual ray", dual_ray, p.row_lower, p.row_upper)
+        + _above("the dual ray's violation of column", np.abs(slope - z), RAY_VIOLATION * size)
+        + _no_gain("dual", _dual_terms(p, dual_ray, z))
+    )
+
+
+def primal_ray_faults(problem: "Problem", ray: Vector | None) -> list[str]:
+    """The ray must improve the objective and never meet a bound or a row's side."""
+    p = problem
+    if ray is None:
+        return ["there is no primal ray"]
+    if faults := _malformed("the primal ray", ray, p.A.shape[1]):
+        return faults
+    rows = _toward_sides(p.A @ ray, p.row_lower, p.row_upper)
+    return (
+        _above("the primal ray's violation of column", _toward_sides(ray, p.lower, p.upper), 0.0)
+        + _above("the primal ray's violation of row", rows, RAY_VIOLATION * (abs(p.A) @ abs(ray)))
+        + _no_gain("primal", -_sense(p) * p.c * ray)
+    )
+
+
+def unbounded_faults(problem: "Problem", x: Vector, ray: Vector | None, tol: float) -> list[str]:
+    """A primal ray proves nothing without a feasible point to start from."""
+    return primal_ray_faults(problem, ray) + feasible_faults(problem, x, tol)
+
+
+def _sense(p: "Problem") -> float:
+    return -1.0 if p.maximize else 1.0
+
+
+def _crossed(p: "Problem") -> bool:
+    lower, upper = np.concatenate([p.lower, p.row_lower]), np.concatenate([p.upper, p.row_upper])
+    return bool(((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any())
+
+
+def _finite_part(side: Vector) -> Vector:
+    return np.where(np.isfinite(side), side, 0.0)
+
+
+def _primal_residual(p: "Problem", x: Vector) -> float:
+    activity = p.A @ x
+    violation = np.maximum(np.maximum(p.row_lower - activity, activity - p.row_upper), 0.0)
+    b = np.maximum(np.abs(_finite_part(p.row_lower)), np.abs(_finite_part(p.row_upper)))
+    return float(np.linalg.norm(violation) / (1 + np.linalg.norm(b)))
+
+
+def _allowed(dual: Vector, lower: Vector, upper: Vector) -> Vector:
+    """The nearest multiplier, when minimising, that leans on finite sides only."""
+    return np.where(np.isinf(np.where(dual > 0, lower, upper)), 0.0, dual)
+
+
+def _dual_terms(p: "Problem", y: Vector, z: Vector) -> Vector:
+    rows = y * _finite_part(np.where(y > 0, p.row_lower, p.row_upper))
+    return np.concatenate([rows, z * _finite_part(np.where(z > 0, p.lower, p.upper))])
+
+
+def _toward_sides(direction: Vector, lower: Vector, upper: Vector) -> Vector:
+    return np.where(np.isfinite(np.where(direction > 0, upper, lower)), np.abs(direction), 0.0)
+
+
+def _floor(A: sp.sparray) -> Vector:
+    """min(1, the largest entry) of each row, and 1 for an empty row."""
+    entries = A.tocoo()
+    largest = np.zeros(A.shape[0])
+    np.maximum.at(largest, entries.row, np.abs(entries.data))
+    return np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+
+
+def _malformed(name: str, vector: Vector, size: int) -> list[str]:
+    if np.shape(vector) != (size,):
+        return [f"{name} has shape {np.shape(vector)}, not {(size,)}"]
+    return [] if np.isfinite(vector).all() else [f"{name} is not finite"]
+
+
+def _wrong_signs(name: str, dual: Vector, lower: Vector, upper: Vector) -> list[str]:
+    wrong = np.abs(dual - _allowed(dual, lower, upper))
+    return _above(f"the wrong sign in {name} at", wrong, 0.0)
+
+
+def _above(name: str, value: Vector | float, limit: Vector | float) -> list[str]:
+    values, limits = np.broadcast_arrays(np.atleast_1d(value), limit)
+    failing = np.flatnonzero(~(values <= limits))
+    if not failing.size:
+        return []
+    i = failing[0]
+    where = f" {i} ({failing.size} in all)" if np.ndim(value) else ""
+    return [f"{name}{where} is {values[i]:.3e}, above {limits[i]:.3e}"]
+
+
+def _no_gain(kind: str, terms: Vector) -> list[str]:
+    gain, least = terms.sum(), RAY_OBJECTIVE * np.abs(terms).sum()
+    return [] if gain > least else [f"the {kind} ray gains {gain:.3e}, not more than {least:.3e}"]

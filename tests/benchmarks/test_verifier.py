@@ -1,0 +1,126 @@
+"""The verifier accepts answers worked out by hand, and rejects each kind of wrong one."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy import array, inf, nan
+
+from benchmarks import verifier
+from prsplit import Problem
+from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
+
+X, Y, Z = array([3.0, 1, 0]), array([2.0, 0]), array([-1.0, 0, 3])
+senses = pytest.mark.parametrize("sense", [1, -1])
+
+
+def diet(sense=1):
+    c, A = sense * array([1, 2, 5]), [[1, 1, 1], [1, -1, 0]]
+    return Problem(c, A, [4, -inf], [inf, 3], 0, [3, inf, inf], sense * 10, sense < 0)
+
+
+def mentions(faults, words):
+    return any(words in fault for fault in faults)
+
+
+@senses
+def test_accepts_the_solution(sense):
+    assert verifier.optimal_faults(diet(sense), X, sense * Y, sense * Z, 1e-12) == []
+    best = verifier.measure(diet(sense), X, sense * Y)
+    assert best == verifier.Measure(sense * 15, sense * 15, 0, 0, 0)
+
+
+def test_measure_by_hand():
+    found = verifier.measure(diet(), array([1.0, 1, 0]), array([1.0, -1]), array([-1.0, 0, 4]))
+    expected = verifier.Measure(13, 8, 2 / 6, 2 / (1 + 30**0.5), 5 / 22)
+    assert vars(found) == pytest.approx(vars(expected))
+
+
+@senses
+@pytest.mark.parametrize(
+    ("x", "y", "z", "words"),
+    [
+        ([3, 1, -1e-14], Y, Z, "bound violation of column 2"),
+        ([3, 0.99, 0], Y, Z, "primal residual"),
+        ([2, 2, 0], Y, Z, "gap"),
+        (X, [2, 1e-14], Z, "wrong sign in y at 1"),
+        (X, Y, [-1, -1e-14, 3], "wrong sign in z at 1"),
+        (X, Y, [-1, 0, 3.01], "dual residual"),
+        ([3, nan, 0], Y, Z, "x is not finite"),
+        (X, [2], Z, "y has shape"),
+    ],
+)
+def test_rejects_a_wrong_point(sense, x, y, z, words):
+    faults = verifier.optimal_faults(
+        diet(sense), array(x), sense * array(y), sense * array(z), 1e-8
+    )
+    assert mentions(faults, words)
+
+
+@pytest.mark.parametrize("entry", [1, 1e-9])
+def test_guard_sees_what_a_huge_side_or_cost_hides(entry):
+    A, zero = np.diag([entry, 1]), np.zeros(2)
+    rows = Problem(zero, A, [entry, -inf], [inf, 1e9])
+    assert verifier.measure(rows, zero, zero).error < 1e-8
+    assert mentions(verifier.optimal_faults(rows, zero, zero, zero, 1e-8), "violation of row 0")
+    columns, z = Problem([-entry, 1e9], A, row_upper=1), array([0, 1e9])
+    assert verifier.measure(columns, zero, zero, z).error < 1e-8
+    assert mentions(verifier.optimal_faults(columns, zero, zero, z, 1e-8), "residual of column 0")
+
+
+def test_leniency_forgives_round_off_and_a_bad_z_only():
+    assert verifier.lenient_measure(diet(), X - 1e-13, Y + 1e-13, 0 * Z).error < 1e-12
+    assert verifier.lenient_measure(diet(), array([4.0, 0, 0]), Y, Z).error > 0.01
+    assert verifier.lenient_measure(diet(), X * nan, Y, Z).error == inf
+    far_bound = Problem([-1e-10], upper=1e10)
+    assert verifier.lenient_measure(far_bound, np.zeros(1), np.zeros(0), np.zeros(1)).error < 1e-9
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_dual_rays(maximize):
+    def faults(ray, upper_side=1, entry=1):
+        A = [[1, entry], [1, 1]]
+        problem = Problem([1, 1], A, [2, -inf], [inf, upper_side], maximize=maximize)
+        return verifier.infeasible_faults(problem, array(ray, float))
+
+    assert faults([1, -1]) == faults([1e-30, -1e-30]) == []
+    assert mentions(faults([-1, 1]), "wrong sign")
+    assert mentions(faults([0, 0]), "gains")
+    assert mentions(faults([1, -1], upper_side=2 - 1e-12), "gains")
+    assert mentions(faults([1, -1], entry=1 + 1e-6), "violation of column 1")
+
+
+def test_a_huge_optimum_is_no_ray():
+    assert verifier.infeasible_faults(Problem([1], [[1e-12]], row_lower=1), np.ones(1))
+    assert verifier.primal_ray_faults(Problem([-1], [[1e-12]], row_upper=1), np.ones(1))
+
+
+def test_crossed_bounds():
+    for crossed in (Problem([1], [[1]], lower=2, upper=1), Problem([1], [[1]], 2, 1)):
+        assert verifier.infeasible_faults(crossed, np.zeros(1)) == []
+        assert verifier.feasible_faults(crossed, np.ones(1), 1e-8)
+
+
+@senses
+def test_primal_rays(sense):
+    def faults(x, ray):
+        problem = Problem([-sense, 0], [[1, -1]], row_upper=1, maximize=sense < 0)
+        return verifier.unbounded_faults(problem, array(x, float), array(ray, float), 1e-8)
+
+    assert faults([0, 0], [1, 1]) == []
+    assert mentions(faults([2, 0], [1, 1]), "primal residual")
+    assert mentions(faults([0, 0], [1, 0.999]), "violation of row 0")
+    assert mentions(faults([0, 0], [-1, -1]), "violation of column 0")
+    assert mentions(faults([0, 0], [0, 1]), "gains")
+
+
+def test_assertions_check_status_point_and_reported_figures():
+    right = {"status": "optimal", "x": X, "y": Y, "z": Z, **vars(verifier.measure(diet(), X, Y))}
+    assert_optimal(diet(), SimpleNamespace(**right))
+    for change in ({"status": "time_limit"}, {"y": -Y}, {"objective": 5}, {"gap": 1e-3}):
+        with pytest.raises(AssertionError):
+            assert_optimal(diet(), SimpleNamespace(**right | change))
+    with pytest.raises(AssertionError, match="no dual ray"):
+        assert_infeasible(diet(), SimpleNamespace(status="infeasible", dual_ray=None))
+    with pytest.raises(AssertionError, match="no primal ray"):
+        assert_unbounded(diet(), SimpleNamespace(status="unbounded", x=X, primal_ray=None))
