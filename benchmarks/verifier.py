@@ -49,13 +49,13 @@ def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -
     slope = p.c - p.A.T @ y
     if z is None:
         z = sense * _allowed(sense * slope, p.lower, p.upper)
-    objective = p.c @ x + p.offset
+    objective = (p.c * x).sum() + p.offset
     dual_objective = sense * _dual_terms(p, sense * y, sense * z).sum() + p.offset
     return Measure(
         objective=float(objective),
         dual_objective=float(dual_objective),
         primal_residual=_primal_residual(p, x),
-        dual_residual=float(np.linalg.norm(slope - z) / (1 + np.linalg.norm(p.c))),
+        dual_residual=_norm(slope - z) / (1 + _norm(p.c)),
         gap=float(abs(objective - dual_objective) / (1 + abs(objective) + abs(dual_objective))),
     )
 
@@ -149,6 +149,11 @@ def _sense(p: "Problem") -> float:
     return -1.0 if p.maximize else 1.0
 
 
+def _norm(vector: Vector) -> float:
+    # Not through BLAS, whose threads would go on spinning while the next solver is timed.
+    return float(np.sqrt(np.square(vector).sum()))
+
+
 def _crossed(p: "Problem") -> bool:
     lower, upper = np.concatenate([p.lower, p.row_lower]), np.concatenate([p.upper, p.row_upper])
     return bool(((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any())
@@ -162,7 +167,7 @@ def _primal_residual(p: "Problem", x: Vector) -> float:
     activity = p.A @ x
     violation = np.maximum(np.maximum(p.row_lower - activity, activity - p.row_upper), 0.0)
     b = np.maximum(np.abs(_finite_part(p.row_lower)), np.abs(_finite_part(p.row_upper)))
-    return float(np.linalg.norm(violation) / (1 + np.linalg.norm(b)))
+    return _norm(violation) / (1 + _norm(b))
 
 
 def _allowed(dual: Vector, lower: Vector, upper: Vector) -> Vector:

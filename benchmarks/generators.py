@@ -1,0 +1,92 @@
+"""Seeded models of any size. Both are built straight into CSR arrays, to keep memory low."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from prsplit import Problem
+
+
+def transport(nonzeros: int, seed: int = 0) -> Problem:
+    """Optimal transport between two clouds of k points in the plane: 2k rows and k² columns."""
+    rng = np.random.default_rng(seed)
+    k = max(2, round(math.sqrt(nonzeros / 2)))
+    sources, targets = rng.random((2, k, 2))
+    cost = sum((sources[:, None, axis] - targets[None, :, axis]) ** 2 for axis in (0, 1))
+    mass = rng.uniform(0.5, 1.5, (2, k))
+    mass *= k / mass.sum(axis=1, keepdims=True)
+    plan = np.arange(k * k, dtype=np.int32).reshape(k, k)
+    indices = np.concatenate([plan, plan.T]).ravel()
+    indptr = np.arange(2 * k + 1, dtype=np.int32) * k
+    A = sp.csr_array((np.ones(indices.size), indices, indptr), shape=(2 * k, k * k))
+    return Problem(np.ravel(cost), A, mass.ravel(), mass.ravel())
+
+
+ZONES = 8  # on a ring, each with a line to the next
+PLANTS = 4  # thermal plants in a zone, from base load to peaker
+EFFICIENCY = 0.92  # of charging, and of discharging
+
+
+def energy(nonzeros: int, seed: int = 0) -> Problem:
+    """Hourly dispatch of plants, wind, storage and lines. Rows and columns are ordered by hour.
+
+    Ramp limits and storage tie each hour to the one before, and the first hour to the last.
+    """
+    rng = np.random.default_rng(seed)
+    now, before = _one_hour()
+    hours = max(2, round(nonzeros / (now.nnz + before.nnz)))
+
+    def hourly(*groups: tuple[int, object]) -> np.ndarray:
+        blocks = [np.broadcast_to(np.asarray(v, float), (hours, size)) for size, v in groups]
+        return np.concatenate(blocks, axis=1).ravel()
+
+    def cycle(period: float) -> np.ndarray:
+        return np.sin(2 * np.pi * (np.arange(hours)[:, None] / period + rng.random(ZONES) / 4))
+
+    peak = rng.uniform(500, 2000, ZONES)
+    demand = peak * (0.7 + 0.2 * cycle(24) + 0.1 * rng.random((hours, ZONES)))
+    wind = peak * np.clip(0.3 + 0.35 * cycle(111) + 0.1 * rng.normal(size=demand.shape), 0, 1)
+    capacity = np.outer([0.35, 0.25, 0.2, 0.15], peak).ravel()
+    ramp = capacity * np.repeat([0.05, 0.15, 0.4, 0.8], ZONES)
+    fuel = np.repeat([15, 40, 70, 150], ZONES) * rng.uniform(0.8, 1.2, (hours, PLANTS * ZONES))
+    z, g = ZONES, PLANTS * ZONES
+    return Problem(
+        hourly((g, fuel), (z, 0), (z, 3000), (2 * z, 1), (2 * z, 0)),
+        _repeat(now, before, hours),
+        row_lower=hourly((z, demand), (z, 0), (g, -ramp)),
+        row_upper=hourly((z, demand), (z, 0), (g, ramp)),
+        lower=hourly((g + 5 * z, 0), (z, -200)),
+        upper=hourly(
+            (g, capacity), (z, wind), (z, np.inf), (2 * z, 100), (z, 0.6 * peak), (z, 200)
+        ),
+    )
+
+
+def _one_hour() -> tuple[sp.csr_array, sp.csr_array]:
+    """An hour's rows (balance, storage, ramps), on its own columns and on the hour's before.
+
+    The columns are thermal output, wind, lost load, charge, discharge, stored energy and flow.
+    """
+    one, plants, e = np.eye(ZONES), np.eye(PLANTS * ZONES), EFFICIENCY
+    _ = np.zeros_like(one)
+    no_plants, ring = np.zeros((ZONES, PLANTS * ZONES)), np.roll(one, 1, axis=0) - one
+    balance = np.hstack([np.tile(one, PLANTS), one, one, -one, one, _, ring])
+    storage = np.hstack([no_plants, _, _, -e * one, one / e, one, _])
+    stored = np.hstack([no_plants, _, _, _, _, one, _])
+    output = np.hstack([plants, np.zeros((PLANTS * ZONES, 6 * ZONES))])
+    now, before = [balance, storage, output], [0 * balance, -stored, -output]
+    return sp.csr_array(np.vstack(now)), sp.csr_array(np.vstack(before))
+
+
+def _repeat(now: sp.csr_array, before: sp.csr_array, hours: int) -> sp.csr_array:
+    m, n = now.shape
+    block = sp.hstack([before, now], format="csr")
+    hour = np.arange(hours, dtype=np.int32)[:, None]
+    indices = (block.indices + (hour - 1) * n).ravel()
+    indices[: block.nnz] %= hours * n
+    indptr = np.append(block.indptr[:-1] + hour * block.nnz, np.int32(indices.size))
+    return sp.csr_array((np.tile(block.data, hours), indices, indptr), (hours * m, hours * n))
+
+
+GENERATORS = {"transport": transport, "energy": energy}

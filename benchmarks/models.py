@@ -1,0 +1,54 @@
+"""A folder of model files, and what is known about their answers."""
+
+import csv
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import prsplit
+from prsplit import Problem
+
+MODEL_SUFFIX = re.compile(r"\.(mps|lp)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A problem, with its true status and optimal value where they are known."""
+
+    name: str
+    problem: Problem
+    status: str | None = None
+    objective: float | None = None
+
+
+def find(folder: Path, names: Collection[str] = ()) -> dict[str, Path]:
+    """The model files of a folder by sorted name: all of them, or those named."""
+    files = {
+        MODEL_SUFFIX.sub("", f.name): f for f in folder.glob("*") if MODEL_SUFFIX.search(f.name)
+    }
+    if not files:
+        raise ValueError(f"there is no MPS or LP file in {folder}")
+    if missing := sorted(set(names) - set(files)):
+        raise ValueError(f"{folder} has no model named {', '.join(missing)}")
+    return {name: files[name] for name in sorted(names or files)}
+
+
+def read(folder: Path, names: Collection[str] = ()) -> Iterator[Model]:
+    """Read the models one at a time, with integrality relaxed."""
+    known = _reference(folder.resolve())
+    for name, file in find(folder, names).items():
+        yield Model(name, prsplit.read(file, relax=True), *known.get(name, (None, None)))
+
+
+def _reference(folder: Path) -> dict[str, tuple[str, float | None]]:
+    """From the reference.tsv beside the folder, whose column `set` holds the folder's name."""
+    table = folder.parent / "reference.tsv"
+    if not table.is_file():
+        return {}
+    with table.open(encoding="utf-8", newline="") as lines:
+        return {
+            row["name"]: (row["status"], float(row["objective"]) if row["objective"] else None)
+            for row in csv.DictReader(lines, delimiter="\t")
+            if row["set"] == folder.name and row["status"] != "unknown"
+        }

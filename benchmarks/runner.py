@@ -1,0 +1,72 @@
+"""Runs solvers on models, one solve at a time, and keeps a record of each."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from benchmarks.judge import Verdict, judge
+from benchmarks.models import Model
+from benchmarks.solvers import Conditions, is_ours
+from benchmarks.worker import Worker
+
+
+@dataclass(frozen=True)
+class Record:
+    """One solver on one model."""
+
+    model: str
+    solver: str
+    status: str
+    verdict: Verdict
+    reason: str
+    seconds: float
+    iterations: int
+    conditions: Conditions
+
+    @property
+    def verified(self) -> bool:
+        return self.verdict == Verdict.VERIFIED
+
+    @property
+    def claimed(self) -> bool:
+        """Solved by the solver's own test, with a status that the reference does not refute."""
+        return self.verdict in (Verdict.VERIFIED, Verdict.UNCONFIRMED)
+
+
+def run(
+    models: Iterable[Model], solvers: Sequence[str], conditions: Conditions
+) -> Iterator[Record]:
+    """Yield a record for each model and solver, as soon as it is known."""
+    with ExitStack() as stack:
+        workers = [stack.enter_context(closing(Worker(name, conditions))) for name in solvers]
+        for model in models:
+            for worker in workers:
+                yield _attempt(model, worker)
+
+
+def _attempt(model: Model, worker: Worker) -> Record:
+    solver, conditions = worker.solver, worker.conditions
+    answer = worker.solve(model.problem)
+    verdict, reason = judge(model, answer, conditions.tol, strict=is_ours(solver))
+    if answer.seconds > conditions.time_limit and verdict not in (Verdict.WRONG, Verdict.UNSOLVED):
+        verdict, reason = Verdict.UNSOLVED, "the answer came after the limit"
+    status, seconds, iterations = answer.status, answer.seconds, answer.iterations
+    return Record(model.name, solver, status, verdict, reason, seconds, iterations, conditions)
+
+
+def append(file: Path, record: Record) -> None:
+    with file.open("a", encoding="utf-8") as lines:
+        print(json.dumps(asdict(record)), file=lines)
+
+
+def load(*files: Path) -> list[Record]:
+    """The records in JSON Lines files. A later one replaces an earlier one of the same solve."""
+    latest = {}
+    for file in files:
+        for row in map(json.loads, file.read_text(encoding="utf-8").splitlines()):
+            row.update(verdict=Verdict(row["verdict"]), conditions=Conditions(**row["conditions"]))
+            record = Record(**row)
+            latest[record.model, record.solver, record.conditions] = record
+    return list(latest.values())

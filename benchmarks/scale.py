@@ -1,0 +1,131 @@
+"""Time, memory traffic and peak memory on generated models of growing size. Linux only."""
+
+import argparse
+import multiprocessing
+import re
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import prsplit
+from benchmarks.generators import GENERATORS
+from benchmarks.iteration import WHOLE_MATRIX, seconds_per_iteration
+from benchmarks.tables import table
+
+# What an iteration on the whole matrix must move, in bytes, if each array passes once.
+NONZERO_TRAFFIC = 2 * 12  # a value and an index, in A and in its transpose
+COLUMN_TRAFFIC = 8 * 9  # x and its sum in and out; c, l, u in; the gathered vector out and in
+ROW_TRAFFIC = 8 * 7  # y and its sum in and out; L, U in; y gathered
+
+NONZERO_MEMORY, LINE_MEMORY = 80, 250  # the target, in bytes a nonzero and a row or column
+
+
+@dataclass(frozen=True)
+class Run:
+    """Seconds and bytes at default settings, except for `whole_iteration`."""
+
+    rows: int
+    columns: int
+    nonzeros: int
+    setup: float
+    iteration: float
+    peak_memory: int  # of the Problem and the solve, above that of the warm interpreter
+    whole_iteration: float  # on the whole matrix, whose traffic can be counted from outside
+
+    @property
+    def traffic(self) -> int:
+        vectors = COLUMN_TRAFFIC * self.columns + ROW_TRAFFIC * self.rows
+        return NONZERO_TRAFFIC * self.nonzeros + vectors
+
+    @property
+    def allowed_memory(self) -> int:
+        return NONZERO_MEMORY * self.nonzeros + LINE_MEMORY * (self.rows + self.columns)
+
+
+def measure(family: str, nonzeros: int, iterations: int, threads: int) -> Run:
+    """To be called in a fresh process, since the peak of memory is the process's."""
+    settings = {"iteration_limit": iterations, "threads": threads, "device": "cpu"}
+    for variant in ({}, WHOLE_MATRIX):
+        prsplit.solve(GENERATORS[family](2000), **settings | variant)
+    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far: the compiler's
+    before = _memory("VmRSS")
+    problem = GENERATORS[family](nonzeros)
+    result = prsplit.solve(problem, **settings)
+    peak = _memory("VmHWM") - before
+    whole = seconds_per_iteration(prsplit.solve(problem, **settings | WHOLE_MATRIX))
+    m, n = problem.A.shape
+    return Run(m, n, problem.A.nnz, result.setup_time, seconds_per_iteration(result), peak, whole)
+
+
+def copy_bandwidth(threads: int, size: int = 2**29) -> float:
+    """Bytes read plus bytes written a second, at best, in copying an array far beyond any cache."""
+    sources, targets = (np.array_split(np.ones(size // 8), threads) for _ in range(2))
+    seconds = []
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in range(7):
+            start = time.perf_counter()
+            list(pool.map(np.copyto, targets, sources))
+            seconds.append(time.perf_counter() - start)
+    return 2 * size / min(seconds)
+
+
+def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
+    header = ["model", "nonzeros", "iteration ms", "ns a nonzero", "whole matrix ms", "GB/s"]
+    header += ["of copy", "set-up ns a nonzero", "in iterations", "peak MB", "of allowed"]
+    rows = [
+        [
+            family,
+            f"{r.nonzeros:,}",
+            f"{1e3 * r.iteration:.2f}",
+            f"{1e9 * r.iteration / r.nonzeros:.2f}",
+            f"{1e3 * r.whole_iteration:.2f}",
+            f"{r.traffic / r.whole_iteration / 1e9:.1f}",
+            f"{r.traffic / r.whole_iteration / bandwidth:.0%}",
+            f"{1e9 * r.setup / r.nonzeros:.0f}",
+            f"{r.setup / r.whole_iteration:.0f}",
+            f"{r.peak_memory / 1e6:,.0f}",
+            f"{r.peak_memory / r.allowed_memory:.0%}",
+        ]
+        for family, r in runs
+    ]
+    return (
+        table(header, [*rows, ["target", *[""] * 5, "≥ 70%", "", "< 300", "", "< 100%"]])
+        + f"\n\nCopy bandwidth is {bandwidth / 1e9:.1f} GB/s, read plus written. GB/s and set-up in"
+        " iterations go by an iteration on the whole matrix (no presolve, working set or"
+        f" factorisation), counted as {NONZERO_TRAFFIC} bytes a nonzero, {COLUMN_TRAFFIC} a column"
+        f" and {ROW_TRAFFIC} a row. Memory allowed is {NONZERO_MEMORY} bytes a nonzero and"
+        f" {LINE_MEMORY} a row or column."
+    )
+
+
+def _memory(field: str) -> int:
+    [kilobytes] = re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return 1024 * int(kilobytes)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
+    parser.add_argument("--nonzeros", nargs="+", type=float, default=[1e6, 1e7, 5e7])
+    parser.add_argument("--families", nargs="+", choices=GENERATORS, default=list(GENERATORS))
+    parser.add_argument("--iterations", type=int, default=300, help="(default: 300)")
+    parser.add_argument("--threads", type=int, default=2, help="(default: 2)")
+    args = parser.parse_args(arguments)
+    bandwidth = copy_bandwidth(args.threads)
+    runs = []
+    spawn = multiprocessing.get_context("spawn")
+    for family in args.families:
+        for nonzeros in map(int, args.nonzeros):
+            with ProcessPoolExecutor(1, spawn) as pool:
+                run = pool.submit(measure, family, nonzeros, args.iterations, args.threads).result()
+            print(family, run, file=sys.stderr)
+            runs.append((family, run))
+    print(report(runs, bandwidth))
+
+
+if __name__ == "__main__":
+    main()

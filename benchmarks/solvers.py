@@ -1,0 +1,173 @@
+"""prsplit and its peers behind one call, each asked for the same accuracy.
+
+A solver is named as NAME or NAME:OPTION=VALUE,... with the options in its own words. The clock
+runs from the model in the solver's own format to its answer, so it includes presolve and scaling.
+Peers are imported on use, since highspy and ortools cannot share a process.
+"""
+
+import ast
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+import prsplit
+from benchmarks.verifier import Vector
+from prsplit import Problem
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What all solvers of a run are given. The device is prsplit's alone."""
+
+    tol: float
+    time_limit: float
+    threads: int
+    device: str = "cpu"
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solver's claim, with statuses and signs as prsplit has them."""
+
+    status: str
+    seconds: float
+    iterations: int = 0
+    x: Vector | None = None
+    y: Vector | None = None
+    z: Vector | None = None
+    dual_ray: Vector | None = None
+    primal_ray: Vector | None = None
+
+
+def solve(solver: str, problem: Problem, conditions: Conditions) -> Answer:
+    """Solve in this process."""
+    name, options = parse(solver)
+    return SOLVERS[name](problem, conditions, options)
+
+
+def parse(solver: str) -> tuple[str, dict[str, Any]]:
+    """'prsplit:method=hpr,sigma=1' gives ('prsplit', {'method': 'hpr', 'sigma': 1})."""
+    name, _, listed = solver.partition(":")
+    if name not in SOLVERS:
+        raise ValueError(f"unknown solver {name!r}; choose from {', '.join(SOLVERS)}")
+    options = {}
+    for item in filter(None, listed.split(",")):
+        key, equals, text = item.partition("=")
+        if not equals:
+            raise ValueError(f"write {item!r} in {solver!r} as OPTION=VALUE")
+        try:
+            options[key] = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            options[key] = text
+    return name, options
+
+
+def is_ours(solver: str) -> bool:
+    return solver.partition(":")[0] == "prsplit"
+
+
+def _prsplit(problem: Problem, conditions: Conditions, options: dict[str, Any]) -> Answer:
+    start = time.perf_counter()
+    r = prsplit.solve(problem, **vars(conditions) | options)
+    seconds = time.perf_counter() - start
+    return Answer(str(r.status), seconds, r.iterations, r.x, r.y, r.z, r.dual_ray, r.primal_ray)
+
+
+def _ortools(problem: Problem, conditions: Conditions, options: dict[str, Any]) -> Answer:
+    from ortools.pdlp import solve_log_pb2, solvers_pb2
+    from ortools.pdlp.python import pdlp
+
+    sense = -1.0 if problem.maximize else 1.0
+    qp = pdlp.QuadraticProgram()
+    qp.objective_vector, qp.objective_offset = sense * problem.c, sense * problem.offset
+    qp.constraint_matrix = sp.csc_matrix(problem.A)
+    qp.constraint_lower_bounds, qp.constraint_upper_bounds = problem.row_lower, problem.row_upper
+    qp.variable_lower_bounds, qp.variable_upper_bounds = problem.lower, problem.upper
+
+    params = solvers_pb2.PrimalDualHybridGradientParams(num_threads=conditions.threads)
+    params.termination_criteria.time_sec_limit = conditions.time_limit
+    # Its test is residual <= absolute + relative * norm, in the 2-norm: the paper's measure.
+    accuracy = params.termination_criteria.simple_optimality_criteria
+    accuracy.eps_optimal_absolute = accuracy.eps_optimal_relative = conditions.tol
+    for key, value in options.items():
+        *path, last = key.split(".")
+        setattr(reduce(getattr, path, params), last, value)
+
+    start = time.perf_counter()
+    result = pdlp.primal_dual_hybrid_gradient(qp, params)
+    seconds = time.perf_counter() - start
+
+    reason = solve_log_pb2.TerminationReason.Name(result.solve_log.termination_reason)
+    reason = reason.removeprefix("TERMINATION_REASON_").lower()
+    status = _ORTOOLS_STATUSES.get(reason, reason)
+    x, y = np.array(result.primal_solution), np.array(result.dual_solution)
+    z = np.array(result.reduced_costs)
+    return Answer(status, seconds, result.solve_log.iteration_count, x, sense * y, sense * z)
+
+
+_ORTOOLS_STATUSES = {
+    "primal_infeasible": "infeasible",
+    "dual_infeasible": "infeasible_or_unbounded",
+    "primal_or_dual_infeasible": "infeasible_or_unbounded",
+}
+
+
+def _highs(
+    method: str, problem: Problem, conditions: Conditions, options: dict[str, Any]
+) -> Answer:
+    import highspy
+
+    highs = highspy.Highs()
+    common = {
+        "output_flag": False,
+        "solver": method,
+        "run_crossover": "off",
+        "threads": conditions.threads,
+        "time_limit": float(conditions.time_limit),
+        # Its PDLPs apply this in the relative 2-norm, as the paper does. Its interior point holds
+        # the gap to a tenth of it; with less, its answers fail the measure now and then.
+        "kkt_tolerance": conditions.tol,
+    }
+    for key, value in (common | options).items():
+        if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refuses {key}={value!r}")
+    p, A = problem, problem.A.tocsc()
+    sense = highspy.ObjSense.kMaximize if p.maximize else highspy.ObjSense.kMinimize
+    m, n = A.shape
+    highs.passModel(
+        *(n, m, A.nnz, int(highspy.MatrixFormat.kColwise), int(sense), p.offset),
+        *(p.c, p.lower, p.upper, p.row_lower, p.row_upper),
+        *(A.indptr, A.indices, A.data, np.zeros(n, np.int32)),
+    )
+
+    start = time.perf_counter()
+    highs.run()
+    seconds = time.perf_counter() - start
+
+    reason = highs.modelStatusToString(highs.getModelStatus()).lower()
+    info, point = highs.getInfo(), highs.getSolution()
+    counts = info.pdlp_iteration_count, info.ipm_iteration_count, info.simplex_iteration_count
+    x, y, z = (np.array(v) for v in (point.col_value, point.row_dual, point.col_dual))
+    return Answer(_HIGHS_STATUSES.get(reason, reason), seconds, max(counts), x, y, z)
+
+
+_HIGHS_STATUSES = {
+    "unknown": "inaccurate",  # the method stopped by itself, but failed HiGHS's own second look
+    "primal infeasible or unbounded": "infeasible_or_unbounded",
+    "time limit reached": "time_limit",
+    "iteration limit reached": "iteration_limit",
+}
+
+SOLVERS: dict[str, Callable[[Problem, Conditions, dict[str, Any]], Answer]] = {
+    "prsplit": _prsplit,
+    "ortools-pdlp": _ortools,
+    "highs-pdlp": partial(_highs, "pdlp"),
+    "highs-hipdlp": partial(_highs, "hipdlp"),
+    "highs-ipm": partial(_highs, "ipm"),
+    "highs-simplex": partial(_highs, "simplex"),
+}

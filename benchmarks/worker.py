@@ -1,0 +1,96 @@
+"""One solver in a process of its own, kept warm between models and killed if it overruns."""
+
+import multiprocessing
+import signal
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+
+from benchmarks import generators, solvers
+from benchmarks.solvers import Answer, Conditions
+from prsplit import Problem
+
+GRACE = 2.0  # seconds past the limit, to convert the model and to hand the answer back
+
+
+class Worker:
+    """The process starts at the first solve, and again after it was killed or has crashed."""
+
+    def __init__(self, solver: str, conditions: Conditions) -> None:
+        self.solver, self.conditions = solver, conditions
+        self._process: BaseProcess | None = None
+
+    def solve(self, problem: Problem) -> Answer:
+        if self._process is None:
+            self._start()
+        limit = self.conditions.time_limit
+        try:
+            self._pipe.send(problem)
+            answer = self._pipe.recv()
+            while answer is None:  # the clock has just started
+                overran = not self._pipe.poll(limit + GRACE)
+                answer = Answer("killed", limit) if overran else self._pipe.recv()
+        except (EOFError, ConnectionError):
+            answer = Answer("crashed", limit)
+        if answer.status in ("killed", "crashed"):
+            self.close()
+        return answer
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.join()
+            self._pipe.close()
+            self._process = None
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        arguments = theirs, self.solver, self.conditions
+        self._process = context.Process(target=_serve, args=arguments, daemon=True)
+        self._process.start()
+        theirs.close()
+        try:
+            failure = self._pipe.recv()
+        except EOFError:
+            failure = "its process ended"
+        if failure:
+            self.close()
+            raise ValueError(f"{self.solver} cannot run: {failure}")
+
+
+def _serve(pipe: Connection, solver: str, conditions: Conditions) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us
+    try:
+        _warm_up(solver, conditions)
+    except Exception as error:
+        pipe.send(f"{type(error).__name__}: {error}")
+        return
+    pipe.send(None)
+    with suppress(EOFError):
+        while True:
+            pipe.send(_solve_without_compiling(pipe, solver, pipe.recv(), conditions))
+
+
+def _warm_up(solver: str, conditions: Conditions) -> None:
+    """Imports and compilation. Methods that converge slowly are not waited for."""
+    if solvers.is_ours(solver):
+        solver += ",iteration_limit=2000" if ":" in solver else ":iteration_limit=2000"
+    for generate in generators.GENERATORS.values():
+        solvers.solve(solver, generate(1000), replace(conditions, tol=1e-4, time_limit=120.0))
+
+
+def _solve_without_compiling(
+    pipe: Connection, solver: str, problem: Problem, conditions: Conditions
+) -> Answer:
+    """Solve once more if Numba had to compile or load a kernel that the warm-up did not reach."""
+    from numba.core import event
+
+    for _ in range(2):
+        pipe.send(None)
+        with event.install_recorder("numba:compiler_lock") as compiled:
+            answer = solvers.solve(solver, problem, conditions)
+        if not compiled.buffer:
+            break
+    return answer
