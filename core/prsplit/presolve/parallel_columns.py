@@ -1,0 +1,90 @@
+"""Columns that are multiples of one another: the same goods, at the same or another unit cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prsplit.model import Vector
+from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, cancel, clip, times, where
+from prsplit.presolve.fixed_columns import fix
+from prsplit.presolve.hashing import Groups, parallel_groups
+from prsplit.presolve.step import Step, constant, smallest_filler
+from prsplit.presolve.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class MergedColumns(Step):
+    """Each kept column now stands for x[kept] + ratio·x[removed]."""
+
+    removed: Index
+    kept: Index
+    ratio: Vector
+    removed_bounds: tuple[Vector, Vector]
+    kept_bounds: tuple[Vector, Vector]
+
+    def apply(self, x: Vector, y: Vector) -> None:
+        x[self.kept] += self.ratio * x[self.removed]
+
+    def undo_primal(self, x: Vector, ray: bool) -> None:
+        total, (l, u) = x[self.kept], self.kept_bounds
+        x[self.removed] = part = smallest_filler(
+            -self.ratio, total, (l, u), self.removed_bounds, ray
+        )
+        x[self.kept] = clip(cancel(total, -self.ratio * part), constant(l, ray), constant(u, ray))
+
+    def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
+        z[self.removed] = self.ratio * z[self.kept]
+
+
+def parallel_columns(w: Workspace) -> None:
+    matrix = w.matrix
+    weights = w.noise[:, : w.m] * matrix.row_alive
+    groups = parallel_groups(matrix.A.T, weights, where(matrix.column_count > 0), matrix.columns)
+    if groups is None:
+        return
+    cost = w.c[groups.ids] / groups.scale
+    left = where(~_fix_dominated(w, groups, cost))
+    # Number the runs of equal cost within a group, and put each run's largest column first.
+    left = left[np.lexsort((cost[left], groups.group[left]))]
+    group, cost = groups.group[left], cost[left]
+    differs = (group[1:] != group[:-1]) | _exceeds(cost[1:], cost[:-1])
+    run = np.concatenate([[0], differs.cumsum()])
+    left = left[np.lexsort((left, run))]
+    _merge(w, Groups(groups.ids[left], run, groups.scale[left]))
+
+
+def _exceeds(a: Vector, b: Vector) -> Mask:
+    return a - b > ROUND_OFF * np.minimum(np.abs(a), np.abs(b))
+
+
+def _fix_dominated(w: Workspace, groups: Groups, cost: Vector) -> Mask:
+    """Buy the least of what is cheaper elsewhere without limit; likewise for selling."""
+    j, group, scale = groups
+    low, high = times(scale, w.l[j], w.u[j])
+    starts = group.searchsorted(np.arange(group[-1] + 1))
+    buy_at = np.minimum.reduceat(np.where(high == np.inf, cost, np.inf), starts)[group]
+    sell_at = np.maximum.reduceat(np.where(low == -np.inf, cost, -np.inf), starts)[group]
+    to_low = _exceeds(cost, buy_at) & (low > -np.inf)
+    to_high = _exceeds(sell_at, cost) & (high < np.inf)
+    # A group that sells dearer than it buys is an unbounded direction, and stays.
+    fixed = (to_low | to_high) & ~_exceeds(sell_at, buy_at)
+    fix(w, j[fixed], np.where(to_low == (scale > 0), w.l[j], w.u[j])[fixed])
+    return fixed
+
+
+def _merge(w: Workspace, groups: Groups) -> None:
+    """Merge neighbours in pairs, halving each group until one column is left."""
+    ids, group, scale = groups
+    while True:
+        odd = (np.arange(group.size) - group.searchsorted(group)) % 2 == 1
+        second = where(odd)
+        if not second.size:
+            return
+        k, j, ratio = ids[second], ids[second - 1], scale[second] / scale[second - 1]
+        w.steps.append(MergedColumns(k, j, ratio, (w.l[k], w.u[k]), (w.l[j], w.u[j])))
+        low, high = times(ratio, w.l[k], w.u[k])
+        w.l[j], w.u[j] = cancel(w.l[j], low), cancel(w.u[j], high)
+        for columns in w.matrix.columns(k):
+            w.drop_columns(columns)
+        left = ~odd & (np.bincount(group)[group] > 2)
+        ids, group, scale = ids[left], group[left], scale[left]

@@ -1,0 +1,46 @@
+"""Of rows that are multiples of one another, one stays and takes the tightest sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prsplit.model import Vector
+from prsplit.presolve.arithmetic import Index, where
+from prsplit.presolve.hashing import parallel_groups
+from prsplit.presolve.step import Step
+from prsplit.presolve.tightening import Handover, tighten
+from prsplit.presolve.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class ParallelRows(Step):
+    removed: Index
+    kept: Index
+    ratio: Vector
+    sides: Handover
+
+    def apply(self, x: Vector, y: Vector) -> None:
+        np.add.at(y, self.kept, self.ratio * y[self.removed])
+
+    def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
+        self.sides.hand_back(y, y)
+
+
+def parallel_rows(w: Workspace) -> None:
+    matrix = w.matrix
+    weights = w.noise[:, : w.n] * matrix.column_alive
+    groups = parallel_groups(matrix.A, weights, where(matrix.row_count > 1), matrix.rows)
+    if groups is None:
+        return
+    first = groups.group.searchsorted(groups.group)
+    others = where(first != np.arange(first.size))
+    first = first[others]
+    k, i, ratio = groups.ids[others], groups.ids[first], groups.scale[others] / groups.scale[first]
+    terms = w.side_terms[k] + np.abs(ratio) * w.side_terms[i]
+    taken, sides = tighten((w.L, w.U), i, k, ratio, (w.L[k], w.U[k]), terms)
+    if not taken.any():
+        return
+    np.maximum.at(w.side_terms, sides.taker, w.side_terms[sides.giver] / np.abs(sides.ratio))
+    w.steps.append(ParallelRows(k[taken], i[taken], ratio[taken], sides))
+    for rows in matrix.rows(k[taken]):
+        w.drop_rows(rows)

@@ -1,0 +1,74 @@
+"""Carry points and rays between the outer LP and the reduced one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from prsplit.model import LP, Point, Vector, clip_to_recession, clip_to_signs
+from prsplit.presolve.arithmetic import Index, clip
+from prsplit.presolve.step import Step
+
+
+@dataclass(frozen=True)
+class Unchanged:
+    """Presolve found nothing to remove."""
+
+    lp: LP
+
+    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return x, y
+
+    def undo(self, point: Point) -> Point:
+        return point
+
+    def undo_primal_ray(self, dx: Vector) -> Vector:
+        return dx
+
+    def undo_dual_ray(self, dy: Vector) -> Vector:
+        return dy
+
+
+@dataclass(frozen=True)
+class Presolved:
+    outer: LP
+    lp: LP
+    rows: Index  # the outer LP's numbers for the rows and columns of `lp`
+    columns: Index
+    steps: list[Step]
+
+    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        outer, lp = self.outer, self.lp
+        x, y = clip(x, outer.l, outer.u), clip_to_signs(y, outer.L, outer.U)
+        for step in self.steps:
+            step.apply(x, y)
+        return clip(x[self.columns], lp.l, lp.u), clip_to_signs(y[self.rows], lp.L, lp.U)
+
+    def undo(self, point: Point) -> Point:
+        l, u = self.outer.l, self.outer.u
+        x = self._primal(point.x, ray=False)
+        y, z = self._dual(point.y, point.z, ray=False)
+        return Point(clip(x, l, u), y, clip_to_signs(z, l, u))
+
+    def undo_primal_ray(self, dx: Vector) -> Vector:
+        dx = clip_to_recession(dx, self.lp.l, self.lp.u)
+        return clip_to_recession(self._primal(dx, ray=True), self.outer.l, self.outer.u)
+
+    def undo_dual_ray(self, dy: Vector) -> Vector:
+        lp = self.lp
+        dy = clip_to_signs(dy, lp.L, lp.U)
+        return self._dual(dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
+
+    def _primal(self, inner: Vector, ray: bool) -> Vector:
+        x = np.zeros(self.outer.c.size)
+        x[self.columns] = inner
+        for step in reversed(self.steps):
+            step.undo_primal(x, ray)
+        return x
+
+    def _dual(self, inner_y: Vector, inner_z: Vector, ray: bool) -> tuple[Vector, Vector]:
+        outer = self.outer
+        y, z = np.zeros(outer.L.size), np.zeros(outer.c.size)
+        y[self.rows], z[self.columns] = inner_y, inner_z
+        for step in reversed(self.steps):
+            step.undo_dual(y, z, ray)
+        return clip_to_signs(y, outer.L, outer.U), z

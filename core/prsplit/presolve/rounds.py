@@ -1,0 +1,77 @@
+"""The order of the rules, and when to stop."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from prsplit.clock import Clock
+from prsplit.model import LP, Reduction
+from prsplit.presolve.arithmetic import where
+from prsplit.presolve.dominated_columns import dominated_columns
+from prsplit.presolve.doubletons import doubletons
+from prsplit.presolve.fixed_columns import fixed_columns
+from prsplit.presolve.parallel_columns import parallel_columns
+from prsplit.presolve.parallel_rows import parallel_rows
+from prsplit.presolve.postsolve import Presolved, Unchanged
+from prsplit.presolve.redundant_rows import redundant_rows
+from prsplit.presolve.singleton_columns import singleton_columns
+from prsplit.presolve.singleton_rows import singleton_rows
+from prsplit.presolve.workspace import Workspace
+
+Rule = Callable[[Workspace], None]
+
+# Bounds every loop, which keeps the time linear even where one reduction only uncovers the next.
+MOST_ROUNDS = 8
+# A round that removes less than this share of the rows and columns is the last.
+LITTLE = 0.02
+
+
+def presolve(lp: LP, clock: Clock) -> Reduction:
+    """A smaller LP with the same status and optimal value, and the maps to and from it."""
+    return reduce(lp, clock, _all_rules)
+
+
+def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
+    # Rules let inf − inf and the like become NaN, which then fails every comparison.
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        w = Workspace(lp, clock)
+        rule(w)
+    if w.lines == w.m + w.n:
+        return Unchanged(lp)
+    rows, columns = where(w.matrix.row_alive), where(w.matrix.column_alive)
+    return Presolved(lp, w.reduced(), rows, columns, w.steps)
+
+
+def _all_rules(w: Workspace) -> None:
+    _repeat(w, _ROUND)
+    before = w.lines
+    _repeat(w, (parallel_rows, parallel_columns), rounds=1)
+    if _removed_much(w, before):
+        _repeat(w, _ROUND)
+    elif w.lines < before:
+        _repeat(w, _ROUND, rounds=1)
+
+
+def _peel(w: Workspace) -> None:
+    """The two rules that cost next to nothing, and that feed each other."""
+    _repeat(w, (singleton_rows, fixed_columns), little=LITTLE / 20)
+
+
+_ROUND = (_peel, redundant_rows, fixed_columns, dominated_columns, singleton_columns, doubletons)
+
+
+def _repeat(
+    w: Workspace, rules: Sequence[Rule], rounds: int = MOST_ROUNDS, little: float = LITTLE
+) -> None:
+    for _ in range(rounds):
+        before = w.lines
+        for rule in rules:
+            if w.lines:
+                w.matrix.clock.poll()
+                rule(w)
+        if not _removed_much(w, before, little):
+            return
+
+
+def _removed_much(w: Workspace, before: int, little: float = LITTLE) -> bool:
+    return before - w.lines > little * before

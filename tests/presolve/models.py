@@ -1,0 +1,166 @@
+"""Small random LPs with a planted structure. Most have an optimum, and most of those ties."""
+
+import numpy as np
+
+from tests.presolve.oracle import INF, make
+
+VALUES = [-3, -2, -1, -1, -0.5, -0.1, 0.3, 1, 1, 1, 2, 4]
+
+
+class Draft:
+    """An LP around a point x, which stays feasible unless `finish` spoils it."""
+
+    def __init__(self, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        self.m, self.n = m, n = rng.integers(3, 9, 2)
+        self.A = rng.choice(VALUES, (m, n)) * (rng.random((m, n)) < rng.uniform(0.3, 0.8))
+        self.x = rng.integers(-2, 4, n).astype(float)
+        self.below, self.above = self._room(n), self._room(n)  # from x to its bounds
+        self.under, self.over = self._room(m), self._room(m)  # from Ax to its sides
+        self.costs = []  # changes to make once c is drawn
+
+    def _room(self, size):
+        return self.rng.choice([0, 0, 1, 2, 5, INF, INF], size)
+
+    def some(self, size, least=1):
+        return self.rng.permutation(size)[: self.rng.integers(least, 4)]
+
+    def values(self, size=None):
+        return self.rng.choice(VALUES, size)
+
+    def finish(self):
+        rng, activity = self.rng, self.A @ self.x
+        if rng.random() < 0.2:
+            activity[rng.integers(self.m)] += self.values() * 3
+        L, U = activity - self.under, activity + self.over
+        l, u = self.x - self.below, self.x + self.above
+        y, z = self._multipliers(L, U), self._multipliers(l, u)
+        c = np.round(self.A.T @ y + z, 9)
+        if rng.random() < 0.25:
+            c[rng.integers(self.n)] = self.values()
+        for change in self.costs:
+            change(c)
+        return make(c, self.A, L, U, l, u, offset=1.5)
+
+    def _multipliers(self, lower, upper):
+        dual = self.rng.integers(-2, 3, lower.size)
+        return dual * np.where(dual > 0, lower > -INF, upper < INF)
+
+    def set_cost(self, j, value):
+        self.costs.append(lambda c: c.put(j, value))
+
+    def fill_row(self, i, count):
+        self.A[i] = 0
+        self.A[i, self.rng.permutation(self.n)[:count]] = self.values(count)
+
+    def fill_column(self, j, count):
+        self.A[:, j] = 0
+        self.A[self.rng.permutation(self.m)[:count], j] = self.values(count)
+
+
+def empty_rows(d):
+    d.A[d.some(d.m)] = 0
+
+
+def singleton_rows(d):
+    for i in d.some(d.m):
+        d.fill_row(i, 1)
+
+
+def redundant_rows(d):
+    i = d.rng.integers(d.m)
+    d.fill_row(i, 3)
+    j = d.A[i].nonzero()[0]
+    d.below[j], d.above[j] = d.rng.integers(0, 3, (2, 3))
+    ends = np.array([-d.below[j], d.above[j]]) * d.A[i, j]
+    d.under[i] = -ends.min(0).sum() + d.rng.choice([0, 1, INF])
+    d.over[i] = ends.max(0).sum() * d.rng.choice([0.5, 1, 1, 2])
+
+
+def forcing_rows(d):
+    at_lower = d.rng.choice([-1, 1], d.n)
+    for i in d.some(d.m):
+        d.fill_row(i, d.rng.integers(2, 4))
+        sign, j = d.rng.choice([-1, 1]), d.A[i] != 0
+        d.A[i] = sign * at_lower * np.abs(d.A[i])
+        d.below[j & (at_lower > 0)] = d.above[j & (at_lower < 0)] = 0
+        (d.over if sign > 0 else d.under)[i] = 0
+
+
+def parallel_rows(d):
+    first, *others = d.some(d.m, least=2)
+    d.fill_row(first, d.rng.integers(2, d.n + 1))
+    d.A[others] = np.outer(d.values(len(others)), d.A[first])
+
+
+def fixed_columns(d):
+    j = d.some(d.n)
+    d.below[j] = d.above[j] = 0
+
+
+def empty_columns(d):
+    d.A[:, d.some(d.n)] = 0
+
+
+def dominated_columns(d, absorbing=False):
+    i = d.some(d.m)
+    side = d.rng.choice([-1, 1], i.size)
+    d.over[i[side > 0]] = d.under[i[side < 0]] = INF
+    for j in d.some(d.n):
+        direction = d.rng.choice([-1, 1])
+        d.A[:, j] = 0
+        d.A[i, j] = direction * side * np.abs(d.values(i.size))
+        (d.above if direction > 0 else d.below)[j] = INF if absorbing else d.rng.integers(3)
+        d.set_cost(j, 0 if absorbing else -direction * d.rng.integers(3))
+
+
+def absorbing_columns(d):
+    dominated_columns(d, absorbing=True)
+
+
+def slack_columns(d):
+    for j in d.some(d.n):
+        d.fill_column(j, 1)
+        d.set_cost(j, 0)
+
+
+def priced_singleton_columns(d):
+    """Free, or implied free on the side that the cost pushes it to."""
+    j = d.rng.integers(d.n)
+    d.fill_column(j, 1)
+    i = d.A[:, j].nonzero()[0]
+    d.under[i], d.over[i] = d.rng.integers(0, 2, 2)
+    others = d.A[i[0]] != 0
+    d.below[others], d.above[others] = d.rng.integers(0, 2, (2, others.sum()))
+    d.below[j], d.above[j] = d.rng.choice([3, 50, 50, INF], 2)
+    d.set_cost(j, d.values())
+
+
+def parallel_columns(d, same_cost=True):
+    first, *others = d.some(d.n, least=2)
+    d.fill_column(first, d.rng.integers(1, d.m + 1))
+    ratio = d.values(len(others))
+    d.A[:, others] = np.outer(d.A[:, first], ratio)
+    if same_cost:
+        d.costs.append(lambda c: c.put(others, ratio * c[first]))
+    else:
+        d.above[first] = INF
+        d.below[others], d.above[others] = d.rng.integers(0, 3, (2, len(others)))
+        d.costs.append(lambda c: c.put(others, ratio * (c[first] + 1)))
+
+
+def dearer_parallel_columns(d):
+    parallel_columns(d, same_cost=False)
+
+
+def doubletons(d):
+    for i in d.some(d.m):
+        d.fill_row(i, 2)
+        d.under[i] = d.over[i] = 0
+
+
+def planted(seed, *structures):
+    draft = Draft(seed)
+    for structure in structures:
+        structure(draft)
+    return draft.finish()

@@ -1,0 +1,139 @@
+"""HiGHS as the oracle, and checks on dense data that share no code with presolve."""
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from prsplit.model import LP, Point
+
+INF = np.inf
+TOL = 1e-7
+
+
+def make(c, A, L, U, l, u, offset=0.0):
+    c, L, U, l, u = (np.array(v, dtype=float) for v in (c, L, U, l, u))
+    A = sp.csr_array(np.array(A, dtype=float).reshape(L.size, c.size))
+    for array in (c, L, U, l, u, A.data, A.indices, A.indptr):
+        array.flags.writeable = False  # presolve may not write to its input
+    return LP(c, A, L, U, l, u, offset)
+
+
+def optimum(lp):
+    """An optimal point by the simplex method without presolve, or None if there is none."""
+    m, n = lp.A.shape
+    highs = highspy.Highs()
+    for name, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+        highs.setOptionValue(name, value)
+    # HiGHS wants a column and an entry, so it gets a spare column in a spare row.
+    highs.addVars(n + 1, np.append(lp.l, 0.0), np.append(lp.u, 1.0))
+    highs.changeColsCost(n, np.arange(n), lp.c)
+    highs.addRows(m, lp.L, lp.U, lp.A.nnz, lp.A.indptr[:-1], lp.A.indices, lp.A.data)
+    highs.addRow(0.0, 1.0, 1, [n], [1.0])
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    s = highs.getSolution()
+    return Point(
+        np.clip(s.col_value[:n], lp.l, lp.u),
+        signed(np.array(s.row_dual[:m]), lp.L, lp.U),
+        signed(np.array(s.col_dual[:n]), lp.l, lp.u),
+    )
+
+
+def cone(bound, box=INF):
+    return np.where(np.isinf(bound), np.copysign(box, bound), 0.0)
+
+
+def primal_ray(lp):
+    """The best improving direction in the unit box, or None."""
+    dx = optimum(LP(lp.c, lp.A, cone(lp.L), cone(lp.U), cone(lp.l, 1), cone(lp.u, 1))).x
+    return dx if lp.c @ dx < -TOL else None
+
+
+def dual_ray(lp):
+    """The duals of the least total violation, or None if that is 0."""
+    m, n = lp.A.shape
+    c = np.r_[np.zeros(n), np.ones(2 * m)]
+    A = np.hstack([lp.A.toarray(), np.eye(m), -np.eye(m)])
+    point = optimum(make(c, A, lp.L, lp.U, np.r_[lp.l, [0] * 2 * m], np.r_[lp.u, [INF] * 2 * m]))
+    return point.y if c @ point.x > TOL else None
+
+
+def signed(dual, lower, upper):
+    return np.clip(dual, np.where(upper < INF, -INF, 0), np.where(lower > -INF, INF, 0))
+
+
+def support(dual, lower, upper):
+    """−inf if a sign is not allowed."""
+    return dual[dual > 0] @ lower[dual > 0] + dual[dual < 0] @ upper[dual < 0]
+
+
+def largest(values):
+    return np.abs(values).max(initial=0.0)
+
+
+def errors(lp, point):
+    """The largest row violation, the largest dual residual, and the signed gap."""
+    x, y, z = point
+    assert (lp.l <= x).all() and (x <= lp.u).all()
+    activity = lp.A @ x
+    dual_objective = support(y, lp.L, lp.U) + support(z, lp.l, lp.u)
+    assert np.isfinite(dual_objective)
+    violation = activity - np.clip(activity, lp.L, lp.U)
+    return largest(violation), largest(lp.c - lp.A.T @ y - z), lp.c @ x - dual_objective
+
+
+def assert_optimal(lp, point):
+    assert largest(errors(lp, point)) <= TOL
+
+
+def assert_primal_ray(lp, dx):
+    activity = lp.A @ dx
+    assert (cone(lp.l) <= dx).all() and (dx <= cone(lp.u)).all()
+    assert (cone(lp.L) - TOL <= activity).all() and (activity <= cone(lp.U) + TOL).all()
+    assert lp.c @ dx < -TOL
+
+
+def assert_dual_ray(lp, dy):
+    dz = signed(-(lp.A.T @ dy), lp.l, lp.u)
+    assert largest(lp.A.T @ dy + dz) <= TOL
+    assert support(dy, lp.L, lp.U) + support(dz, lp.l, lp.u) > TOL
+
+
+def assert_equivalent(outer, reduction):
+    """Statuses agree, and optima, rays and warm starts cross the reduction."""
+    lp = reduction.lp
+    assert (lp.L <= lp.U).all() and (lp.l <= lp.u).all()
+    assert lp.A.nnz <= outer.A.nnz and lp.A.data.all() and lp.A.has_canonical_format
+    inner, reference = optimum(lp), optimum(outer)
+    assert (inner is None) == (reference is None)
+    if inner is None:
+        dy = dual_ray(lp)
+        assert (dy is None) == (dual_ray(outer) is None)
+        if dy is not None:
+            assert_dual_ray(outer, reduction.undo_dual_ray(dy))
+        dx = primal_ray(lp)
+        assert dx is not None or dy is not None
+        if dx is not None:
+            assert_primal_ray(outer, reduction.undo_primal_ray(dx))
+        return
+    assert_optimal(outer, reduction.undo(inner))
+    assert abs(lp.c @ inner.x + lp.offset - outer.c @ reference.x - outer.offset) <= TOL
+    x, y = reduction.apply(reference.x, reference.y)
+    assert_optimal(lp, Point(x, y, signed(lp.c - lp.A.T @ y, lp.l, lp.u)))
+    assert_errors_kept(outer, reduction, inner)
+
+
+def assert_errors_kept(outer, reduction, exact, size=1e-5):
+    """An inexact point comes back with no larger residuals, and a gap of the same order."""
+    lp, rng = reduction.lp, np.random.default_rng(0)
+    x, y, z = (v + size * rng.uniform(-1, 1, v.size) for v in exact)
+    x = np.where(exact.z == 0, np.clip(x, lp.l, lp.u), exact.x)
+    y, z = (np.where(v * old > 0, v, 0.0) for v, old in ((y, exact.y), (z, exact.z)))
+    point = Point(x, y, z)
+    undone = reduction.undo(point)
+    before, after = errors(lp, point), errors(outer, undone)
+    assert after[0] <= before[0] + 1e-10
+    assert after[1] <= before[1] + 1e-10
+    # Only a slack held at its bound changes the gap: by its row's price times the violation.
+    assert abs(after[2] - before[2]) <= before[0] * np.abs(undone.y).sum() * 10 + 1e-9
