@@ -10,7 +10,7 @@ from prsplit.io.atomic import write_errors
 from prsplit.problem import Problem
 from prsplit.progress import text
 from prsplit.progress.sinks import LoggerSink, Sink, StreamSink, TerminalSink, is_terminal
-from prsplit.result import Check, Result
+from prsplit.result import Check, Result, largest_residual
 from prsplit.settings import Settings
 
 # The pause between lines is a tenth of the time so far, within these bounds in seconds: an hour's
@@ -41,7 +41,7 @@ class Log:
         if not self._sinks:
             return
         self._unlisted = check
-        if check.time >= self._next_time or text.worst(check) < self._next_error:
+        if check.time >= self._next_time or largest_residual(check) < self._next_error:
             self._list(check)
         for sink in self._sinks:
             sink.watch(check)
@@ -60,7 +60,7 @@ class Log:
         self._needs_heading, self._unlisted = False, None
         self._next_time = check.time + min(max(check.time / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
         # Each new digit earns a line too, so that a quick solve still shows its course.
-        self._next_error = min(self._next_error, text.worst(check) / 10)
+        self._next_error = min(self._next_error, largest_residual(check) / 10)
 
     def _write(self, lines: Iterable[str]) -> None:
         for line in map(text.printable, lines):

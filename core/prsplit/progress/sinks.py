@@ -7,6 +7,7 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
+from prsplit.progress.text import encodable
 from prsplit.result import Check
 from prsplit.settings import Settings
 
@@ -50,9 +51,8 @@ class StreamSink(Sink):
     def write(self, line: str) -> None:
         if self._broken:
             return
-        encoding = getattr(self._stream, "encoding", None) or "utf-8"
         try:
-            self._emit(line.encode(encoding, "backslashreplace").decode(encoding))
+            self._emit(encodable(line, self._stream))
         except OSError as error:
             self._broken = True
             if not isinstance(error, BrokenPipeError):

@@ -4,7 +4,7 @@ import math
 
 import prsplit
 from prsplit.problem import Problem
-from prsplit.result import Check, Result, Status
+from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
 
 HEADING = f"{'iteration':>11} {'objective':>16} {'primal':>8} {'dual':>8} {'gap':>8} {'seconds':>8}"
@@ -20,10 +20,10 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def worst(state: Check | Result) -> float:
-    """The optimality measure: the largest of the three residuals."""
-    residuals = (state.primal_residual, state.dual_residual, state.gap)
-    return math.inf if any(map(math.isnan, residuals)) else max(residuals)
+def encodable(text: str, stream: object) -> str:
+    """`text`, with the characters that `stream` cannot show spelled out."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def opening(problem: Problem, settings: Settings) -> list[str]:
@@ -72,8 +72,8 @@ def advice(result: Result, settings: Settings) -> list[str]:
         tips = [f"a higher {limit}, with a warm start from this point"]
     else:
         return []
-    if settings.tol < worst(result) <= LOOSEST_USEFUL:
-        reached = 10.0 ** math.ceil(math.log10(worst(result)))
+    if settings.tol < largest_residual(result) <= LOOSEST_USEFUL:
+        reached = 10.0 ** math.ceil(math.log10(largest_residual(result)))
         tips.append(f"a looser tolerance: the residuals are already within {reached:.0e}")
     defaults = Settings()
     changed = [

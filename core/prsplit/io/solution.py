@@ -1,0 +1,166 @@
+"""Saving and loading a `Result`. Every format holds the same `Record`."""
+
+import csv
+import hashlib
+import math
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from prsplit.errors import InputError
+from prsplit.io.atomic import FilePath, replacing
+from prsplit.io.solution_formats import WRITERS, Record, read_record
+from prsplit.problem import Problem
+from prsplit.result import Result, Status
+
+FORMAT = "prsplit-solution"
+VERSION = 1  # raise it only for a change that older readers would misread
+
+_FIGURES = ("objective", "dual_objective", "primal_residual", "dual_residual", "gap")
+_TIMES = ("setup_time", "solve_time")
+
+# What the parsers of JSON, CSV and NPZ raise on a file that is cut off or mangled.
+_DAMAGE = (
+    *(ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError, EOFError),
+    *(csv.Error, zipfile.BadZipFile, zlib.error),
+)
+
+
+def write_solution(path: FilePath, problem: Problem, result: Result) -> None:
+    """Save the `result` of `problem` atomically: as CSV or NPZ if `path` ends so, else as JSON."""
+    save(path, problem, result, default=".json")
+
+
+def read_solution(path: FilePath, problem: Problem | None = None) -> Result:
+    """Load a solution or a checkpoint. Given a `problem`, refuse a file from any other."""
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            record = read_record(file)
+        _require_known_format(record)
+        result, model = _result(record), record["model"]
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror or error}") from error
+    except InputError as error:
+        raise InputError(f"cannot read {name}: {error}") from None
+    except _DAMAGE as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"cannot read {name}: it is damaged or cut off ({cause})") from error
+    if problem is not None and (difference := _difference(problem, result, model)):
+        raise InputError(f"{name} is from another model: {difference}")
+    return result
+
+
+def save(path: FilePath, problem: Problem, result: Result, default: str) -> None:
+    if not isinstance(problem, Problem) or not isinstance(result, Result):
+        raise InputError("write_solution takes a path, a Problem and a Result, in that order")
+    if (result.y.size, result.x.size) != problem.A.shape:
+        raise InputError(f"the result is from another model: {_sizes(problem, result)}")
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": fingerprint(problem),
+        **summary(result),
+        "column_count": result.x.size,
+        "row_count": result.y.size,
+        "columns": {
+            "name": problem.column_names,
+            "value": result.x,
+            "reduced_cost": result.z,
+            "ray": result.primal_ray,
+        },
+        "rows": {
+            "name": problem.row_names,
+            "value": problem.A @ result.x,
+            "dual": result.y,
+            "ray": result.dual_ray,
+        },
+    }
+    write = WRITERS.get(Path(path).suffix.lower(), WRITERS[default])
+    with replacing(path) as file:
+        write(file, record)
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The scalars of a result, fit for strict JSON: None for a number that is not finite."""
+    numbers = {name: float(getattr(result, name)) for name in (*_FIGURES, *_TIMES)}
+    return {
+        "status": str(result.status),
+        "message": result.message,
+        **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
+        "iterations": int(result.iterations),
+        "device": result.device,
+    }
+
+
+def fingerprint(problem: Problem) -> str:
+    """A digest of the problem's numbers. Stored files hold it, so it must never change."""
+    A, digest = problem.A, hashlib.sha256()
+    for integers in ([*A.shape, problem.maximize], A.indptr, A.indices):
+        digest.update(np.ascontiguousarray(integers, "<i8").data)
+    sides = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
+    for reals in (A.data, problem.c, *sides, problem.offset):
+        digest.update(np.ascontiguousarray(reals + 0.0, "<f8").data)  # adding turns -0 into 0
+    return f"sha256:{digest.hexdigest()}"
+
+
+def _require_known_format(record: Record) -> None:
+    if record.get("format") != FORMAT:
+        raise InputError("it is not a prsplit solution or checkpoint")
+    if record["version"] > VERSION:
+        raise InputError(f"its format version is {record['version']:g}; upgrade prsplit")
+
+
+def _result(record: Record) -> Result:
+    def entries(kind: str, field: str) -> Any:
+        values = record[f"{kind}s"].get(field)
+        size = record[f"{kind}_count"]
+        if values is None and field in ("name", "ray"):
+            return None
+        if field == "name":
+            values = tuple(map(str, values))
+        elif (values := np.array(values, dtype=np.float64)).ndim != 1:
+            raise ValueError(f"the {kind}s have no list of {field}s")
+        if len(values) != size:
+            raise ValueError(f"it has {len(values)} of {size:.0f} {kind}s")
+        return values
+
+    numbers: dict[str, Any] = {
+        name: math.nan if record[name] is None else float(record[name])
+        for name in (*_FIGURES, *_TIMES)
+    }
+    return Result(
+        status=Status(record["status"]),
+        message=str(record["message"] or ""),
+        x=entries("column", "value"),
+        y=entries("row", "dual"),
+        z=entries("column", "reduced_cost"),
+        primal_ray=entries("column", "ray"),
+        dual_ray=entries("row", "ray"),
+        column_names=entries("column", "name"),
+        row_names=entries("row", "name"),
+        iterations=int(record["iterations"]),
+        device=str(record["device"]),
+        history=(),
+        **numbers,
+    )
+
+
+def _difference(problem: Problem, result: Result, model: str) -> str | None:
+    if (result.y.size, result.x.size) != problem.A.shape:
+        return _sizes(problem, result)
+    if model != fingerprint(problem):
+        return "the sizes agree, but the costs, coefficients or bounds differ"
+    pairs = (problem.row_names, result.row_names), (problem.column_names, result.column_names)
+    if any(ours and theirs and ours != theirs for ours, theirs in pairs):
+        return "the names differ, or are in another order"
+    return None
+
+
+def _sizes(problem: Problem, result: Result) -> str:
+    m, n = problem.A.shape
+    return f"it has {result.y.size:,} rows and {result.x.size:,} columns, not {m:,} and {n:,}"
