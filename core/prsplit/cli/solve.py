@@ -1,0 +1,136 @@
+"""`prsplit solve` in three steps: load, solve, report."""
+
+import json
+import os
+import sys
+import warnings
+from contextlib import redirect_stdout
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import prsplit
+from prsplit.cli import terminal
+from prsplit.cli.files import Files
+from prsplit.errors import InputError
+from prsplit.io.checkpoint import Checkpoints
+from prsplit.io.solution import read_solution, summary, write_solution
+from prsplit.plot import plot
+from prsplit.problem import Problem
+from prsplit.result import Result, Status
+from prsplit.settings import Settings
+
+
+class Exit(IntEnum):
+    ANSWERED = 0
+    UNFINISHED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130  # the shell's 128 + SIGINT
+
+    @classmethod
+    def of(cls, status: Status) -> "Exit":
+        if status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+            return cls.ANSWERED
+        return cls.INTERRUPTED if status == Status.INTERRUPTED else cls.UNFINISHED
+
+
+@dataclass(frozen=True)
+class Job:
+    """What the flags ask for."""
+
+    files: Files
+    settings: dict[str, Any]
+    relax: bool
+    json: bool
+    quiet: bool
+    checkpoint_interval: float
+
+
+def run(job: Job) -> Exit:
+    check(job)
+    problem, start = load(job)
+    checkpoints = None
+    if job.files.checkpoint is not None:
+        checkpoints = Checkpoints(job.files.checkpoint, problem, job.checkpoint_interval)
+    result = solve(job, problem, start, checkpoints)
+    with terminal.patient_interrupt() as interrupts:
+        status = report(job, problem, result, checkpoints)
+    return Exit.INTERRUPTED if interrupts else status
+
+
+def check(job: Job) -> None:
+    """Refuse bad flags before the model is read, which can take minutes."""
+    for name, value in job.settings.items():
+        try:
+            Settings.of({name: value})
+        except InputError as error:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(str(error).replace(name, flag, 1)) from None
+    if not job.checkpoint_interval >= 0:
+        raise InputError("--checkpoint-interval must be a number of seconds, at least 0")
+    job.files.check(job.json)
+
+
+def load(job: Job) -> tuple[Problem, Result | None]:
+    # Warnings wait until all has been read, so that a refusal is the only line.
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", UserWarning)
+        problem = prsplit.read(job.files.model, relax=job.relax)
+    start = read_solution(job.files.warm_start, problem) if job.files.warm_start else None
+    for remark in remarks:
+        terminal.complain("warning", remark.message)
+    return problem, start
+
+
+def solve(
+    job: Job, problem: Problem, start: Result | None, checkpoints: Checkpoints | None
+) -> Result:
+    with redirect_stdout(sys.stderr if _standard_output_is_data(job) else sys.stdout):
+        return prsplit.solve(
+            problem,
+            **job.settings,
+            warm_start=start,
+            callback=checkpoints,
+            verbose=not job.quiet,
+            log=job.files.log,
+        )
+
+
+def report(job: Job, problem: Problem, result: Result, checkpoints: Checkpoints | None) -> Exit:
+    """Deliver the result everywhere that was asked for; a failure in one place stops no other."""
+    files, status = job.files, Exit.of(result.status)
+    if checkpoints is not None:
+        checkpoints.finish(result)
+    for deliver in (_write_output, _print_answer):
+        try:
+            deliver(job, problem, result)
+        except InputError as error:
+            terminal.complain("error", error)
+            status = Exit.BAD_INPUT
+    if files.plot is not None:
+        try:
+            plot(result, files.plot, name=os.path.basename(files.model), tol=job.settings["tol"])
+        except Exception as error:  # Matplotlib's back ends fail in many ways
+            terminal.complain("warning", f"no plot was drawn: {error}")
+    return status
+
+
+def _write_output(job: Job, problem: Problem, result: Result) -> None:
+    if job.files.output is not None:
+        try:
+            write_solution(job.files.output, problem, result)
+        except InputError as error:
+            if not isinstance(error.__cause__, BrokenPipeError):
+                raise
+
+
+def _print_answer(job: Job, problem: Problem, result: Result) -> None:
+    if job.json:
+        terminal.say(json.dumps(summary(result), allow_nan=False))
+    elif job.quiet and not _standard_output_is_data(job):
+        has_objective = result.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+        terminal.say(f"{result.status} {result.objective:.12g}" if has_objective else result.status)
+
+
+def _standard_output_is_data(job: Job) -> bool:
+    return job.json or job.files.use_standard_output()
