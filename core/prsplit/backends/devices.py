@@ -6,16 +6,15 @@ import importlib.util
 import sys
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import scipy.sparse as sp
 
+from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cuda.gpu import Gpu, describe_gpus, one_line
 from prsplit.backends.protocol import Backend, Scheme
 from prsplit.clock import Clock
 from prsplit.errors import DeviceError
-
-if TYPE_CHECKING:
-    from prsplit.backends.cuda.gpu import Gpu
 
 # An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
 # it takes to import CuPy and open a device.
@@ -35,18 +34,16 @@ class Device:
     name: str
     reason: str
     threads: int | None
-    gpu: "Gpu | None" = None
+    gpu: Gpu | None = None
     automatic: bool = False
 
     def backend(self, A: sp.csr_array, scheme: Scheme, clock: Clock) -> Backend:
         if self.gpu is not None:
-            from prsplit.backends.cuda.backend import CudaBackend
-
             try:
                 return CudaBackend(A, scheme, self.gpu, clock)
             except DeviceError as error:
                 self._give_up_gpu(str(error))
-        from prsplit.backends.cpu import CpuBackend
+        from prsplit.backends.cpu import CpuBackend  # late, as it imports Numba
 
         return CpuBackend(A, scheme, self.threads, clock)
 
@@ -68,10 +65,12 @@ def choose(device: str, threads: int | None, nonzeros: int) -> Device:
     if automatic and not _gpu_expected():
         return Device("cpu", "no GPU found", threads)
 
+    from prsplit.backends.cuda.selftest import proven_gpu  # late, as it imports Numba
+
     chosen = Device(device, "", threads, automatic=automatic)
     index = device.partition(":")[2]
     try:
-        gpu = chosen.gpu = _open(int(index) if index else None)
+        gpu = chosen.gpu = proven_gpu(_import_cupy(), int(index) if index else None)
     except DeviceError as error:
         chosen._give_up_gpu(str(error))
     else:
@@ -83,33 +82,22 @@ def choose(device: str, threads: int | None, nonzeros: int) -> Device:
 def describe_devices() -> list[str]:
     """A line for the CPU, and one for each GPU or for why there is none."""
     try:
-        _require_cuda()
-        from prsplit.backends.cuda.gpu import describe_gpus
-
-        gpus = describe_gpus()
+        gpus = describe_gpus(_import_cupy())
     except Exception as error:  # a broken installation can raise anything
-        gpus = [f"cuda: not available: {' '.join(str(error).split())}"]
+        gpus = [f"cuda: not available: {one_line(error)}"]
     return ["cpu: available", *gpus]
 
 
-def _open(index: int | None) -> "Gpu":
-    _require_cuda()
-    from prsplit.backends.cuda.selftest import proven_gpu
-
-    return proven_gpu(index)
-
-
-def _require_cuda() -> None:
+def _import_cupy() -> Any:
     if not _has_driver():
         raise DeviceError(_NO_DRIVER)
     if not _has_cupy():
         raise DeviceError(_NO_CUPY)
     try:
-        importlib.import_module("cupy")
+        return importlib.import_module("cupy")
     except Exception as error:  # a wheel for another CUDA version fails in many ways
-        cause = " ".join(str(error).split())[:200]
         raise DeviceError(
-            f"CuPy does not import ({cause}); install the one wheel that fits your driver"
+            f"CuPy does not import ({one_line(error)}); install the one wheel that fits your driver"
         ) from error
 
 
@@ -119,7 +107,7 @@ def _gpu_expected() -> bool:
 
 
 def _has_cupy() -> bool:
-    return sys.modules.get("cupy") is not None or importlib.util.find_spec("cupy") is not None
+    return importlib.util.find_spec("cupy") is not None
 
 
 @functools.cache

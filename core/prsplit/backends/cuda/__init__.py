@@ -1,1 +1,1 @@
-"""The CUDA back end. Its modules import CuPy, so only `devices.py` imports them, and late."""
+"""The CUDA back end. Only `gpu.py` calls CuPy, which `devices.py` imports and hands to it."""

@@ -1,0 +1,56 @@
+"""The devices that tests run on. Only `pytest -m gpu` insists on real hardware."""
+
+import pytest
+
+from prsplit.backends import devices
+from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cuda.gpu import Gpu, device_index
+from prsplit.clock import Clock
+from prsplit.errors import DeviceError
+from tests.backends.emulation.double import Machine
+from tests.backends.emulation.program import ORDERS
+from tests.backends.needs import need_emulator
+
+REAL = pytest.param("real", marks=pytest.mark.gpu)
+
+
+@pytest.fixture
+def machine(monkeypatch):
+    """An emulated GPU, which `device="cuda"` then finds."""
+    need_emulator()
+    machine = Machine()
+    monkeypatch.setattr(devices, "_has_driver", lambda: True)
+    monkeypatch.setattr(devices, "_import_cupy", lambda: machine.cupy)
+    return machine
+
+
+@pytest.fixture
+def real_gpu(request):
+    """Opened without the self-test, so that on a faulty device the tests can say what is wrong."""
+    try:
+        cupy = devices._import_cupy()
+        return Gpu(cupy, device_index(cupy, None))
+    except DeviceError as error:
+        asked = request.config.getoption("markexpr").strip() == "gpu"
+        (pytest.fail if asked else pytest.skip)(f"needs a GPU: {error}")
+
+
+@pytest.fixture(params=["emulated", REAL])
+def cuda(request):
+    """The `device` setting for an emulated GPU, then for a real one."""
+    request.getfixturevalue("machine" if request.param == "emulated" else "real_gpu")
+    return "cuda"
+
+
+@pytest.fixture(params=["cpu", "cpu on 2 threads", *ORDERS, REAL])
+def make(request):
+    """make(A, scheme) builds a back end: each kind in turn."""
+    if request.param.startswith("cpu"):
+        device = devices.choose("cpu", 1 if request.param == "cpu" else 2, 0)
+        return lambda A, scheme: device.backend(A, scheme, Clock())
+    if request.param == "real":
+        gpu = request.getfixturevalue("real_gpu")
+    else:
+        need_emulator()
+        gpu = Gpu(Machine(request.param).cupy, 0)
+    return lambda A, scheme: CudaBackend(A, scheme, gpu, Clock())
