@@ -1,6 +1,7 @@
 import errno
 import io
 import logging
+import os
 import sys
 
 import numpy as np
@@ -152,3 +153,16 @@ def test_watching_never_changes_the_iterates(terminal, monkeypatch, tmp_path):
     assert prsplit.read_solution(tmp_path / "checkpoint").iterations > 0
     assert watched.iterations == unwatched.iterations
     np.testing.assert_equal([watched.x, watched.y], [unwatched.x, unwatched.y])
+
+
+@pytest.mark.parametrize(("columns", "shown"), [(80, 6), (50, 5), (40, 4), (30, 3)])
+def test_a_narrow_terminal_drops_columns_and_splits_no_number(
+    terminal, monkeypatch, columns, shown
+):
+    screen = terminal()
+    screen.fileno = lambda: 1
+    monkeypatch.setattr(os, "get_terminal_size", lambda _=1: os.terminal_size((columns, 24)))
+    play([check(1, 0.1)], answer(status=Status.TIME_LIMIT), verbose=True)
+    lines = screen.text().splitlines()
+    assert max(map(len, lines)) <= columns and "2.0e-12," in screen.text()
+    assert [len(line.split()) for line in lines if "1.0e-01" in line] == [shown]

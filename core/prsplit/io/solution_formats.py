@@ -51,8 +51,10 @@ def _listed(entries: Any) -> Any:
     """Numbers as a list, with None for those that are not finite."""
     if not isinstance(entries, np.ndarray):
         return entries
-    finite = np.isfinite(entries)
-    return (entries if finite.all() else np.where(finite, entries.astype(object), None)).tolist()
+    listed = entries.tolist()
+    for k in np.flatnonzero(~np.isfinite(entries)):
+        listed[k] = None
+    return listed
 
 
 def _write_json(file: BinaryIO, record: Record) -> None:

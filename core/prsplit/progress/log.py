@@ -54,9 +54,11 @@ class Log:
         self._write(["", *text.closing(result, self._settings)])
 
     def _list(self, check: Check) -> None:
-        if self._needs_heading:
-            self._write(["", text.HEADING])
-        self._write([text.row(check)])
+        for sink in self._sinks:
+            if self._needs_heading:
+                sink.write("")
+                sink.write(text.heading(sink.width))
+            sink.write(text.row(check, sink.width))
         self._needs_heading, self._unlisted = False, None
         self._next_time = check.time + min(max(check.time / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
         # Each new digit earns a line too, so that a quick solve still shows its course.

@@ -1,13 +1,15 @@
 """Where the log's lines go."""
 
 import logging
+import math
 import os
+import textwrap
 import threading
 import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
-from prsplit.progress.text import encodable
+from prsplit.progress.text import LABEL, encodable
 from prsplit.result import Check
 from prsplit.settings import Settings
 
@@ -23,6 +25,8 @@ _terminal = threading.Lock()
 
 
 class Sink:
+    width = math.inf
+
     def write(self, line: str) -> None:
         raise NotImplementedError
 
@@ -77,6 +81,16 @@ class TerminalSink(StreamSink):
         self._settings = settings
         self._display: Display | None = None
         self._next_frame = FIRST_FRAME
+        with suppress(OSError, AttributeError):
+            self.width = os.get_terminal_size(stream.fileno()).columns or math.inf
+
+    def write(self, line: str) -> None:
+        if len(line) <= self.width:
+            super().write(line)
+            return
+        indent = " " * min(LABEL, int(self.width) // 4)
+        for part in textwrap.wrap(line, int(self.width), subsequent_indent=indent):
+            super().write(part)
 
     def watch(self, check: Check) -> None:
         if self._broken or check.time < self._next_frame:

@@ -7,7 +7,17 @@ from prsplit.problem import Problem
 from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
 
-HEADING = f"{'iteration':>11} {'objective':>16} {'primal':>8} {'dual':>8} {'gap':>8} {'seconds':>8}"
+# The table: a check's field, and its heading, width and format.
+COLUMNS = {
+    "iteration": ("iteration", 10, ","),
+    "objective": ("objective", 17, ".8e"),
+    "primal_residual": ("primal", 9, ".1e"),
+    "dual_residual": ("dual", 9, ".1e"),
+    "gap": ("gap", 9, ".1e"),
+    "time": ("seconds", 9, ".2f"),
+}
+
+LABEL = len("Objective   ")
 
 # A looser tolerance than this is not worth suggesting.
 LOOSEST_USEFUL = 1e-2
@@ -38,11 +48,22 @@ def opening(problem: Problem, settings: Settings) -> list[str]:
     return [f"prsplit {prsplit.__version__}: {sense}, {sizes}", ", ".join(terms)]
 
 
-def row(check: Check) -> str:
-    return (
-        f"{check.iteration:>11,} {check.objective:>16.8e} {check.primal_residual:>8.1e}"
-        f" {check.dual_residual:>8.1e} {check.gap:>8.1e} {check.time:>8.2f}"
-    )
+def heading(room: float) -> str:
+    return "".join(title.rjust(width) for title, width, _ in _columns(room).values())
+
+
+def row(check: Check, room: float) -> str:
+    columns = _columns(room).items()
+    return "".join(f"{getattr(check, field):>{width}{form}}" for field, (_, width, form) in columns)
+
+
+def _columns(room: float) -> dict[str, tuple[str, int, str]]:
+    """The columns that fit in `room` characters; the residuals always stay."""
+    columns = dict(COLUMNS)
+    for field in ("objective", "time", "iteration"):
+        if sum(width for _, width, _ in columns.values()) > room:
+            del columns[field]
+    return columns
 
 
 def closing(result: Result, settings: Settings) -> list[str]:
@@ -58,7 +79,7 @@ def closing(result: Result, settings: Settings) -> list[str]:
         f" ({result.setup_time:.2f} s of set-up) on {result.device}"
     )
     tips = advice(result, settings)
-    return lines + [f"{'' if k else 'Try':<12}{tip}" for k, tip in enumerate(tips)]
+    return lines + [f"{'' if k else 'Try':<{LABEL}}{tip}" for k, tip in enumerate(tips)]
 
 
 def advice(result: Result, settings: Settings) -> list[str]:
