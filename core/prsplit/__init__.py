@@ -6,10 +6,20 @@ The names in `__all__` are the public interface, with those of `prsplit.splittin
 
 from prsplit._linprog import linprog
 from prsplit.errors import Error
+from prsplit.io.reading import read
 from prsplit.io.solution import read_solution, write_solution
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
 
 __version__ = "0.1.0"
 
-__all__ = ["Error", "Problem", "Result", "Status", "linprog", "read_solution", "write_solution"]
+__all__ = [
+    "Error",
+    "Problem",
+    "Result",
+    "Status",
+    "linprog",
+    "read",
+    "read_solution",
+    "write_solution",
+]

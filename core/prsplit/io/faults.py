@@ -1,0 +1,64 @@
+"""What a reader has to say about a file: faults stop it, doubts become warnings."""
+
+from collections.abc import Callable, Iterator
+
+from numpy.typing import NDArray
+
+# Enough to recognise a name, and short enough for a one-line message.
+_SHOWN = 60
+
+
+class Fault(Exception):
+    """A reason to refuse the file. `read` adds the file's name."""
+
+    def __init__(self, line: int | None, cause: str) -> None:
+        super().__init__(cause)
+        self.line, self.cause = line, cause
+
+
+class Doubts:
+    """The first doubt of each kind and their number, so that a million make one warning."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, tuple[int, str]] = {}
+        self._count: dict[str, int] = {}
+
+    def add(self, kind: str, line: int, text: str, count: int = 1) -> None:
+        self._first.setdefault(kind, (line, text))
+        self._count[kind] = self._count.get(kind, 0) + count
+
+    def add_where(self, kind: str, odd: NDArray, line: NDArray, text: Callable[[int], str]) -> None:
+        if odd.any():
+            i = int(odd.argmax())
+            self.add(kind, line[i], text(i), int(odd.sum()))
+
+    def __iter__(self) -> Iterator[tuple[int, str]]:
+        for kind, (line, text) in self._first.items():
+            more = self._count[kind] - 1
+            yield line, f"{text} (and {more:,} more like it)" if more else text
+
+
+def refuse(bad: NDArray, line: NDArray, cause: Callable[[int], str]) -> None:
+    if bad.any():
+        i = int(bad.argmax())
+        raise Fault(line[i], cause(i))
+
+
+def not_linear(line: int, what: str) -> Fault:
+    return Fault(line, f"{what}: prsplit solves linear programs only")
+
+
+def quoted(word: bytes) -> str:
+    """Text from the file as a message shows it: short, and with control codes escaped."""
+    text = decoded([word[: 4 * _SHOWN]])[0]
+    return repr(text if len(text) <= _SHOWN else text[:_SHOWN] + "...")
+
+
+def decoded(words: list[bytes]) -> list[str]:
+    """One encoding for all the words, so that different words stay different."""
+    for encoding in ("utf-8", "cp1252"):  # cp1252 is Latin-1 as Windows writes it
+        try:
+            return [word.decode(encoding) for word in words]
+        except UnicodeDecodeError:
+            continue
+    return [word.decode("latin-1") for word in words]

@@ -1,0 +1,96 @@
+"""The COLUMNS section: the matrix and the integer markers."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from prsplit.io.draft import Draft, name_at
+from prsplit.io.faults import Fault, not_linear, quoted, refuse
+from prsplit.io.mps.lines import Lines, Mask
+from prsplit.io.mps.rows import Rows
+
+# Fixed format may leave the name out to go on with the same column. The row's field is here.
+_ROW_FIELD = 14
+
+
+class Columns:
+    def __init__(self, draft: Draft, rows: Rows) -> None:
+        self.marked: dict[int, int] = {}  # the first line of each column between markers
+        self._draft, self._rows = draft, rows
+        self._current = -1
+        self._between_markers = False
+        # Rows, columns, values and line numbers, an array of each per block.
+        self._parts: list[list[NDArray]] = [[np.empty(0, np.int32)] for _ in range(4)]
+
+    def read(self, lines: Lines) -> None:
+        lines.mend(self._rows.index)
+        marker, integer = self._markers(lines)
+        lines, integer = lines[~marker], integer[~marker]
+        named = (lines.count == 3) | (lines.count == 5)
+        goes_on = ((lines.count == 2) | (lines.count == 4)) & (lines.indent >= _ROW_FIELD)
+        goes_on[:1] &= self._current >= 0
+        lines.require(named | goes_on, "a column, then one or two pairs of a row and a value")
+        pairs = self._rows.pairs(lines)
+        infinite = np.isinf(pairs.value)
+        refuse(infinite, pairs.line, lambda i: f"coefficient {quoted(pairs.text[i])} is infinite")
+
+        # Only the first line of a run with the same name is looked up.
+        names, index = lines.words[lines.first[named]], self._draft.columns
+        changes = np.ones(names.size, bool)
+        changes[1:] = names[1:] != names[:-1]
+        runs = [self._current] + [index.setdefault(n, len(index)) for n in names[changes].tolist()]
+        self._current = runs[-1]
+        head = np.zeros(len(lines), bool)
+        head[named] = changes
+        column = np.array(runs, np.int32)[np.cumsum(head)]
+
+        if integer.any():
+            fresh = integer & (head | np.diff(integer, prepend=False))
+            before = len(self.marked)
+            self.marked.update(
+                zip(column[fresh].tolist(), lines.number[fresh].tolist(), strict=True)
+            )
+            i = int(fresh.argmax())
+            name = lines.words_of(i)[0]
+            self._draft.drop_integrality(lines.number[i], name, len(self.marked) - before)
+        line = pairs.line.astype(np.min_scalar_type(pairs.line.max(initial=0)))
+        for part, new in zip(
+            self._parts, (pairs.row, column[pairs.owner], pairs.value, line), strict=True
+        ):
+            part.append(new)
+
+    def matrix(self) -> sp.csr_array:
+        rows, columns = self._rows.index, self._draft.columns
+        row, column, value = (np.concatenate(self._parts.pop(0)) for _ in range(3))
+        A = sp.csr_array((value, (row, column)), shape=(len(rows), len(columns)), dtype=float)
+        if A.nnz < value.size:  # solvers differ: the first, the last or the sum
+            key = column.astype(np.int64) * len(rows) + row
+            order = np.argsort(key, kind="stable")
+            k = order[1:][np.diff(key[order]) == 0].min()
+            names = quoted(name_at(columns, column[k])), quoted(name_at(rows, row[k]))
+            line = int(np.concatenate(self._parts[0])[k])
+            raise Fault(line, "column {} has a second entry in row {}".format(*names))
+        self._parts.clear()
+        return A
+
+    def _markers(self, lines: Lines) -> tuple[Mask, Mask]:
+        """Which lines are markers, and which lie between INTORG and INTEND."""
+        states = [self._between_markers]
+        marker = np.zeros(len(lines), bool)
+        if b"marker" in lines.text.lower():
+            last = lines.first + lines.count - 1
+            words = lines.words[last - 1].tolist()
+            spellings = {w for w in set(words) if w.strip(b"'\"").upper() == b"MARKER"}
+            marker = np.fromiter(map(spellings.__contains__, words), bool) & (lines.count > 1)
+            for i in np.flatnonzero(marker).tolist():
+                kind = lines.words[last[i]].strip(b"'\"").upper()
+                if kind in (b"INTORG", b"INTEND"):
+                    states.append(kind == b"INTORG")
+                elif kind.startswith(b"SOS"):
+                    raise not_linear(lines.number[i], f"marker {quoted(kind)} is for an SOS")
+                elif words[i] in self._rows.index:
+                    marker[i] = False
+                else:
+                    raise Fault(lines.number[i], f"unknown marker {quoted(kind)}")
+        self._between_markers = states[-1]
+        return marker, np.array(states)[np.cumsum(marker)]

@@ -1,0 +1,156 @@
+"""The words of a block of MPS lines, as arrays, so that no Python code runs per line."""
+
+import re
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prsplit.io.faults import quoted, refuse
+from prsplit.io.source import Block
+
+# An MPS line holds three names and two numbers at most.
+LONGEST_LINE = 1 << 20
+
+Words = NDArray[np.object_]
+Ints = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# Fixed format: type, name, name, number, name, number. The last number may be of any length.
+_FIXED = r" (..) (.{8})  (.{8})  (?: *+(\S*+) *+|(.{12})   (.{8})   *+(\S++) *+)"
+_FIXED_LINE = re.compile(_FIXED, re.ASCII)
+_NAME_FIELD = np.zeros(48, np.int8)
+_NAME_FIELD[4:12], _NAME_FIELD[14:22], _NAME_FIELD[39:47] = 1, 2, 3
+_GAPS = (3, 12, 13, 22, 23)
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Lines that are neither blank nor comments. All but `text` and `words` are per line."""
+
+    text: bytes
+    words: Words  # of the whole block, then an empty one
+    number: Ints
+    start: Ints  # in `text`
+    indent: Ints
+    first: Ints  # in `words`
+    count: Ints
+    unusual: Mask  # may have a blank inside a name, or a $ comment
+
+    def __len__(self) -> int:
+        return self.number.size
+
+    def __getitem__(self, which: slice | Mask) -> "Lines":
+        per_line = ("number", "start", "indent", "first", "count", "unusual")
+        return replace(self, **{name: getattr(self, name)[which] for name in per_line})
+
+    def word(self, position: int | NDArray) -> Words:
+        """That word of each line; empty where the line is too short."""
+        return self.words[np.where(position < self.count, self.first + position, -1)]
+
+    def words_of(self, i: int) -> list[bytes]:
+        return self.words[self.first[i] : self.first[i] + self.count[i]].tolist()
+
+    def text_of(self, i: int) -> bytes:
+        return self.text[self.start[i] : self.text.index(b"\n", self.start[i])]
+
+    def require(self, good: Mask, expected: str) -> None:
+        def cause(i: int) -> str:
+            return f"expected {expected}, but found {quoted(b' '.join(self.words_of(i)))}"
+
+        refuse(~good, self.number, cause)
+
+    def mend(self, names: dict[bytes, int] | None) -> None:
+        """Drop $ comments, and rejoin the names of lines that are in fixed format.
+
+        `names` are those that the third field may hold: None in ROWS, which has no such field.
+        """
+        for i in np.flatnonzero(self.unusual).tolist():
+            words, text = self.words_of(i), self.text_of(i)
+            for k in range(2, len(words)):
+                if words[k].startswith(b"$") and words[k] not in (names or ()):
+                    text = text[: -len(text.split(None, k)[k])]
+                    del words[k:]
+                    break
+            words = _fixed_words(text, words, names) or words
+            self.words[self.first[i] : self.first[i] + len(words)] = words
+            self.count[i] = len(words)
+
+
+def split(block: Block) -> Lines:
+    data = np.frombuffer(block.text, np.uint8)
+    end = np.flatnonzero(data == ord("\n"))
+    start = np.concatenate([[0], end[:-1] + 1])
+    number = np.arange(block.line, block.line + end.size)
+    too_long = f"the line is longer than {LONGEST_LINE >> 20} MiB"
+    refuse(end - start > LONGEST_LINE, number, lambda _: too_long)
+
+    blank = (data == ord(" ")) | (data - ord("\t") <= 4)  # as bytes.split has it
+    begins = ~blank
+    begins[1:] &= blank[:-1]
+    at = np.flatnonzero(begins)
+    first = np.searchsorted(at, start)
+    count = np.diff(first, append=at.size)
+    words = np.fromiter([*block.text.split(), b""], object, at.size + 1)
+
+    line_of = np.repeat(np.arange(end.size), count)
+    column = at - start[line_of]
+    field = _NAME_FIELD.take(column, mode="clip")
+    shares_field = (field[1:] > 0) & (field[1:] == field[:-1]) & (line_of[1:] == line_of[:-1])
+    unusual = np.zeros(end.size, bool)
+    unusual[line_of[1:][shares_field]] = True
+    for gap in _GAPS if unusual.any() else ():
+        unusual &= blank[np.minimum(start + gap, end)]
+    if b"$" in block.text:
+        unusual[line_of[data[at] == ord("$")]] = True
+    if not block.text.isascii():  # then columns may count characters, not bytes
+        unusual[np.searchsorted(end, np.flatnonzero(data > 127))] = True
+
+    indent = np.append(column, 0)[first]
+    lines = Lines(block.text, words, number, start, indent, first, count, unusual)
+    return lines[(count > 0) & (data[start] != ord("*"))]
+
+
+def _fixed_words(text: bytes, free: list[bytes], names: dict[bytes, int] | None) -> list[bytes]:
+    """The line's words by the fixed columns, or none if that is not how it was written."""
+    for encoding in ("latin-1",) if text.isascii() else ("utf-8", "latin-1"):
+        match = _FIXED_LINE.fullmatch(text.decode(encoding, "surrogateescape").ljust(24))
+        if match:
+            fields = [f.encode(encoding, "surrogateescape").strip() for f in match.groups("")]
+            words = list(filter(None, fields))
+            if names is None or fields[2] in names:
+                return words
+            # Neither reading finds a known name: the fixed one makes the better message.
+            if fields[2] and not any(word in names for word in free[:3]):
+                return words
+    return []
+
+
+def look_up(words: Words, names: dict[bytes, int]) -> NDArray[np.int32]:
+    """The index of each word, or -1."""
+    return np.fromiter(map(names.get, words.tolist(), repeat(-1)), np.int32, words.size)
+
+
+def numbers(words: Words, line: Ints) -> NDArray[np.float64]:
+    texts = words.tolist()
+    try:
+        if b"_" in b"".join(texts):  # Python alone reads 1_000
+            raise ValueError
+        values = np.fromiter(map(float, texts), float, words.size)
+    except ValueError:
+        values = np.fromiter(map(_number, texts), float, words.size)
+    refuse(np.isnan(values), line, lambda i: f"{quoted(words[i])} is not a number")
+    return values
+
+
+def with_e(number: bytes) -> bytes:
+    """Fortran writes 1.5D+03."""
+    return number.lower().replace(b"d", b"e")
+
+
+def _number(word: bytes) -> float:
+    try:
+        return np.nan if b"_" in word else float(with_e(word))
+    except ValueError:
+        return np.nan

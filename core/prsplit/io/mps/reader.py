@@ -1,0 +1,157 @@
+"""The order of an MPS file's sections, and which lines belong to each."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from prsplit.io.draft import Draft
+from prsplit.io.faults import Fault, not_linear, quoted
+from prsplit.io.mps.bounds import Bounds
+from prsplit.io.mps.columns import Columns
+from prsplit.io.mps.lines import Lines, split
+from prsplit.io.mps.rows import Rows
+from prsplit.io.mps.sides import Sides
+from prsplit.io.source import Block
+from prsplit.problem import Problem
+
+# Each section, with the one that must come before it.
+_SECTIONS = {
+    **dict.fromkeys(["NAME", "OBJSENSE", "OBJNAME", "ROWS"]),
+    **dict.fromkeys(["LAZYCONS", "COLUMNS"], "ROWS"),
+    **dict.fromkeys(["RHS", "RANGES", "BOUNDS", "ENDATA"], "COLUMNS"),
+}
+_SPELLINGS = {"OBJSENS": "OBJSENSE", "OBJSEN": "OBJSENSE", "ENDDATA": "ENDATA"}
+_WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME")
+_NOT_LINEAR = {
+    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QUADS", "HESSIAN"], "a quadratic objective"),
+    **dict.fromkeys(["QSECTION", "QCMATRIX"], "quadratic terms"),
+    **dict.fromkeys(["SOS", "SETS"], "special ordered sets"),
+    **dict.fromkeys(["USERCUTS", "MODELCUTS", "DELAYEDROWS"], "rows for branch and cut"),
+    "CSECTION": "cones",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "a piecewise-linear objective",
+}
+_SENSE = re.compile(rb"(?:(max)|min)(?:imi[sz]e|imum)?", re.IGNORECASE)
+# PuLP records the sense in this comment alone, unless it is asked for OBJSENSE.
+_PULP_MAXIMIZES = re.compile(rb"\s*\*SENSE:\s*Maximize", re.IGNORECASE)
+
+
+def starts_mps(word: bytes) -> bool:
+    return _keyword(word) in _SECTIONS
+
+
+def read_mps(blocks: Iterable[Block], draft: Draft) -> Problem:
+    reader = _Reader(draft)
+    for block in blocks:
+        reader.feed(block)
+    return reader.finish()
+
+
+def _keyword(word: bytes) -> str:
+    keyword = word.upper().decode("latin-1")
+    return _SPELLINGS.get(keyword, keyword)
+
+
+class _Reader:
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.rows = Rows()
+        self.columns = Columns(draft, self.rows)
+        self.seen: list[str] = []
+        self.arguments: dict[str, tuple[int, bytes]] = {}  # of OBJSENSE and OBJNAME, by line
+        self.margin = 0  # the indent of the first header, usually none
+        self.last_line = 1
+
+    @cached_property
+    def objective(self) -> int | None:
+        return self.rows.objective(self.arguments.get("OBJNAME"))
+
+    @cached_property
+    def sides(self) -> Sides:
+        return Sides(self.draft, self.rows, self.objective)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.draft, self.columns.marked)
+
+    def feed(self, block: Block) -> None:
+        if block.line == 1 and _PULP_MAXIMIZES.match(block.text):
+            self.draft.maximize = True
+        lines = split(block)
+        if not len(lines):
+            return
+        if not self.seen:
+            self.margin = lines.indent[0]
+        self.last_line = lines.number[-1]
+        start = 0
+        for i in np.flatnonzero((lines.count == 1) | (lines.indent <= self.margin)).tolist():
+            keyword = _keyword(lines.words[lines.first[i]])
+            if keyword in _NOT_LINEAR or self._is_header(keyword, lines.count[i]):
+                self._data(lines[start:i])
+                self._header(keyword, lines, i)
+                start = i + 1
+        self._data(lines[start:])
+
+    def finish(self) -> Problem:
+        if "ENDATA" not in self.seen:
+            raise Fault(self.last_line, "unexpected end of file: there is no ENDATA")
+        if "OBJSENSE" in self.arguments:
+            line, word = self.arguments["OBJSENSE"]
+            if not (sense := _SENSE.fullmatch(word)):
+                raise Fault(line, f"OBJSENSE must be MAX or MIN, not {quoted(word)}")
+            self.draft.maximize = bool(sense[1])
+        elif self.draft.maximize:
+            text = "maximizing, as the *SENSE comment says; other solvers may ignore it"
+            self.draft.doubts.add("sense", 1, text)
+        A, names = self.columns.matrix(), list(self.rows.index)
+        return self.draft.finish(
+            A, names, self.objective, self.sides.finish(), self.bounds.finish()
+        )
+
+    def _is_header(self, keyword: str, words: int) -> bool:
+        # Data need no indent, so "RHS cap 5" is data, and so is a column called NAME.
+        if (keyword == "NAME" and "ROWS" in self.seen) or "ENDATA" in self.seen:
+            return False
+        return keyword in _SECTIONS and (words == 1 or keyword in _WITH_ARGUMENT)
+
+    def _header(self, keyword: str, lines: Lines, i: int) -> None:
+        line = lines.number[i]
+        if keyword in _NOT_LINEAR:
+            raise not_linear(line, f"section {keyword} holds {_NOT_LINEAR[keyword]}")
+        if self.seen[-1:] in (["OBJSENSE"], ["OBJNAME"]) and self.seen[-1] not in self.arguments:
+            raise Fault(line, f"section {self.seen[-1]} is empty")
+        if keyword in self.seen:
+            raise Fault(line, f"a second {keyword} section")
+        if (needed := _SECTIONS[keyword]) and needed not in self.seen:
+            raise Fault(line, f"there is no {needed} section before {keyword}")
+        if keyword in ("OBJNAME", "LAZYCONS") and "COLUMNS" in self.seen:
+            raise Fault(line, f"section {keyword} must come before COLUMNS")
+        self.seen.append(keyword)
+        if keyword != "NAME" and lines.count[i] > 1:
+            self.arguments[keyword] = line, lines.text_of(i).split(None, 1)[1].strip()
+
+    def _data(self, lines: Lines) -> None:
+        if not len(lines):
+            return
+        section = self.seen[-1] if self.seen else None
+        if section in ("OBJSENSE", "OBJNAME") and section not in self.arguments:
+            self.arguments[section] = lines.number[0], lines.text_of(0).strip()
+            self._data(lines[1:])
+        elif section in ("ROWS", "LAZYCONS"):
+            self.rows.read(lines)
+        elif section == "COLUMNS":
+            self.columns.read(lines)
+        elif section == "RHS":
+            self.sides.read_rhs(lines)
+        elif section == "RANGES":
+            self.sides.read_ranges(lines)
+        elif section == "BOUNDS":
+            self.bounds.read(lines)
+        elif section == "ENDATA":
+            text = f"{quoted(lines.text_of(0).strip())} comes after ENDATA and is ignored"
+            self.draft.doubts.add("after the end", lines.number[0], text, len(lines))
+        else:
+            lines.require(lines.count == 0, "a section such as ROWS")

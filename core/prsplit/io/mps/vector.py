@@ -1,0 +1,47 @@
+"""What RHS, RANGES and BOUNDS share: named sets, and one value for each row or column."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prsplit.io.draft import Floats
+from prsplit.io.faults import Doubts, quoted
+from prsplit.io.mps.lines import Lines, Mask, Words
+
+
+class FirstSet:
+    """A section may hold several named sets, of which the format says to use the first."""
+
+    def __init__(self, section: str, doubts: Doubts) -> None:
+        self._section, self._doubts = section, doubts
+        self._name = b""
+        self._inside = True
+
+    def members(self, lines: Lines, names: Words, named: Mask) -> Mask:
+        """Which lines belong to it. A line without a name goes with the line before."""
+        names = names[named]
+        if names.size and not self._name:
+            self._name = names[0].lower()
+        spellings = {name for name in set(names.tolist()) if name.lower() == self._name}
+        ours = np.fromiter(map(spellings.__contains__, names.tolist()), bool, names.size)
+
+        def ignored(i: int) -> str:
+            return f"only the first {self._section} set is used: {quoted(names[i])} is ignored"
+
+        self._doubts.add_where(self._section, ~ours, lines.number[named], ignored)
+        inside = np.append(self._inside, ours)
+        self._inside = inside[-1]
+        return inside[np.cumsum(named)]
+
+
+def assign(target: Floats, index: NDArray, value: Floats) -> Floats:
+    """Set the entries in turn, and return what each replaced. NaN stands for no value."""
+    replaced = target[index]
+    order = np.argsort(index, kind="stable")
+    again = np.diff(index[order]) == 0
+    replaced[order[1:][again]] = value[order[:-1][again]]
+    target[index] = value
+    return replaced
+
+
+def filled(values: Floats, default: float | Floats) -> Floats:
+    return np.where(np.isnan(values), default, values)

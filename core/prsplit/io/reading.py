@@ -1,0 +1,76 @@
+"""Reading a model file of any format."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import chain
+
+from prsplit.errors import InputError
+from prsplit.io.atomic import FilePath
+from prsplit.io.draft import Draft
+from prsplit.io.faults import Doubts, Fault, quoted
+from prsplit.io.mps.reader import read_mps, starts_mps
+from prsplit.io.source import Block, Source
+from prsplit.problem import Problem
+
+# After blank lines and the comments of either format.
+_FIRST_WORD = re.compile(rb"(?:\s++|[*\\].*+)*+(\S++)")
+
+
+def read(path: FilePath, relax: bool = False) -> Problem:
+    """The model in an MPS or LP file, which may be compressed with gzip, bzip2 or xz.
+
+    The content decides the format, not the name. Integer columns are refused unless `relax` is
+    true. A bad file raises `prsplit.Error`, and a doubtful one gives warnings.
+    """
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"path must be the name of a file, not {path!r:.60}")
+    if relax not in (True, False):
+        raise InputError(f"relax must be True or False, not {relax!r}")
+    name, doubts = os.fsdecode(path), Doubts()
+    name = name if name.isprintable() and name else repr(name)
+    try:
+        problem = _read(path, Draft(relax, doubts))
+    except Fault as fault:
+        message = _located(name, fault.line, fault.cause)
+    except OSError as error:
+        cause = "it is a folder" if os.path.isdir(path) else error.strerror or error
+        message = f"cannot read {name}: {cause}"
+    except MemoryError:
+        message = f"{name}: too large for the memory that is available"
+    else:
+        for line, text in doubts:
+            warnings.warn(_located(name, line, text), stacklevel=2)
+        return problem
+    raise InputError(message)  # out here, no traceback keeps the half-read model alive
+
+
+def _read(path: FilePath, draft: Draft) -> Problem:
+    with open(path, "rb") as file:
+        source = Source(file)
+        try:
+            return _parse(source.blocks(), draft)
+        except Fault as fault:
+            if source.open_ended and fault.line == source.line and "end of file" not in fault.cause:
+                fault.cause += ", at the end of file: was it cut off?"
+            raise
+
+
+def _parse(blocks: Iterator[Block], draft: Draft) -> Problem:
+    opening: list[Block] = []
+    for block in blocks:
+        opening[1:] = [block]  # of a long run of comments, only the start can matter
+        if first := _FIRST_WORD.match(block.text):
+            if starts_mps(first[1]):
+                return read_mps(chain(opening, blocks), draft)
+            raise Fault(
+                block.line + block.text.count(b"\n", 0, first.start(1)),
+                f"not a model: it starts with {quoted(first[1])}, "
+                "and has no objective section (LP format) or NAME or ROWS (MPS) before that",
+            )
+    raise Fault(None, "the file is empty, or holds only comments")
+
+
+def _located(name: str, line: int | None, text: str) -> str:
+    return f"{name}: {text}" if line is None else f"{name}, line {line}: {text}"
