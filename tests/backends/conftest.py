@@ -3,6 +3,7 @@
 import pytest
 
 from prsplit.backends import devices
+from prsplit.backends.cpu import team
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu, device_index
 from prsplit.clock import Clock
@@ -43,14 +44,24 @@ def cuda(request):
 
 
 @pytest.fixture(params=["cpu", "cpu on 2 threads", *ORDERS, REAL])
-def make(request):
+def make(request, monkeypatch):
     """make(A, scheme) builds a back end: each kind in turn."""
-    if request.param.startswith("cpu"):
-        device = devices.choose("cpu", 1 if request.param == "cpu" else 2, 0)
-        return lambda A, scheme: device.backend(A, scheme, Clock())
-    if request.param == "real":
-        gpu = request.getfixturevalue("real_gpu")
-    else:
+    device = devices.Device("cpu", "", threads=1)
+    if request.param == "cpu on 2 threads":
+        device.threads = 2
+        monkeypatch.setattr(team, "_BLOCKS_PER_THREAD", 1)  # or these sizes would get one
+    elif request.param == "real":
+        device.gpu = request.getfixturevalue("real_gpu")
+    elif request.param in ORDERS:
         need_emulator()
-        gpu = Gpu(Machine(request.param).cupy, 0)
-    return lambda A, scheme: CudaBackend(A, scheme, gpu, Clock())
+        device.gpu = Gpu(Machine(request.param).cupy, 0)
+
+    def build(A, scheme):
+        built.append(device.backend(A, scheme, Clock()))
+        assert isinstance(built[-1], CudaBackend) == (not request.param.startswith("cpu"))
+        return built[-1]
+
+    built = []
+    yield build
+    for backend in built:
+        backend.rest()

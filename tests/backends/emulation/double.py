@@ -138,7 +138,7 @@ def _module(machine):
             current.device = self._before
 
     class Stream:
-        def __init__(self, non_blocking=False):
+        def __init__(self, *, non_blocking=False):
             self._device, self._captured, self._before = current.device, None, []
             self._non_blocking = non_blocking
 

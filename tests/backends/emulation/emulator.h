@@ -8,7 +8,7 @@
 #include <ucontext.h>
 
 #define __global__
-#define __device__
+#define __device__ static
 #define __launch_bounds__(threads)
 #define __shared__ static __attribute__((section("shared_memory")))
 #define __syncthreads() emulator::barrier(__LINE__)

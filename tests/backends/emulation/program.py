@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import os
 import re
 import subprocess
 import tempfile
@@ -69,10 +70,20 @@ def _compile(text, flags):
         source.write_text(text)
         command = ["g++", "-x", "c++", "-std=c++17", "-O1", "-shared", "-fPIC", *flags]
         command += ["-fcf-protection=none"]  # a shadow stack would refuse the switch of fibers
-        command += ["-fno-gnu-unique"]  # or two programs would share one shared memory
-        command += ["-fvisibility-inlines-hidden"]
         command += ["-include", Path(__file__).with_name("emulator.h"), source, "-o", library]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        env = os.environ | {"LD_PRELOAD": ""}  # g++ itself needs no sanitizer
+        done = subprocess.run(command, env=env, capture_output=True, text=True, check=False)
         if done.returncode:
             raise RuntimeError(done.stderr)
         return ctypes.PyDLL(str(library))
+
+
+def replacing(old, new):
+    """An edit that puts a fault into the source."""
+
+    def edit(source):
+        if source.count(old) != 1:
+            raise Violation(f"the source should hold {old!r} once")
+        return source.replace(old, new)
+
+    return edit

@@ -1,0 +1,28 @@
+"""Runs the contract under AddressSanitizer, which must be loaded first: see test_sanitizer.py.
+
+Two arguments, a text and its replacement, put a fault into the kernels.
+"""
+
+import sys
+
+from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cuda.gpu import Gpu
+from prsplit.clock import Clock
+from tests.backends.contract import MATRICES, PR, SCHEMES, check_every_operation, matrix
+from tests.backends.emulation.double import Machine
+from tests.backends.emulation.program import ORDERS, SANITIZE, replacing
+
+
+def check(order, scheme, edit):
+    gpu = Gpu(Machine(order, flags=SANITIZE, edit=edit).cupy, 0)
+    for name in MATRICES:
+        check_every_operation(
+            lambda *given: CudaBackend(*given, gpu, Clock()), matrix(name), scheme
+        )
+        print("passed:", order, name)
+
+
+if __name__ == "__main__":
+    schemes = PR, SCHEMES["Halpern, refit"], SCHEMES["ergodic DR, refit"]
+    for order, scheme in zip(ORDERS, schemes, strict=True):
+        check(order, scheme, replacing(*sys.argv[1:]) if sys.argv[1:] else str)
