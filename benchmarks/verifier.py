@@ -39,16 +39,21 @@ class Measure:
         return np.inf if np.isnan(largest) else float(largest)
 
 
+def best_z(problem: "Problem", y: Vector) -> Vector:
+    """The reduced costs, of the right signs, that make the dual residual least."""
+    p, sense = problem, _sense(problem)
+    return sense * _allowed(sense * (p.c - p.A.T @ y), p.lower, p.upper)
+
+
 def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
-    """The measure at (x, y, z). Without z, the one that makes the dual residual least is taken.
+    """The measure at (x, y, z). Without z, the best one is taken.
 
     It means something only for x within its bounds and duals of the right signs:
     `optimal_faults` checks those, and `lenient_measure` enforces them.
     """
     p, sense = problem, _sense(problem)
     slope = p.c - p.A.T @ y
-    if z is None:
-        z = sense * _allowed(sense * slope, p.lower, p.upper)
+    z = best_z(p, y) if z is None else z
     objective = (p.c * x).sum() + p.offset
     dual_objective = sense * _dual_terms(p, sense * y, sense * z).sum() + p.offset
     return Measure(

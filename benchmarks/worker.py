@@ -1,5 +1,6 @@
 """One solver in a process of its own, kept warm between models and killed if it overruns."""
 
+import math
 import multiprocessing
 import signal
 from contextlib import suppress
@@ -74,11 +75,13 @@ def _serve(pipe: Connection, solver: str, conditions: Conditions) -> None:
 
 
 def _warm_up(solver: str, conditions: Conditions) -> None:
-    """Imports and compilation. Methods that converge slowly are not waited for."""
+    """Imports and compilation. No solver is waited for until it converges."""
+    time_limit = 0.05
     if solvers.is_ours(solver):
+        time_limit = math.inf  # a limit would cut compilation short
         solver += ",iteration_limit=2000" if ":" in solver else ":iteration_limit=2000"
     for generate in generators.GENERATORS.values():
-        solvers.solve(solver, generate(1000), replace(conditions, tol=1e-4, time_limit=120.0))
+        solvers.solve(solver, generate(1000), replace(conditions, tol=1e-4, time_limit=time_limit))
 
 
 def _solve_without_compiling(

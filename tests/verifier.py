@@ -3,6 +3,7 @@
 import math
 
 from benchmarks.verifier import (
+    best_z,
     feasible_faults,
     infeasible_faults,
     lenient_measure,
@@ -17,6 +18,7 @@ __all__ = [
     "assert_optimal",
     "assert_reported_truly",
     "assert_unbounded",
+    "best_z",
     "feasible_faults",
     "infeasible_faults",
     "lenient_measure",

@@ -1,0 +1,98 @@
+"""Real solvers in their worker processes, on tiny models."""
+
+import importlib.util
+import multiprocessing
+import os
+import shutil
+import signal
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks import generators, runner, solvers, worker
+from benchmarks.__main__ import main
+from benchmarks.models import Model
+from prsplit import Problem
+
+CASES = Path(__file__).parents[1] / "cases"
+CONDITIONS = solvers.Conditions(tol=1e-7, time_limit=20.0, threads=1)
+
+
+@pytest.mark.parametrize("solver", solvers.SOLVERS)
+def test_each_solver_is_understood_in_either_sense(solver):
+    if solver == "ortools-pdlp" and not importlib.util.find_spec("ortools"):
+        pytest.skip("needs OR-Tools, from the bench extra")
+    p = generators.transport(50)
+    mirrored = Problem(-p.c, p.A, p.row_lower, p.row_upper, offset=3, maximize=True)
+    infeasible = Problem(p.c, p.A, p.row_lower, p.row_upper, upper=0.01)
+    models = [Model("min", p), Model("max", mirrored), Model("none", infeasible, "infeasible")]
+    if solver == "highs-hipdlp":
+        models.pop()  # it may not detect infeasibility
+    records = list(runner.run(models, [solver], CONDITIONS))
+    assert [(r.verdict, r.reason) for r in records] == [("verified", "")] * len(models)
+    assert not multiprocessing.active_children()
+
+
+def test_a_worker_is_kept_until_it_overruns_or_crashes(monkeypatch):
+    easy = generators.transport(50)
+    with closing(worker.Worker("highs-simplex", CONDITIONS)) as running:
+        assert running.solve(easy).status == "optimal"
+        [first] = multiprocessing.active_children()
+        assert running.solve(easy).status == "optimal"
+        assert multiprocessing.active_children() == [first]
+
+        with monkeypatch.context() as patch:
+            patch.setattr(worker, "GRACE", -CONDITIONS.time_limit)
+            assert running.solve(generators.energy(300_000)).status == "killed"
+        assert not multiprocessing.active_children()
+
+        assert running.solve(easy).status == "optimal"
+        [second] = multiprocessing.active_children()
+        os.kill(second.pid, signal.SIGKILL)
+        assert running.solve(easy).status == "crashed"
+
+
+def test_a_late_answer_does_not_count():
+    class Late:
+        solver, conditions = "highs-ipm", replace(CONDITIONS, time_limit=1.0)
+
+        def solve(self, problem):
+            return solvers.Answer("optimal", 1.1, 0, np.zeros(1), np.zeros(0))
+
+    record = runner._attempt(Model("a", Problem([1])), Late())
+    assert (record.claimed, record.reason) == (False, "the answer came after the limit")
+
+
+def test_the_command_uses_variants_and_the_reference(tmp_path, capsys):
+    folder, out = tmp_path / "set", tmp_path / "out.jsonl"
+    folder.mkdir()
+    for name in ("m_integer_markers", "s_max_with_constant", "s_unbounded_ray"):
+        shutil.copy(CASES / f"{name}.mps", folder)
+    (tmp_path / "reference.tsv").write_text(
+        "set\tname\tstatus\tobjective\n"
+        "set\ts_max_with_constant\tinfeasible\t\n"
+        "other\ts_unbounded_ray\tinfeasible\t\n"
+    )
+    main([str(folder), "--solvers", "prsplit:method=hpr,presolve=False", "--out", str(out)])
+    assert [r.verdict for r in runner.load(out)] == ["verified", "wrong", "verified"]
+    assert "the model is infeasible" in capsys.readouterr().out
+    assert out.with_suffix(".png").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--solvers", "nothing"], "unknown solver 'nothing'"),
+        (["--solvers", "prsplit:presolve"], "OPTION=VALUE"),
+        (["--solvers", "prsplit:presolv=False"], "did you mean 'presolve'"),
+        (["--solvers", "prsplit", "--device", "tpu"], "device must be"),
+        (["--models", "nothing"], "no model named nothing"),
+    ],
+)
+def test_bad_arguments(arguments, words, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([str(CASES), "--models", "s_no_rows", "--out", str(tmp_path / "out"), *arguments])
+    assert words in capsys.readouterr().err
