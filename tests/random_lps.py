@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from prsplit import Problem
 
-SIZES = [0, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6, 6, 7, 7, 8, 8]  # rows, and columns
+LARGEST = 10  # rows, and columns
 WORST_EXPONENT = 8  # of a row and of a column, so that entries span up to ten orders of magnitude
 
 # Values to draw from. One listed twice is twice as likely.
@@ -50,12 +50,14 @@ class Case:
         return f"Problem({p.c.tolist()}, {A}, {sides}, {p.offset}, {p.maximize})"
 
 
-@st.composite
-def cases(draw, least_columns=0, crossed=True):
-    """Every shape, sense and status. Many are made feasible, or bounded, as few are by chance."""
+def cases(least_columns=0, crossed=True):
+    # Left to draw sizes and entries itself, Hypothesis makes half the matrices all but empty.
+    return st.integers(0, 2**64).map(lambda seed: _case(seed, least_columns, crossed))
 
-    # Hypothesis draws the structure and a seed. Left to draw the entries, it prefers zeros.
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+
+def _case(seed, least_columns, crossed):
+    """Every shape, sense and status. Many are made feasible, or bounded, as few are by chance."""
+    rng = np.random.default_rng(seed)
 
     def vector(size, values):
         return rng.choice(np.array(values, float), size)
@@ -68,7 +70,7 @@ def cases(draw, least_columns=0, crossed=True):
         dual = vector(lower.size, SPARSE)
         return np.where(np.isfinite(np.where(dual > 0, lower, upper)), dual, 0)
 
-    m, n = draw(st.sampled_from(SIZES)), max(least_columns, draw(st.sampled_from(SIZES)))
+    m, n = (rng.integers(least, LARGEST + 1) for least in (0, least_columns))
     A = vector(m * n, SPARSE).reshape(m, n)
     for lines in (A, A.T):
         if len(lines) > 1 and rng.random() < 0.25:
@@ -76,18 +78,18 @@ def cases(draw, least_columns=0, crossed=True):
     x = vector(n, SMALL)
     lower, upper = interval(x)
     row_lower, row_upper = interval(A @ x if rng.random() < 0.7 else vector(m, SMALL))
-    maximize = draw(st.booleans())
+    maximize = rng.random() < 0.5
     if rng.random() < 0.3:
         c = A.T @ multiplier(row_lower, row_upper) + multiplier(lower, upper)
         c = -c if maximize else c
     else:
         c = vector(n, SMALL)
     if crossed and rng.random() < 0.03:
-        low, high = draw(st.sampled_from([(lower, upper), (row_lower, row_upper)]))
+        low, high = (lower, upper) if rng.random() < 0.5 else (row_lower, row_upper)
         low[:1], high[:1] = 1, 0
     offset = rng.choice(SMALL)
 
-    worst = draw(st.sampled_from([0, WORST_EXPONENT // 2, WORST_EXPONENT, WORST_EXPONENT]))
+    worst = rng.choice([0, WORST_EXPONENT // 2, WORST_EXPONENT, WORST_EXPONENT])
     r, s, (k,) = (2 ** vector(size, range(-worst, worst + 1)) for size in (m, n, 1))
     sides = r * row_lower, r * row_upper, lower / s, upper / s
     problem = Problem(k * s * c, r[:, None] * A * s, *sides, k * offset, maximize)
