@@ -1,4 +1,4 @@
-"""The time limit, which set-up and iteration both poll."""
+"""The limits of a solve, which set-up and iteration both poll."""
 
 import math
 import time
@@ -25,3 +25,20 @@ class Clock:
         """Raise `Stop` once time is up. Long work calls this several times a second."""
         if self.elapsed() >= self.limit:
             raise Stop(Status.TIME_LIMIT)
+
+
+class Budget(Clock):
+    """The time and the iterations that one solve may spend, over all its stages."""
+
+    def __init__(self, time_limit: float, iteration_limit: int | None) -> None:
+        super().__init__(time_limit)
+        self.iterations = 0
+        self._iteration_limit = iteration_limit
+
+    def grant(self, steps: int) -> int:
+        """As many of these steps as are left; raises `Stop` when none are."""
+        if self._iteration_limit is None:
+            return steps
+        if self.iterations >= self._iteration_limit:
+            raise Stop(Status.ITERATION_LIMIT)
+        return min(steps, self._iteration_limit - self.iterations)

@@ -78,6 +78,34 @@ class Reduction(Protocol):
         """The outer LP's Farkas ray for one of `lp`."""
 
 
+class Chain:
+    """Reductions one after another, as one. With none, it leaves `outer` as it is."""
+
+    def __init__(self, outer: LP, *steps: Reduction) -> None:
+        self.lp = steps[-1].lp if steps else outer
+        self._steps = steps
+
+    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        for step in self._steps:
+            x, y = step.apply(x, y)
+        return x, y
+
+    def undo(self, point: Point) -> Point:
+        for step in reversed(self._steps):
+            point = step.undo(point)
+        return point
+
+    def undo_primal_ray(self, dx: Vector) -> Vector:
+        for step in reversed(self._steps):
+            dx = step.undo_primal_ray(dx)
+        return dx
+
+    def undo_dual_ray(self, dy: Vector) -> Vector:
+        for step in reversed(self._steps):
+            dy = step.undo_dual_ray(dy)
+        return dy
+
+
 def clip_to_signs(dual: Vector, lower: Vector, upper: Vector) -> Vector:
     """Project multipliers on their cone: a sign is allowed where its side is finite."""
     return np.where(np.where(dual > 0, lower > -np.inf, upper < np.inf), dual, 0.0)
@@ -91,3 +119,23 @@ def clip_to_recession(move: Vector, lower: Vector, upper: Vector) -> Vector:
 def support_terms(dual: Vector, lower: Vector, upper: Vector) -> Vector:
     """Each multiplier times the side it prices; the signs must be allowed ones."""
     return dual * np.where(dual > 0, lower, np.where(dual < 0, upper, 0.0))
+
+
+def side_sizes(lower: Vector, upper: Vector) -> Vector:
+    """The paper's b for two-sided rows: the magnitude of each row's larger finite side."""
+    low, high = np.abs(lower), np.abs(upper)
+    return np.maximum(np.where(low < np.inf, low, 0.0), np.where(high < np.inf, high, 0.0))
+
+
+def dot(a: Vector, b: Vector) -> float:
+    """Not through BLAS, whose threads spin after a call and whose bits depend on their number."""
+    return float(np.einsum("i,i", a, b))
+
+
+def square(a: Vector) -> float:
+    return dot(a, a)
+
+
+def with_entries(A: sp.csr_array, entries: Vector) -> sp.csr_array:
+    """A matrix that shares A's pattern."""
+    return sp.csr_array((entries, A.indices, A.indptr), shape=A.shape)

@@ -52,25 +52,30 @@ class Problem:
         _require_finite_entries(matrix, rows, columns)
         if not isinstance(maximize, bool | np.bool_ | int) or maximize not in (0, 1):
             raise InputError(f"maximize must be True or False, not {maximize!r}")
-        constant = _numbers("offset", offset)
-        if constant.size != 1 or not np.isfinite(constant).all():
-            raise InputError(f"offset must be one finite number, not {offset!r}")
-        vars(self).update(
-            c=finite_vector("c", c, n, "column", columns),
-            A=matrix,
-            row_lower=_bound("row_lower", row_lower, m, "row", rows),
-            row_upper=_bound("row_upper", row_upper, m, "row", rows),
-            lower=_bound("lower", lower, n, "column", columns),
-            upper=_bound("upper", upper, n, "column", columns),
-            offset=constant.item(),
-            maximize=bool(maximize),
-            row_names=rows,
-            column_names=columns,
-        )
-        for array in (self.c, self.row_lower, self.row_upper, self.lower, self.upper):
-            array.flags.writeable = False
         for array in (matrix.data, matrix.indices, matrix.indptr):
             array.flags.writeable = False
+        vars(self).update(A=matrix, maximize=bool(maximize), row_names=rows, column_names=columns)
+        self._take(c=c, lower=lower, upper=upper, offset=offset)
+        self._take(row_lower=row_lower, row_upper=row_upper)
+
+    def _take(self, **given: Any) -> None:
+        m, n = self.A.shape
+        for name, value in given.items():
+            if name == "offset":
+                vars(self)[name] = _offset(value)
+                continue
+            line = (m, "row", self.row_names) if "row" in name else (n, "column", self.column_names)
+            vector = vars(self)[name] = (finite_vector if name == "c" else _bound)(
+                name, value, *line
+            )
+            vector.flags.writeable = False
+
+    def _with(self, changes: dict[str, Any]) -> "Problem":
+        """A problem with other vectors that shares this one's matrix."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._take(**changes)
+        return twin
 
     @classmethod
     def from_blocks(
@@ -124,6 +129,13 @@ def _bound(name: str, value: ArrayLike, size: int, kind: str, names: Names) -> N
     vector[vector >= INFINITE] = np.inf
     vector[vector <= -INFINITE] = -np.inf
     return vector
+
+
+def _offset(value: Any) -> float:
+    constant = _numbers("offset", value)
+    if constant.size != 1 or not np.isfinite(constant).all():
+        raise InputError(f"offset must be one finite number, not {value!r}")
+    return constant.item()
 
 
 def _reject(

@@ -1,0 +1,141 @@
+"""The back-end protocol on the CPU."""
+
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from prsplit import model
+from prsplit.backends.cpu import sweeps
+from prsplit.backends.cpu.kernels import Numbers
+from prsplit.backends.cpu.layout import (
+    ANCHOR,
+    BASE,
+    CANDIDATE,
+    COST,
+    ITERATE,
+    LOWER,
+    PRODUCT,
+    SENT,
+    SUM,
+    UPPER,
+    WEIGHT,
+    Z,
+    build_side,
+    order_lines,
+)
+from prsplit.backends.cpu.team import Team
+from prsplit.backends.cpu.triangular import NO_FACTOR
+from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
+from prsplit.clock import Clock
+from prsplit.model import LP, Point, Vector, dot, square
+
+_TIMES_A = sweeps.program(sweeps.MULTIPLY_ROWS)
+_TIMES_AT = sweeps.program(sweeps.MULTIPLY_COLUMNS)
+
+
+class CpuBackend:
+    """The steps and the measure are fused kernels; the rare operations use NumPy."""
+
+    _step = sweeps.program(sweeps.STEP_X, sweeps.STEP_Y)
+    _measure = sweeps.program(
+        sweeps.BASE_Y, sweeps.CANDIDATE_X, sweeps.MEASURE_ROWS, sweeps.MEASURE_COLUMNS
+    )
+    _factor = NO_FACTOR
+
+    def __init__(self, A: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock) -> None:
+        At = A.T.tocsr()
+        clock.poll()
+        row_order, column_order = order_lines(A), order_lines(At)
+        self._row_slot, self._column_slot = row_order.slot, column_order.slot
+        clock.poll()
+        self._columns = build_side(At, column_order, self._row_slot)
+        del At
+        clock.poll()
+        self._rows = build_side(A, row_order, self._column_slot)
+        self._x, self._y = self._columns.table, self._rows.table
+        self._team = Team(self._columns, self._rows, threads)
+        self._scheme = scheme
+        self._sigma, self._lam, self._t = 1.0, 1.0, 0
+
+    def load(self, lp: LP, row_weight: Vector, column_weight: Vector) -> None:
+        for row, values in ((COST, lp.c), (LOWER, lp.l), (UPPER, lp.u), (WEIGHT, column_weight)):
+            self._x[row][self._column_slot] = values
+        for row, values in ((LOWER, lp.L), (UPPER, lp.U), (WEIGHT, row_weight)):
+            self._y[row][self._row_slot] = values
+
+    def start(self, x: Vector, y: Vector) -> None:
+        self._x[CANDIDATE] = self._y[CANDIDATE] = self._x[Z] = 0.0
+        self._x[CANDIDATE][self._column_slot] = x
+        self._y[CANDIDATE][self._row_slot] = y
+
+    def restart(self, sigma: float, lam: float) -> None:
+        self._sigma, self._lam, self._t = sigma, lam, 0
+        for table in (self._x, self._y):
+            table[ITERATE] = table[ANCHOR] = table[CANDIDATE]
+            table[SUM] = 0.0
+
+    def run(self, steps: int) -> None:
+        self._execute(self._step, steps)
+        self._t += steps
+
+    def measure(self, candidate: Candidate) -> Sums:
+        self._execute(self._measure, 1, candidate)
+        columns, rows = self._columns.sums.sum(axis=0), self._rows.sums.sum(axis=0)
+        return Sums(*columns[:7].tolist(), *rows[:5].tolist())
+
+    def measure_ray(self, origin: Origin) -> RaySums:
+        x, y = self._x, self._y
+        dx, dy = x[CANDIDATE], y[CANDIDATE]
+        if origin != Origin.ZERO:
+            row = BASE if origin == Origin.BASE else ANCHOR
+            dx, dy = dx - x[row], dy - y[row]
+        x[SENT] = dx = model.clip_to_recession(dx, x[LOWER], x[UPPER])
+        y[SENT] = dy = model.clip_to_signs(dy, y[LOWER], y[UPPER])
+        self._execute(_TIMES_A)
+        self._execute(_TIMES_AT)
+        dz = model.clip_to_signs(-x[PRODUCT], x[LOWER], x[UPPER])
+        return RaySums(
+            dot(x[COST], dx),
+            float(model.support_terms(dz, x[LOWER], x[UPPER]).sum()),
+            square(x[PRODUCT] + dz),
+            square(dx),
+            float(model.support_terms(dy, y[LOWER], y[UPPER]).sum()),
+            square(y[PRODUCT] - model.clip_to_recession(y[PRODUCT], y[LOWER], y[UPPER])),
+            square(dy),
+        )
+
+    def point(self) -> Point:
+        x, z = self._x[CANDIDATE][self._column_slot], self._x[Z][self._column_slot]
+        return Point(x, self._y[CANDIDATE][self._row_slot], z)
+
+    def ray(self) -> tuple[Vector, Vector]:
+        return self._x[SENT][self._column_slot], self._y[SENT][self._row_slot]
+
+    def lanczos(self, start: Vector, steps: int) -> tuple[Vector, Vector]:
+        q, before, p = self._y[SENT], self._y[BASE], self._y[PRODUCT]
+        q[:] = before[:] = 0.0
+        q[self._row_slot] = start
+        alphas, betas, beta = np.zeros(steps), np.zeros(steps), 0.0
+        for k in range(steps):
+            self._execute(_TIMES_AT)
+            self._x[SENT] = self._x[PRODUCT]
+            self._execute(_TIMES_A)
+            p -= beta * before
+            alphas[k] = dot(p, q)
+            p -= alphas[k] * q
+            betas[k] = beta = math.sqrt(square(p))
+            before[:] = q
+            q[:] = p / beta if beta > 0 else 0.0
+        return alphas, betas
+
+    def rest(self) -> None:
+        self._team.rest()
+
+    def _execute(self, program: np.ndarray, repeats: int = 1, candidate: int = 0) -> None:
+        rho, halpern, refit_z = self._scheme
+        sigma, exact = float(self._sigma), self._factor is not NO_FACTOR
+        numbers = Numbers(
+            sigma, self._lam * sigma, float(rho), self._t, int(candidate), halpern, refit_z, exact
+        )
+        self._team.run(program, repeats, self._factor, numbers)

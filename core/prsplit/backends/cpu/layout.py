@@ -1,0 +1,120 @@
+"""How one side of the problem, the rows or the columns, lies in memory.
+
+A side's lines (rows of A, or of Aᵀ) are sorted by length and cut into slices of LANES lines, whose
+entries are interleaved and padded to the longest. Each line then has its own lane, and the product
+of a slice is a pack that the update takes straight from the registers. A very long line has a slice
+to itself, spread over all lanes. A line's place in this order is its slot; unused slots are inert.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numba import float64, int32, int64, types, uint32
+from numpy.typing import NDArray
+
+from prsplit.backends.cpu.simd import LANES
+from prsplit.jit import CSR, csr_arrays, kernel, reads
+
+# The rows of `Side.table`. The points are those of the protocol; SUM is t times the mean.
+ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, BASE, CANDIDATE, Z, WEIGHT, PRODUCT = range(12)
+_TABLE_ROWS = 12
+
+# Short lines are sorted only within windows, which keeps the model's own locality.
+_SHORT, _WINDOW = 32, 4096
+# A line with more than this share of the nonzeros would pad its slice, and unbalance the threads.
+_LONE_SHARE = 1 / 256
+# A block is what a thread claims at once: a few microseconds, in nonzeros' worth of work.
+_BLOCK_WORK, _MOST_BLOCKS = 4096, 2048
+# A line's update costs about as much as this many nonzeros.
+LINE_WORK = 3
+
+
+class Side(NamedTuple):
+    start: NDArray[np.int64]  # where each slice's entries begin
+    index: NDArray[np.uint32]  # slots of the other side
+    value: NDArray[np.float64]
+    lone: int  # the first slices, which hold one line each
+    blocks: NDArray[np.int64]  # where each block's slices begin
+    claimed: NDArray[np.int64]  # the last sweep that took each block
+    sums: NDArray[np.float64]  # each block's share of a measure
+    table: NDArray[np.float64]  # the side's vectors, by slot
+
+
+SIDE = types.NamedTuple(
+    [int64[::1], uint32[::1], float64[::1], int64, int64[::1], int64[::1]] + [float64[:, ::1]] * 2,
+    Side,
+)
+
+
+class Order(NamedTuple):
+    slot: NDArray[np.int32]  # of each line
+    start: NDArray[np.int64]
+    lone: int
+
+    @property
+    def slots(self) -> int:
+        return (self.start.size - 1) * LANES
+
+
+def order_lines(matrix: sp.csr_array) -> Order:
+    length = np.diff(matrix.indptr).astype(np.int64)
+    window = np.where(length > _SHORT, 0, np.arange(length.size) // _WINDOW + 1)
+    lines = np.argsort(window * (_SHORT + 1) - length, kind="stable")
+    length = length[lines]
+    lone = int(np.count_nonzero(length > max(_SHORT, _LONE_SHARE * matrix.nnz)))
+
+    slot = np.empty(lines.size, np.int32)
+    slot[lines[:lone]] = np.arange(lone) * LANES
+    slot[lines[lone:]] = np.arange(lines.size - lone) + lone * LANES
+    shared = np.maximum.reduceat(length[lone:], np.arange(0, lines.size - lone, LANES))
+    depth = np.concatenate([[0], -(-length[:lone] // LANES), shared])
+    return Order(slot, np.cumsum(depth * LANES), lone)
+
+
+def build_side(matrix: sp.csr_array, order: Order, other_slot: NDArray[np.int32]) -> Side:
+    """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table."""
+    start = order.start
+    index, value = aligned_zeros(start[-1], np.uint32), aligned_zeros(start[-1], np.float64)
+    _interleave(*csr_arrays(matrix), order.slot, other_slot, start, order.lone, index, value)
+
+    work = start + np.arange(start.size) * (LANES * LINE_WORK)
+    count = int(np.clip(work[-1] // _BLOCK_WORK, 1, _MOST_BLOCKS))
+    blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
+    claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
+    return Side(start, index, value, order.lone, blocks, claimed, sums, _table(order.slots))
+
+
+def aligned_zeros(size: int, dtype: type) -> NDArray:
+    """Zeros that begin on a cache line, so that no pack straddles two."""
+    room: NDArray = np.zeros(size + 64, dtype)
+    skip = -room.ctypes.data % 64 // room.itemsize
+    return room[skip : skip + size]
+
+
+def _table(slots: int) -> NDArray[np.float64]:
+    # An odd number of cache lines per row keeps the rows out of each other's cache sets.
+    width = (slots // LANES | 1) * LANES
+    return aligned_zeros(_TABLE_ROWS * width, np.float64).reshape(_TABLE_ROWS, width)
+
+
+@kernel(*CSR, reads(int32), reads(int32), reads(int64), int64, uint32[::1], float64[::1])
+def _interleave(
+    indptr: NDArray,
+    indices: NDArray,
+    data: NDArray,
+    slot: NDArray,
+    other_slot: NDArray,
+    start: NDArray,
+    lone: int,
+    index: NDArray,
+    value: NDArray,
+) -> None:
+    for line in range(slot.size):
+        piece = slot[line] // LANES
+        at = start[piece] + slot[line] % LANES
+        stride = 1 if piece < lone else LANES
+        for k in range(indptr[line], indptr[line + 1]):
+            index[at] = other_slot[indices[k]]
+            value[at] = data[k]
+            at += stride

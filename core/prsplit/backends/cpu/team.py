@@ -1,0 +1,78 @@
+"""The threads of one back end.
+
+They are Python's own, running kernels without the GIL: Numba's threading layers abort after a fork
+or on concurrent calls. They sleep between calls and end with the solve.
+"""
+
+import contextlib
+import math
+import os
+import threading
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prsplit.backends.cpu.kernels import Numbers
+from prsplit.backends.cpu.layout import Side, aligned_zeros
+from prsplit.backends.cpu.sweeps import block_count, execute
+from prsplit.backends.cpu.triangular import Factor
+
+# With fewer blocks each in a step, threads lose more in meeting than they gain.
+_BLOCKS_PER_THREAD = 8
+
+
+def usable_cores() -> int:
+    """The cores this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores or 1, math.ceil(quota / period))
+    return cores or 1
+
+
+class Team:
+    def __init__(self, columns: Side, rows: Side, threads: int | None) -> None:
+        worthwhile = (columns.claimed.size + rows.claimed.size) // _BLOCKS_PER_THREAD
+        self.size = min(worthwhile, threads or usable_cores()) if worthwhile > 1 else 1
+        self._sides = columns, rows
+        self._done = aligned_zeros(1, np.int64)
+        self._target = 0
+        self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
+
+    def run(self, sweeps: NDArray, repeats: int, factor: Factor, numbers: Numbers) -> None:
+        job = (self.size, self._target, self._done, sweeps, repeats, *self._sides, factor, numbers)
+        if self.size > 1:
+            self._hire()
+            self._target += repeats * sum(block_count(s, *self._sides) for s in sweeps.tolist())
+            for _, jobs in self._helpers:
+                jobs.put(job)
+        execute(0, *job)
+
+    def rest(self) -> None:
+        for thread, jobs in self._helpers:
+            jobs.put(None)
+            thread.join()
+        self._helpers.clear()
+        # Ctrl-C may have come between counting a job and running it.
+        self._target = self._done[0] = 0
+        for side in self._sides:
+            side.claimed[:] = 0
+
+    def _hire(self) -> None:
+        for number in range(len(self._helpers) + 1, self.size):
+            jobs: SimpleQueue = SimpleQueue()
+            thread = threading.Thread(target=_serve, args=(number, jobs), name="prsplit")
+            thread.daemon = True
+            try:
+                thread.start()
+            except RuntimeError:  # no more threads to be had: the others take its share
+                return
+            self._helpers.append((thread, jobs))
+
+
+def _serve(number: int, jobs: "SimpleQueue[Any]") -> None:
+    while (job := jobs.get()) is not None:
+        execute(number, *job)

@@ -1,0 +1,108 @@
+"""Compiling with Numba: once for a fixed signature, cached on disk, without the GIL."""
+
+import contextlib
+import functools
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+# With its runtime off, Numba cannot allocate and counts no references, which threads would
+# contend for. NumPy's error model spares a test for zero before each division.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_lock = threading.Lock()
+_kernels: list["Kernel"] = []
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call. It is compiled into them."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def reads(dtype: Any) -> Any:
+    """The type of an input vector. Writable arrays pass too, so one compilation serves both."""
+    return numba.types.Array(dtype, 1, "C", readonly=True)
+
+
+CSR = (reads(numba.uint64), reads(numba.uint32), reads(numba.float64))
+
+
+def csr_arrays(matrix: Any) -> tuple[Any, Any, Any]:
+    """A matrix in the types of `CSR`. Unsigned indices spare Numba's test for negative ones."""
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return matrix.indptr.astype(np.uint64), indices, matrix.data
+
+
+class Kernel:
+    """A function that Python calls. It is compiled, or read from the cache, on first use."""
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        self._function, self._signature = function, signature
+        self._compiled: Callable[..., Any] | None = None
+        _kernels.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._compiled or self.load())(*arguments)
+
+    def load(self) -> Callable[..., Any]:
+        with _lock:
+            if self._compiled is None:
+                self._compiled = self._compile()
+            return self._compiled
+
+    def _compile(self) -> Callable[..., Any]:
+        # Numba's cache watches only the file that defines a kernel, not those it calls into.
+        folder = Path(self._function.__code__.co_filename).parent
+        self._function.__qualname__ = f"{self._function.__name__}_{_digest(folder)}"
+        dispatcher = numba.njit(self._function, nogil=True, **_OPTIONS)
+        # Numba tries the package's folder, then the user's cache, and raises if both are read-only.
+        with contextlib.suppress(RuntimeError):
+            dispatcher.enable_caching()
+        with event.install_listener("numba:compile", _NOTICE):
+            try:
+                dispatcher.compile(self._signature)
+            except OSError:  # a full disk loses the cache, not the compiled code
+                if not dispatcher.signatures:
+                    raise
+        dispatcher.disable_compile()
+        return dispatcher
+
+
+def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, signature)
+
+
+def load_kernels() -> None:
+    """Have every imported kernel ready, so that compiling does not use up a time limit."""
+    for each in _kernels:
+        each.load()
+
+
+@functools.cache
+def _digest(folder: Path) -> str:
+    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
+    return hashlib.sha256(b"".join(s for s in sources if b"numba" in s)).hexdigest()[:8]
+
+
+class _Notice(event.Listener):
+    """Explains the wait, once, to someone at a terminal."""
+
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.said and sys.stderr is not None and sys.stderr.isatty():
+            print("prsplit: compiling its kernels, which takes a few seconds once", file=sys.stderr)
+        self.said = True
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+_NOTICE = _Notice()

@@ -1,0 +1,24 @@
+"""An estimate of λ₁(AAᵀ) from above."""
+
+import math
+
+import numpy as np
+
+from prsplit.backends.protocol import Backend
+from prsplit.clock import Clock
+from prsplit.model import LP, square
+
+# Lanczos approaches λ₁ from below, with an error that falls like 1/steps².
+STEPS, MARGIN = 24, 1.01
+
+
+def estimate_lambda(backend: Backend, lp: LP, clock: Clock) -> float:
+    clock.poll()
+    # A fixed, irregular start. It is positive, as the top eigenvector is for a positive matrix.
+    start = np.random.default_rng(0).random(lp.A.shape[0])
+    start /= math.sqrt(lp.ranks.total(square(start))) or 1.0
+    alphas, betas = backend.lanczos(start, STEPS)
+    if not np.isfinite(alphas + betas).all():
+        return math.nan
+    top = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[:-1], -1))[-1]
+    return MARGIN * float(top) if top > 0 else 1.0

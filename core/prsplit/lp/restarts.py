@@ -1,0 +1,41 @@
+"""When to end an epoch, and the two measures R that this goes by."""
+
+import math
+
+from prsplit.backends.protocol import Sums
+
+# Restart when R has fallen to SUFFICIENT·R₀, or to NECESSARY·R₀ and is rising again, or when the
+# epoch is LONG of all steps so far, which lets σ adapt where R stalls. HPR-LP's values.
+SUFFICIENT, NECESSARY, LONG = 0.2, 0.6, 0.2
+
+
+def merit_squared(sums: Sums, sigma: float) -> float:
+    """The paper's R̃²."""
+    return sums.primal_error / sigma + sigma * sums.dual_error
+
+
+def fixed_point_squared(sums: Sums, sigma: float, lam: float) -> float:
+    """‖w̄ − w‖²_M = ‖dx‖²/σ + λσ‖dy‖² + 2⟨dy, A dx⟩. It is negative only if λ < λ₁(AAᵀ)."""
+    return sums.step_x / sigma + lam * sigma * sums.step_y + 2 * sums.step_cross
+
+
+def with_sigma(sums: Sums, old: float, new: float) -> Sums:
+    """What a step from the same base would measure under a new σ: dx grows with σ, dy with 1/σ."""
+    ratio = (new / old) * (new / old)
+    return sums._replace(step_x=sums.step_x * ratio, step_y=sums.step_y / ratio)
+
+
+class Restarts:
+    def __init__(self) -> None:
+        self.begin(math.inf)
+
+    def begin(self, R: float) -> None:
+        self._first = self._last = R
+
+    def due(self, R: float, epoch_steps: int, all_steps: int) -> bool:
+        rising, self._last = self._last < R, R
+        return (
+            SUFFICIENT * self._first >= R
+            or (rising and NECESSARY * self._first >= R)
+            or epoch_steps >= LONG * all_steps
+        )

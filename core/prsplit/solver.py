@@ -1,0 +1,174 @@
+"""The way in: from the user's `Problem` and settings to a `Result`, in the user's own sense."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import prsplit.backends.cpu  # noqa: F401 (so that load_kernels knows its kernels)
+from prsplit import messages
+from prsplit.backends.devices import choose
+from prsplit.clock import Budget
+from prsplit.errors import InputError
+from prsplit.jit import load_kernels
+from prsplit.lp.referee import Verdict
+from prsplit.lp.termination import Yardstick
+from prsplit.model import LP, Point
+from prsplit.pipeline import Pipeline, Start
+from prsplit.problem import Problem, finite_vector
+from prsplit.progress import open_log
+from prsplit.result import Result, Status
+from prsplit.settings import Settings
+from prsplit.watcher import Watcher
+
+# What a pipeline's scaled matrix and back ends depend on.
+_BUILT_FROM = ("method", "rho", "restart", "lambda_max", "scaling", "device", "threads")
+
+
+def solve(problem: Problem, **settings: Any) -> Result:
+    """Solve `problem`. docs/api.md lists the settings."""
+    return Solver(problem, **settings).solve()
+
+
+class Solver:
+    """For repeated solves: keeps the scaled matrix, its device copy or factors, σ and the point."""
+
+    def __init__(self, problem: Problem, **settings: Any) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"expected a prsplit.Problem, not {type(problem).__name__}; "
+                "prsplit.read(path) makes one from a file"
+            )
+        _starting_pair(Settings.of(settings).warm_start, problem)
+        self._problem, self._given = problem, settings
+        self._pipelines: dict[tuple, Pipeline] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def problem(self) -> Problem:
+        """The problem as the last `update` left it."""
+        return self._problem
+
+    def update(
+        self,
+        *,
+        c: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        offset: float | None = None,
+    ) -> None:
+        """Change costs, bounds or row sides. After an error, nothing has changed."""
+        given = {"c": c, "lower": lower, "upper": upper, "offset": offset}
+        given |= {"row_lower": row_lower, "row_upper": row_upper}
+        self._problem = self._problem._with({k: v for k, v in given.items() if v is not None})
+
+    def solve(self, **settings: Any) -> Result:
+        """Solve from the last point. Settings given here hold for this solve only."""
+        checked = Settings.of(self._given | settings)
+        load_kernels()
+        with self._lock, np.errstate(all="ignore"):  # overflow ends in a status, not in warnings
+            result = self._solve(self._problem, checked)
+        # The point of a diverging run is no place to start from.
+        diverged = result.dual_ray is not None or result.primal_ray is not None
+        pair = None if diverged else (result.x.copy(), result.y.copy())
+        self._given = self._given | {"warm_start": pair}
+        return result
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self._problem, self._given)
+
+    def _solve(self, problem: Problem, settings: Settings) -> Result:
+        budget = Budget(settings.time_limit, settings.iteration_limit)
+        lp, start = as_lp(problem), _starting_pair(settings.warm_start, problem)
+        pipeline = self._pipeline(settings, problem.A.nnz)
+        with open_log(settings) as log:
+            log.start(problem)
+            log.note(f"device {pipeline.device.name}: {pipeline.device.reason}")
+            watcher = Watcher(_sign(problem), budget, log, settings.callback)
+            if message := messages.crossed_bounds(problem):
+                verdict = _crossed(lp)
+            else:
+                verdict = pipeline.run(lp, start, settings, budget, watcher)
+                message = messages.describe(verdict, problem, lp)
+            result = make_result(problem, lp, verdict, message, budget, watcher, pipeline)
+            log.finish(result)
+        return result
+
+    def _pipeline(self, settings: Settings, nonzeros: int) -> Pipeline:
+        key = tuple(getattr(settings, name) for name in _BUILT_FROM)
+        if key not in self._pipelines:
+            self._pipelines = {key: Pipeline(choose(settings.device, settings.threads, nonzeros))}
+        return self._pipelines[key]
+
+
+def _rebuild(problem: Problem, settings: dict[str, Any]) -> Solver:
+    return Solver(problem, **settings)
+
+
+def _sign(problem: Problem) -> float:
+    return -1.0 if problem.maximize else 1.0
+
+
+def as_lp(p: Problem) -> LP:
+    c = -p.c if p.maximize else p.c
+    return LP(c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, _sign(p) * p.offset)
+
+
+def _starting_pair(warm_start: Any, problem: Problem) -> Start:
+    if isinstance(warm_start, Result):
+        warm_start = (warm_start.x, warm_start.y)
+    if warm_start is None:
+        return None
+    if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
+        raise InputError("warm_start must be a Result or a pair (x, y), where either may be None")
+    (x, y), (m, n) = warm_start, problem.A.shape
+    if x is None and y is None:
+        return None
+    x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
+    y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
+    return x, _sign(problem) * y
+
+
+def _crossed(lp: LP) -> Verdict:
+    """The two sides that cross are the whole proof, so no row takes part in the ray."""
+    m, n = lp.A.shape
+    x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
+    return Verdict(Status.INFEASIBLE, Point(x, np.zeros(m), np.zeros(n)), dual_ray=np.zeros(m))
+
+
+def make_result(
+    problem: Problem,
+    lp: LP,
+    verdict: Verdict,
+    message: str,
+    budget: Budget,
+    watcher: Watcher,
+    pipeline: Pipeline,
+) -> Result:
+    sign, point = _sign(problem), verdict.point
+    errors = Yardstick(lp).errors(point)
+    watcher.end_setup()
+    return Result(
+        status=verdict.status,
+        message=message,
+        x=point.x + 0.0,  # adding zero turns −0 into 0
+        y=sign * point.y + 0.0,
+        z=sign * point.z + 0.0,
+        objective=sign * errors.objective + 0.0,
+        dual_objective=sign * errors.dual_objective + 0.0,
+        primal_residual=errors.primal_residual,
+        dual_residual=errors.dual_residual,
+        gap=errors.gap,
+        dual_ray=verdict.dual_ray,
+        primal_ray=verdict.primal_ray,
+        iterations=budget.iterations,
+        history=watcher.history(),
+        setup_time=watcher.setup_time or 0.0,
+        solve_time=budget.elapsed(),
+        device=pipeline.device.name,
+        row_names=problem.row_names,
+        column_names=problem.column_names,
+    )

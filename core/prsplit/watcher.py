@@ -1,0 +1,67 @@
+"""Shows each check to the history, the log and the callback. None of them moves the iterates."""
+
+from collections.abc import Callable
+
+from prsplit.clock import Budget
+from prsplit.lp.schedule import Report
+from prsplit.model import Point, Vector
+from prsplit.progress import Log
+from prsplit.result import Check, Progress
+
+# When the history reaches this many rows, every other one goes and half as many are kept from then.
+_HISTORY_ROWS = 4096
+
+
+class Watcher:
+    def __init__(
+        self, sign: float, budget: Budget, log: Log, callback: Callable[[Progress], object] | None
+    ) -> None:
+        self.note = log.note
+        self.setup_time: float | None = None
+        self._sign, self._budget, self._log, self._callback = sign, budget, log, callback
+        self._rows: list[Check] = []
+        self._last: Check | None = None
+        self._checks, self._stride = 0, 1
+        self._restarts = 0
+
+    def end_setup(self) -> None:
+        if self.setup_time is None:
+            self.setup_time = self._budget.elapsed()
+
+    def check(self, report: Report, point: Callable[[Report], Point]) -> bool:
+        """Returns whether the callback asks to stop."""
+        loop, errors = report.loop, report.errors
+        self._restarts += loop.restarted
+        check = self._last = Check(
+            self._budget.iterations,
+            self._budget.elapsed(),
+            self._sign * errors.objective,
+            self._sign * errors.dual_objective,
+            errors.primal_residual,
+            errors.dual_residual,
+            errors.gap,
+            loop.sigma,
+            self._restarts,
+        )
+        self._record(check)
+        self._log.check(check)
+        if self._callback is None:
+            return False
+
+        def users_point() -> tuple[Vector, Vector]:
+            x, y, _ = point(report)
+            return x, self._sign * y
+
+        return bool(self._callback(Progress(**vars(check), point=users_point)))
+
+    def history(self) -> tuple[Check, ...]:
+        missing = self._last is not None and self._rows[-1] is not self._last
+        return (*self._rows, self._last) if missing and self._last else tuple(self._rows)
+
+    def _record(self, check: Check) -> None:
+        if self._checks % self._stride == 0:
+            self._rows.append(check)
+            if len(self._rows) == _HISTORY_ROWS:
+                del self._rows[1::2]
+                self._stride *= 2
+        self._checks += 1
