@@ -1,0 +1,18 @@
+"""prsplit for CVXPY: importing this makes `problem.solve(solver="PRSPLIT")` work."""
+
+import cvxpy
+
+from _prsplit_plugins.versions import require
+
+# Older versions can leave variable bounds out of the solver's data without a word.
+require("CVXPY", cvxpy.__version__, "1.9")
+
+from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC  # noqa: E402
+
+from cvxpy_prsplit.interface import PRSPLIT  # noqa: E402
+
+__all__ = ["PRSPLIT"]
+
+# Not in INSTALLED_SOLVERS: CVXPY picks from that list when its default solvers are missing.
+# cvxpy.installed_solvers() reads this map.
+SOLVER_MAP_CONIC[PRSPLIT().name()] = PRSPLIT()

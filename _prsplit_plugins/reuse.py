@@ -1,0 +1,56 @@
+"""Re-solves: a plugin gets a whole new problem each time, and finds out what can be kept."""
+
+from typing import Any
+
+import numpy as np
+
+import prsplit
+
+UPDATABLE = ("c", "lower", "upper", "row_lower", "row_upper", "offset")
+
+
+class ReusedSolver:
+    """Solves one problem after another, keeping a `prsplit.Solver` while the matrix stays.
+
+    Settings hold for one call only, so none can leak into the next.
+    """
+
+    def __init__(self) -> None:
+        self._solver: prsplit.Solver | None = None
+        self._point: tuple[Any, Any] = (None, None)
+
+    def solve(self, problem: prsplit.Problem, **settings: Any) -> prsplit.Result:
+        if self._solver is not None and _can_update(self._solver.problem, problem):
+            self._solver.update(**{name: getattr(problem, name) for name in UPDATABLE})
+        else:
+            self._point = self.last_point(problem)
+            self._solver = prsplit.Solver(problem)
+            if self._point[0] is not None:
+                settings.setdefault("warm_start", self._point)
+        result = self._solver.solve(**settings)
+        self._point = (result.x, result.y) if result.status == "optimal" else (None, None)
+        return result
+
+    def last_point(self, problem: prsplit.Problem) -> tuple[Any, Any]:
+        """The last solve's optimal (x, y), if `problem` looks like the same model."""
+        # Equal shapes are not enough: an unrelated model's solution can be a very bad start.
+        if self._solver is not None and _same_pattern(self._solver.problem, problem):
+            return self._point
+        return None, None
+
+
+def _same_pattern(old: prsplit.Problem, new: prsplit.Problem) -> bool:
+    return (
+        old.maximize == new.maximize
+        and old.A.shape == new.A.shape
+        and np.array_equal(old.A.indptr, new.A.indptr)
+        and np.array_equal(old.A.indices, new.A.indices)
+    )
+
+
+def _can_update(old: prsplit.Problem, new: prsplit.Problem) -> bool:
+    return (
+        _same_pattern(old, new)
+        and np.array_equal(old.A.data, new.A.data)
+        and (old.row_names, old.column_names) == (new.row_names, new.column_names)
+    )

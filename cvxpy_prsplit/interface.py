@@ -1,0 +1,99 @@
+"""The solver class that CVXPY sees. It loads no solver code until a solve."""
+
+from typing import Any
+
+import cvxpy.settings as s
+from cvxpy.error import SolverError
+from cvxpy.reductions.solution import Solution, failure_solution
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
+from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+
+STATUSES = {
+    "optimal": s.OPTIMAL,
+    "infeasible": s.INFEASIBLE,
+    "unbounded": s.UNBOUNDED,
+    "infeasible_or_unbounded": s.INFEASIBLE_OR_UNBOUNDED,
+    "time_limit": s.USER_LIMIT,
+    "iteration_limit": s.USER_LIMIT,
+    "interrupted": s.USER_LIMIT,
+    "numerical_error": s.SOLVER_ERROR,
+}
+
+CITATION = """
+@unpublished{chen_peaceman_rachford,
+  author = {Chen, Kaihuang and Sun, Defeng and Yuan, Yancheng and Zhang, Guojun and Zhao, Xinyuan},
+  title = {{Peaceman-Rachford} Splitting Method Converges Ergodically for Solving Convex
+           Optimization Problems},
+  note = {The method that prsplit implements},
+}
+"""
+
+
+class PRSPLIT(ConicSolver):
+    """prsplit as a CVXPY solver, for linear programs."""
+
+    MIP_CAPABLE = False
+    BOUNDED_VARIABLES = True
+
+    def name(self) -> str:
+        return "PRSPLIT"
+
+    def import_solver(self) -> None:
+        """Nothing to check: prsplit is installed with this plugin, and slow to import."""
+
+    def cite(self, data: Any) -> str:
+        return CITATION
+
+    def can_solve(self, problem_form: Any) -> bool:
+        # CVXPY asks only when the user has named this solver, and its own refusal gives no cause.
+        if super().can_solve(problem_form):
+            return True
+        if problem_form.is_mixed_integer():
+            cause = "it is mixed-integer, and prsplit takes only continuous variables"
+        else:
+            cause = "it has quadratic or other nonlinear terms, and prsplit takes only linear ones"
+        raise SolverError(f"The solver PRSPLIT cannot solve this problem: {cause}.")
+
+    def apply(self, problem: Any) -> tuple[dict, dict]:
+        data, inverse_data = super().apply(problem)
+        data[s.OFFSET] = inverse_data[s.OFFSET]  # the relative gap depends on it
+        return data, inverse_data
+
+    def solve_via_data(
+        self,
+        data: dict,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: dict | None,
+        solver_cache: dict | None = None,
+    ) -> Any:
+        from _prsplit_plugins.reuse import ReusedSolver
+        from cvxpy_prsplit.translate import to_problem, to_settings
+
+        settings = to_settings(solver_opts or {}, warm_start, verbose)
+        # Names cost time, and only the log shows them.
+        problem = to_problem(data, named=bool(settings["verbose"] or settings.get("log")))
+        cache = {} if solver_cache is None else solver_cache
+        return cache.setdefault(self.name(), ReusedSolver()).solve(problem, **settings)
+
+    def invert(self, result: Any, inverse_data: Any) -> Solution:
+        status = STATUSES[result.status]
+        statistics = {
+            s.SETUP_TIME: result.setup_time,
+            s.SOLVE_TIME: result.solve_time - result.setup_time,
+            s.NUM_ITERS: result.iterations,
+            s.EXTRA_STATS: result,
+        }
+        if status not in s.SOLUTION_PRESENT:
+            ray = result.dual_ray
+            duals = {} if ray is None else self._duals(ray, inverse_data)
+            return failure_solution(status, statistics, duals)
+        # A copy, since the variables' values become views of it, which the user may write to.
+        primal = {inverse_data[self.VAR_ID]: result.x.copy()}
+        duals = self._duals(result.y, inverse_data)
+        return Solution(status, result.objective, primal, duals, statistics)
+
+    def _duals(self, y: Any, inverse_data: Any) -> dict:
+        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        # CVXPY has c + A'y = 0 where prsplit has c - A'y = 0. Subtracting avoids negative zeros.
+        return get_dual_values(0.0 - y, extract_dual_value, constraints)

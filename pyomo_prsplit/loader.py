@@ -1,0 +1,75 @@
+"""From a prsplit result back to the model's variables and suffixes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError, NoSolutionError
+from pyomo.core.staleflag import StaleFlagManager
+
+import prsplit
+from pyomo_prsplit.translate import Translation
+
+Pairs = Iterable[tuple[Any, float]]
+
+WITH_A_POINT = ("optimal", "time_limit", "iteration_limit", "interrupted")
+
+
+class Loader(SolutionLoader):
+    """One solve's answer. It stays valid after later solves."""
+
+    def __init__(self, model: Any, translation: Translation, result: prsplit.Result) -> None:
+        self._pyomo_model = model
+        self._translation, self._result = translation, result
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._result.status in WITH_A_POINT)
+
+    def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        for variable, value in _chosen(self.pairs("value"), vars_to_load):
+            variable.set_value(value, skip_validation=True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
+        return ComponentMap(_chosen(self.pairs("value"), vars_to_load))
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return dict(_chosen(self.pairs("dual"), cons_to_load))
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
+        return ComponentMap(_chosen(self.pairs("rc"), vars_to_load))
+
+    def load_import_suffixes(self) -> None:
+        for name, suffix in self._collect_and_clear_import_suffixes().items():
+            if name in ("dual", "rc", "slack"):
+                suffix.update(self.pairs(name))
+
+    def pairs(self, name: str) -> Pairs:
+        """Each component with its "value", "dual", "rc" or "slack"."""
+        if not self.get_number_of_solutions():
+            raise {"dual": NoDualsError, "rc": NoReducedCostsError}.get(name, NoSolutionError)()
+        result, translation = self._result, self._translation
+        if name in ("value", "rc"):
+            values = result.x if name == "value" else result.z
+            components = translation.variables
+        else:
+            values = result.y if name == "dual" else _slacks(translation.problem, result.x)
+            components = translation.constraints
+        return zip(components, (values + 0.0).tolist(), strict=True)  # + 0.0 turns -0.0 into 0.0
+
+
+def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Pairs:
+    if wanted is None:
+        return pairs
+    ids = set(map(id, wanted))
+    return [pair for pair in pairs if id(pair[0]) in ids]
+
+
+def _slacks(problem: prsplit.Problem, x: Any) -> Any:
+    """Side minus body, for a range the farther side: as in Pyomo's Gurobi and CPLEX interfaces."""
+    body = problem.A @ x
+    to_lower, to_upper = problem.row_lower - body, problem.row_upper - body
+    use_upper = np.isinf(to_lower) | (np.isfinite(to_upper) & (to_upper > -to_lower))
+    return np.where(use_upper, to_upper, to_lower)
