@@ -1,9 +1,13 @@
 """Small random LPs with a planted structure. Most have an optimum, and most of those ties."""
 
 import numpy as np
+from hypothesis import strategies as st
 
 from tests.presolve.oracle import INF, make
 
+SEEDS = st.integers(0, 2**32)
+STRUCTURES = []
+MIXTURES = st.lists(st.deferred(lambda: st.sampled_from(STRUCTURES)), max_size=4)
 VALUES = [-3, -2, -1, -1, -0.5, -0.1, 0.3, 1, 1, 1, 2, 4]
 
 
@@ -58,15 +62,23 @@ class Draft:
         self.A[self.rng.permutation(self.m)[:count], j] = self.values(count)
 
 
+def structure(plant):
+    STRUCTURES.append(plant)
+    return plant
+
+
+@structure
 def empty_rows(d):
     d.A[d.some(d.m)] = 0
 
 
+@structure
 def singleton_rows(d):
     for i in d.some(d.m):
         d.fill_row(i, 1)
 
 
+@structure
 def redundant_rows(d):
     i = d.rng.integers(d.m)
     d.fill_row(i, 3)
@@ -77,6 +89,7 @@ def redundant_rows(d):
     d.over[i] = ends.max(0).sum() * d.rng.choice([0.5, 1, 1, 2])
 
 
+@structure
 def forcing_rows(d):
     at_lower = d.rng.choice([-1, 1], d.n)
     for i in d.some(d.m):
@@ -87,21 +100,25 @@ def forcing_rows(d):
         (d.over if sign > 0 else d.under)[i] = 0
 
 
+@structure
 def parallel_rows(d):
     first, *others = d.some(d.m, least=2)
     d.fill_row(first, d.rng.integers(2, d.n + 1))
     d.A[others] = np.outer(d.values(len(others)), d.A[first])
 
 
+@structure
 def fixed_columns(d):
     j = d.some(d.n)
     d.below[j] = d.above[j] = 0
 
 
+@structure
 def empty_columns(d):
     d.A[:, d.some(d.n)] = 0
 
 
+@structure
 def dominated_columns(d, absorbing=False):
     i = d.some(d.m)
     side = d.rng.choice([-1, 1], i.size)
@@ -114,16 +131,19 @@ def dominated_columns(d, absorbing=False):
         d.set_cost(j, 0 if absorbing else -direction * d.rng.integers(3))
 
 
+@structure
 def absorbing_columns(d):
     dominated_columns(d, absorbing=True)
 
 
+@structure
 def slack_columns(d):
     for j in d.some(d.n):
         d.fill_column(j, 1)
         d.set_cost(j, 0)
 
 
+@structure
 def priced_singleton_columns(d):
     """Free, or implied free on the side that the cost pushes it to."""
     j = d.rng.integers(d.n)
@@ -136,6 +156,7 @@ def priced_singleton_columns(d):
     d.set_cost(j, d.values())
 
 
+@structure
 def parallel_columns(d, same_cost=True):
     first, *others = d.some(d.n, least=2)
     d.fill_column(first, d.rng.integers(1, d.m + 1))
@@ -149,10 +170,12 @@ def parallel_columns(d, same_cost=True):
         d.costs.append(lambda c: c.put(others, ratio * (c[first] + 1)))
 
 
+@structure
 def dearer_parallel_columns(d):
     parallel_columns(d, same_cost=False)
 
 
+@structure
 def doubletons(d):
     for i in d.some(d.m):
         d.fill_row(i, 2)
@@ -161,6 +184,6 @@ def doubletons(d):
 
 def planted(seed, *structures):
     draft = Draft(seed)
-    for structure in structures:
-        structure(draft)
+    for plant in structures:
+        plant(draft)
     return draft.finish()

@@ -100,7 +100,7 @@ def assert_dual_ray(lp, dy):
     assert support(dy, lp.L, lp.U) + support(dz, lp.l, lp.u) > TOL
 
 
-def assert_equivalent(outer, reduction):
+def assert_equivalent(outer, reduction, inexact=True):
     """Statuses agree, and optima, rays and warm starts cross the reduction."""
     lp = reduction.lp
     assert (lp.L <= lp.U).all() and (lp.l <= lp.u).all()
@@ -121,7 +121,8 @@ def assert_equivalent(outer, reduction):
     assert abs(lp.c @ inner.x + lp.offset - outer.c @ reference.x - outer.offset) <= TOL
     x, y = reduction.apply(reference.x, reference.y)
     assert_optimal(lp, Point(x, y, signed(lp.c - lp.A.T @ y, lp.l, lp.u)))
-    assert_errors_kept(outer, reduction, inner)
+    if inexact:
+        assert_errors_kept(outer, reduction, inner)
 
 
 def assert_errors_kept(outer, reduction, exact, size=1e-5):

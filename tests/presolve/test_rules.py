@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from prsplit.clock import Clock
 from prsplit.presolve import matrix, presolve, rounds
 from tests.presolve import models
+from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import assert_equivalent
-
-SEEDS = st.integers(0, 2**32)
 
 # The structure, the rule, and the step that shows it fired (None if it leaves no step).
 RULES = [
@@ -30,7 +29,6 @@ RULES = [
     (models.dearer_parallel_columns, rounds.parallel_columns, "FixedColumns"),
     (models.doubletons, rounds.doubletons, "Doubletons"),
 ]
-MIXTURES = st.lists(st.sampled_from([row[0] for row in RULES]), max_size=4)
 
 
 @pytest.mark.parametrize(("structure", "rule", "step"), RULES, ids=[r[0].__name__ for r in RULES])

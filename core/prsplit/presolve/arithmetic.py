@@ -17,9 +17,9 @@ LARGE = 1e6
 
 
 def cancel(a: Vector, b: Vector) -> Vector:
-    """a + b, and exactly 0 where only round-off is left."""
+    """a + b, and exactly 0 where only round-off is left. What huge terms leave may be real."""
     total = a + b
-    total[np.abs(total) < ROUND_OFF * np.abs(b)] = 0.0
+    total[np.abs(total) < np.minimum(ROUND_OFF * np.abs(b), NEGLIGIBLE)] = 0.0
     return total
 
 

@@ -6,11 +6,11 @@ An empty column is the simplest case. One that would gain for ever stays, for th
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import LARGE, Index, clip, one_of_each, where
 from prsplit.presolve.fixed_columns import fix
+from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step, constant
 from prsplit.presolve.workspace import Workspace
 
@@ -19,7 +19,7 @@ from prsplit.presolve.workspace import Workspace
 class AbsorbedRows(Step):
     """Each row can be met, at no cost, by moving its `column` far enough up (or down)."""
 
-    entries: sp.csr_array
+    rows: Entries
     L: Vector
     U: Vector
     column: Index
@@ -27,7 +27,7 @@ class AbsorbedRows(Step):
     upward: bool
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
-        activity = self.entries @ x
+        activity = self.rows.dot(x)
         missing = clip(activity, constant(self.L, ray), constant(self.U, ray)) - activity
         furthest = np.maximum if self.upward else np.minimum
         furthest.at(x, self.column, x[self.column] + missing / self.pivot)
@@ -60,7 +60,7 @@ def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
         for rows in w.matrix.rows(columns.across[at]):
             i, part = rows.ids, slice(done, done + rows.ids.size)
             done += i.size
-            entries = rows.packed(w.n)
-            w.steps.append(AbsorbedRows(entries, w.L[i], w.U[i], column[part], pivot[part], upward))
+            sides = w.L[i], w.U[i]
+            w.steps.append(AbsorbedRows(rows.packed(), *sides, column[part], pivot[part], upward))
             w.drop_rows(rows)
     fix(w, ids, clip(0.0, w.l[ids], w.u[ids]))

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import LARGE, Index, cancel, marked, one_of_each, where
+from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.tightening import Handover, tighten
 from prsplit.presolve.workspace import Workspace
@@ -20,21 +20,20 @@ FEWEST = 0.002
 @dataclass(frozen=True)
 class Doubletons(Step):
     rows: Index
-    removed: Index
+    removed: Entries  # the columns, less their pivots
     kept: Index
     pivot: Vector
     slope: Vector
     shift: Vector
     c: Vector
-    entries: sp.csr_array  # the removed columns, less their pivots
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
         term = self.slope * x[self.kept]
-        x[self.removed] = term if ray else cancel(term, self.shift)
+        x[self.removed.ids] = term if ray else cancel(term, self.shift)
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
-        cost = (0.0 if ray else self.c) - self.entries @ y
-        y[self.rows] = (cost - z[self.removed]) / self.pivot
+        cost = (0.0 if ray else self.c) - self.removed.dot(y)
+        y[self.rows] = (cost - z[self.removed.ids]) / self.pivot
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,8 @@ def doubletons(w: Workspace) -> None:
     for columns in w.matrix.columns(k[at]):
         p = at[done : done + columns.ids.size]
         done += p.size
-        c, entries = w.c[k[p]], columns.packed(w.m)
-        w.steps.append(Doubletons(i[p], k[p], j[p], pivot[p], slope[p], shift[p], c, entries))
+        c = w.c[columns.ids]
+        w.steps.append(Doubletons(i[p], columns.packed(), j[p], pivot[p], slope[p], shift[p], c))
         w.move_to_constants(columns, shift[p])
         w.drop_columns(columns)
     w.steps.append(DoubletonBounds(bounds))

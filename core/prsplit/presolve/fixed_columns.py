@@ -3,31 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import Index, Mask, where
+from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)
 class FixedColumns(Step):
-    columns: Index
+    columns: Entries
     x: Vector
     c: Vector
-    entries: sp.csr_array
     at_lower: Mask
     at_upper: Mask
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
         if not ray:
-            x[self.columns] = self.x
+            x[self.columns.ids] = self.x
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
-        cost = (0.0 if ray else self.c) - self.entries @ y
+        cost = (0.0 if ray else self.c) - self.columns.dot(y)
         # An inexact y must not price a bound that x is far from.
-        z[self.columns] = np.where(np.where(cost > 0, self.at_lower, self.at_upper), cost, 0.0)
+        allowed = np.where(cost > 0, self.at_lower, self.at_upper)
+        z[self.columns.ids] = np.where(allowed, cost, 0.0)
 
 
 def fix(w: Workspace, ids: Index, values: Vector) -> None:
@@ -36,7 +36,7 @@ def fix(w: Workspace, ids: Index, values: Vector) -> None:
     for columns in w.matrix.columns(ids):
         j, x = columns.ids, values[done : done + columns.ids.size]
         done += j.size
-        w.steps.append(FixedColumns(j, x, w.c[j], columns.packed(w.m), x == w.l[j], x == w.u[j]))
+        w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j]))
         w.move_to_constants(columns, x)
         w.drop_columns(columns)
 

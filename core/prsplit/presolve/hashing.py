@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, where
+from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, marked, where
 from prsplit.presolve.matrix import Entries
 
 # Keys this close are compared entry by entry. Loose, as the sums in a key may cancel.
@@ -30,12 +30,9 @@ def parallel_groups(
 ) -> Groups | None:
     """Group the rows `ids` of `lines`. `weights` has two random rows, 0 at removed positions."""
     key = (lines @ weights[0])[ids] / (lines @ weights[1])[ids]  # the same for every multiple
-    order = key.argsort()
-    key = key[order]
-    close = key[1:] - key[:-1] <= SAME_KEY * np.abs(key[1:])
-    if not close.any():
+    ids = ids[_repeated(key)]
+    if not ids.size:
         return None
-    ids = ids[order[_in_a_run(np.concatenate([[False], close]))]]
     follows, scale = map(np.concatenate, zip(*map(_follows_its_like, read(ids)), strict=True))
     if not follows.any():
         return None
@@ -43,6 +40,26 @@ def parallel_groups(
     ids, scale, group = ids[at], scale[at], (~follows[at]).cumsum() - 1
     order = np.lexsort((ids, -np.abs(scale), group))
     return Groups(ids[order], group, scale[order])
+
+
+def _repeated(key: Vector) -> Index:
+    """The positions of the keys that have a close neighbour, in the order of the keys."""
+    # A plain sort is several times faster than argsort. So find the values first, then sift
+    # their positions by the keys' last bits, and order only those.
+    ordered = np.sort(key)
+    values = ordered[_close(ordered)]
+    if not values.size:
+        return np.empty(0, dtype=np.intp)
+    bits = (1 << (4 * key.size).bit_length()) - 1
+    at = where(marked(bits + 1, values.view(np.int64) & bits)[key.view(np.int64) & bits])
+    at = at[key[at].argsort()]
+    return at[_close(key[at])]
+
+
+def _close(ordered: Vector) -> Index:
+    follows = np.zeros(ordered.size, dtype=bool)
+    follows[1:] = ordered[1:] - ordered[:-1] <= SAME_KEY * np.abs(ordered[1:])
+    return _in_a_run(follows)
 
 
 def _in_a_run(follows: Mask) -> Index:

@@ -34,11 +34,16 @@ class Entries(NamedTuple):
         line = (lines.cumsum() - 1)[self.line[keep]]
         return Entries(self.ids[lines], line, self.across[keep], self.value[keep])
 
-    def packed(self, width: int) -> sp.csr_array:
-        """The lines as the rows of a matrix: the compact form that steps keep."""
-        dtype = np.int32 if width <= np.iinfo(np.int32).max else np.int64
-        starts = self.line.searchsorted(np.arange(self.ids.size + 1)).astype(dtype)
-        return sp.csr_array((self.value, self.across.astype(dtype), starts), (self.ids.size, width))
+    def dot(self, vector: Vector) -> Vector:
+        """Each line times `vector`."""
+        return self.sums(self.value * vector.take(self.across))
+
+    def packed(self) -> "Entries":
+        """The same with the narrowest indices, for a step to keep."""
+        if self.across.size <= BATCH // 16:  # too few to matter
+            return self
+        line, across = (v.astype(np.min_scalar_type(v.max())) for v in (self.line, self.across))
+        return self._replace(line=line, across=across)
 
 
 class Matrix:
@@ -117,12 +122,12 @@ class Matrix:
         self._release()
         weight = self.column_alive.astype(np.float64)
         weight[dropped] = factor
-        target = np.arange(self.n, dtype=self.A.indices.dtype)
-        target[dropped] = onto
         # Each assignment frees the copy before it, so that two exist at most.
         self.A = self.A[where(self.row_alive)]
         self.clock.poll()
         self.A.data *= weight[self.A.indices]
+        target = np.arange(self.n, dtype=self.A.indices.dtype)
+        target[dropped] = onto
         self.A.indices = target[self.A.indices]
         self.A.eliminate_zeros()
         starts = np.zeros(self.m + 1, dtype=self.A.indptr.dtype)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Vector, clip_to_signs
 from prsplit.presolve.arithmetic import NEGLIGIBLE, Index, Mask, marked, one_of_each, where
@@ -31,18 +30,16 @@ class ForcingRows(Step):
     Each column has one row in charge of the sign of its z; the other rows can only help.
     """
 
-    rows: Index
+    rows: Entries
     sign: float
-    entries: sp.csr_array
-    in_charge: Index  # positions in `entries`
-    line: Index  # the row of each of those, as a position in `rows`
+    in_charge: Index  # positions among the entries
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
-        A, at = self.entries, self.in_charge
-        price = np.zeros(self.rows.size)
-        np.maximum.at(price, self.line, self.sign * z[A.indices[at]] / A.data[at])
-        y[self.rows] = price = self.sign * price
-        np.subtract.at(z, A.indices, A.data * price.repeat(np.diff(A.indptr)))
+        (i, line, j, a), at = self.rows, self.in_charge
+        price = np.zeros(i.size)
+        np.maximum.at(price, line[at], self.sign * z[j[at]] / a[at])
+        y[i] = price = self.sign * price
+        np.subtract.at(z, j, a * price[line])
 
 
 def redundant_rows(w: Workspace) -> None:
@@ -100,7 +97,7 @@ def _force(w: Workspace, rows: Entries, sign: float) -> None:
     j = rows.across
     movable = where(w.l[j] < w.u[j])
     at = movable[one_of_each(j[movable], w.n)]
-    w.steps.append(ForcingRows(rows.ids, sign, rows.packed(w.n), at, rows.line[at]))
+    w.steps.append(ForcingRows(rows.packed(), sign, at))
     w.l[j] = w.u[j] = x
     w.drop_rows(rows)
 

@@ -44,12 +44,10 @@ def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
 
 def _all_rules(w: Workspace) -> None:
     _repeat(w, _ROUND)
-    before = w.lines
+    # Hashing costs as much as a whole round, and finds most once the rest is cleared away.
     _repeat(w, (parallel_rows, parallel_columns), rounds=1)
-    if _removed_much(w, before):
-        _repeat(w, _ROUND)
-    elif w.lines < before:
-        _repeat(w, _ROUND, rounds=1)
+    _repeat(w, _ROUND)
+    _peel(w)
 
 
 def _peel(w: Workspace) -> None:
@@ -57,7 +55,7 @@ def _peel(w: Workspace) -> None:
     _repeat(w, (singleton_rows, fixed_columns), little=LITTLE / 20)
 
 
-_ROUND = (_peel, redundant_rows, fixed_columns, dominated_columns, singleton_columns, doubletons)
+_ROUND = (_peel, redundant_rows, _peel, dominated_columns, singleton_columns, doubletons)
 
 
 def _repeat(
@@ -66,12 +64,10 @@ def _repeat(
     for _ in range(rounds):
         before = w.lines
         for rule in rules:
-            if w.lines:
+            # A rule runs again only if enough has gone since it last looked.
+            if 0 < w.lines < w.last_run.get(rule, np.inf) * (1 - little / 4):
+                w.last_run[rule] = w.lines
                 w.matrix.clock.poll()
                 rule(w)
-        if not _removed_much(w, before, little):
+        if w.lines >= before * (1 - little):
             return
-
-
-def _removed_much(w: Workspace, before: int, little: float = LITTLE) -> bool:
-    return before - w.lines > little * before

@@ -9,7 +9,6 @@ redundant and goes next.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Vector, clip_to_signs
 from prsplit.presolve.arithmetic import LARGE, Index, Mask, cancel, one_of_each, times, where
@@ -20,26 +19,25 @@ from prsplit.presolve.workspace import Workspace
 
 @dataclass(frozen=True)
 class SingletonColumns(Step):
-    rows: Index
+    rows: Entries
     columns: Index
     pivot: Vector
     price: Vector  # cost/pivot
-    entries: sp.csr_array
     sides: tuple[Vector, Vector]
     bounds: tuple[Vector, Vector]
     widened: tuple[Vector, Vector]
 
     def apply(self, x: Vector, y: Vector) -> None:
-        y[self.rows] = clip_to_signs(y[self.rows] - self.price, *self.widened)
+        y[self.rows.ids] = clip_to_signs(y[self.rows.ids] - self.price, *self.widened)
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
-        rest = self.entries @ x
+        rest = self.rows.dot(x)
         x[self.columns] = smallest_filler(self.pivot, rest, self.sides, self.bounds, ray)
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
-        z[self.columns] = -self.pivot * y[self.rows]
+        z[self.columns] = -self.pivot * y[self.rows.ids]
         if not ray:
-            y[self.rows] += self.price
+            y[self.rows.ids] += self.price
 
 
 def singleton_columns(w: Workspace) -> None:
@@ -85,5 +83,5 @@ def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector)
     if price.any():
         w.offset += float((price * L)[price != 0].sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
-    w.steps.append(SingletonColumns(i, j, pivot, price, rows.packed(w.n), (L, U), bounds, widened))
+    w.steps.append(SingletonColumns(rows.packed(), j, pivot, price, (L, U), bounds, widened))
     w.drop_columns(Entries(j, np.arange(j.size), i, pivot))

@@ -21,6 +21,7 @@ class Workspace:
         self.L, self.U, self.l, self.u = lp.L.copy(), lp.U.copy(), lp.l.copy(), lp.u.copy()
         self.steps: list[Step] = []
         self.lines = self.m + self.n  # rows and columns left
+        self.last_run: dict[object, int] = {}  # for each rule, `lines` when it last began
         self.row_norm = self.matrix.signed @ np.array([1.0, -1.0]).repeat(self.n)
         # The absolute terms that went into each side and cost, which bound their round-off.
         self.side_terms = np.zeros(self.m)
