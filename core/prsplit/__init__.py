@@ -10,6 +10,7 @@ from prsplit._linprog import linprog
 from prsplit.errors import Error
 from prsplit.io.reading import read
 from prsplit.io.solution import read_solution, write_solution
+from prsplit.io.writing import write
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
 
@@ -28,6 +29,7 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "write",
     "write_solution",
 ]
 

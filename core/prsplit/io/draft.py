@@ -53,6 +53,11 @@ class Draft:
         return Problem(c, A, *sides, *bounds, self.offset, self.maximize, *names)
 
 
+def filled(values: Floats, default: float | Floats) -> Floats:
+    """With the default where the file gave no value, which NaN stands for."""
+    return np.where(np.isnan(values), default, values)
+
+
 def name_at(names: dict[bytes, int], index: int) -> bytes:
     """For messages only: it takes a pass over the names."""
     return next(islice(names, int(index), None))

@@ -8,6 +8,7 @@ from itertools import chain
 
 from prsplit.errors import InputError
 from prsplit.io.atomic import FilePath
+from prsplit.io.cplex.reader import read_lp, starts_lp
 from prsplit.io.draft import Draft
 from prsplit.io.faults import Doubts, Fault, quoted
 from prsplit.io.mps.reader import read_mps, starts_mps
@@ -24,12 +25,9 @@ def read(path: FilePath, relax: bool = False) -> Problem:
     The content decides the format, not the name. Integer columns are refused unless `relax` is
     true. A bad file raises `prsplit.Error`, and a doubtful one gives warnings.
     """
-    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
-        raise InputError(f"path must be the name of a file, not {path!r:.60}")
     if relax not in (True, False):
         raise InputError(f"relax must be True or False, not {relax!r}")
-    name, doubts = os.fsdecode(path), Doubts()
-    name = name if name.isprintable() and name else repr(name)
+    name, doubts = file_name(path), Doubts()
     try:
         problem = _read(path, Draft(relax, doubts))
     except Fault as fault:
@@ -44,6 +42,14 @@ def read(path: FilePath, relax: bool = False) -> Problem:
             warnings.warn(_located(name, line, text), stacklevel=2)
         return problem
     raise InputError(message)  # out here, no traceback keeps the half-read model alive
+
+
+def file_name(path: FilePath) -> str:
+    """The path as messages show it."""
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fsdecode(path):
+        raise InputError(f"path must be the name of a file, not {path!r:.60}")
+    name = os.fsdecode(path)
+    return name if name.isprintable() and name else repr(name)
 
 
 def _read(path: FilePath, draft: Draft) -> Problem:
@@ -64,10 +70,12 @@ def _parse(blocks: Iterator[Block], draft: Draft) -> Problem:
         if first := _FIRST_WORD.match(block.text):
             if starts_mps(first[1]):
                 return read_mps(chain(opening, blocks), draft)
+            if starts_lp(first[1]):
+                return read_lp(chain([block], blocks), draft)
             raise Fault(
                 block.line + block.text.count(b"\n", 0, first.start(1)),
                 f"not a model: it starts with {quoted(first[1])}, "
-                "and has no objective section (LP format) or NAME or ROWS (MPS) before that",
+                "so there is no objective section (LP format), and no NAME or ROWS (MPS)",
             )
     raise Fault(None, "the file is empty, or holds only comments")
 

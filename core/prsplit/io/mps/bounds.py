@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.io.draft import Draft, Interval, name_at
+from prsplit.io.draft import Draft, Interval, filled, name_at
 from prsplit.io.faults import not_linear, quoted, refuse
 from prsplit.io.mps.lines import Lines, look_up, numbers
-from prsplit.io.mps.vector import FirstSet, assign, filled
+from prsplit.io.mps.vector import FirstSet, assign
 
 _GIVEN, _KEPT = 2.0, np.nan  # a side is the line's value, stays as it is, or is a constant
 

@@ -92,7 +92,9 @@ def split(block: Block) -> Lines:
     at = np.flatnonzero(begins)
     first = np.searchsorted(at, start)
     count = np.diff(first, append=at.size)
-    words = np.fromiter([*block.text.split(), b""], object, at.size + 1)
+    listed = block.text.split()
+    listed.append(b"")
+    words = np.fromiter(listed, object, len(listed))
 
     line_of = np.repeat(np.arange(end.size), count)
     column = at - start[line_of]

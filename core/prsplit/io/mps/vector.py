@@ -41,7 +41,3 @@ def assign(target: Floats, index: NDArray, value: Floats) -> Floats:
     replaced[order[1:][again]] = value[order[:-1][again]]
     target[index] = value
     return replaced
-
-
-def filled(values: Floats, default: float | Floats) -> Floats:
-    return np.where(np.isnan(values), default, values)

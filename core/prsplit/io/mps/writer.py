@@ -1,0 +1,114 @@
+"""A Problem as the lines of an MPS file that reads back as exactly the same Problem."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from prsplit.errors import InputError
+from prsplit.io.mps.lines import LONGEST_LINE
+from prsplit.io.mps.sides import DECIMAL, other_side
+from prsplit.problem import INFINITE, Problem
+
+_FIELD = 8  # the width of a name in fixed format
+_LONGEST_NAME = LONGEST_LINE // 16  # two names on a line, at up to four bytes a character
+_ADVICE = "rename it, or give the Problem no names"
+
+
+def mps_lines(problem: Problem) -> Iterator[str]:
+    """Names sit in the fixed columns where they fit, and numbers take the room they need."""
+    m, n = problem.A.shape
+    rows = problem.row_names or [f"R{i}" for i in range(m)]
+    columns = problem.column_names or [f"C{j}" for j in range(n)]
+    fixed = all(len(name) <= _FIELD for names in (rows, columns) for name in names)
+    _check_names("row", rows, fixed)
+    _check_names("column", columns, fixed)
+    taken = set(rows)
+    objective = next(name for k in range(m + 1) if (name := f"OBJ{k or ''}") not in taken)
+    sides = list(map(_row, rows, problem.row_lower.tolist(), problem.row_upper.tolist()))
+
+    yield "NAME          PRSPLIT\n"
+    if problem.maximize:
+        yield "OBJSENSE\n    MAX\n"
+    yield f"ROWS\n N  {objective}\n"
+    yield from (f" {kind}  {row}\n" for row, (kind, _, _) in zip(rows, sides, strict=True))
+    yield "COLUMNS\n"
+    A = problem.A.tocsc()
+    for j, (column, cost) in enumerate(zip(columns, problem.c.tolist(), strict=True)):
+        span = slice(A.indptr[j], A.indptr[j + 1])
+        if cost or span.start == span.stop:  # a column exists only by having a line
+            yield _line("", column, objective, repr(cost))
+        for i, value in zip(A.indices[span].tolist(), A.data[span].tolist(), strict=True):
+            yield _line("", column, rows[i], repr(value))
+    yield "RHS\n"
+    if problem.offset:
+        yield _line("", "RHS", objective, repr(-problem.offset))
+    for row, (_, rhs, _) in zip(rows, sides, strict=True):
+        if rhs:
+            yield _line("", "RHS", row, _side(rhs))
+    yield "RANGES\n"
+    for row, (_, _, width) in zip(rows, sides, strict=True):
+        if width:
+            yield _line("", "RNG", row, width)
+    yield "BOUNDS\n"
+    for bounds in map(_bounds, columns, problem.lower.tolist(), problem.upper.tolist()):
+        yield from bounds
+    yield "ENDATA\n"
+
+
+def _check_names(kind: str, names: Sequence[str], fixed: bool) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            fault = "is used twice"
+        elif not 0 < len(name) <= _LONGEST_NAME:
+            fault = f"has {len(name):,} characters"
+        elif not name.isprintable():
+            fault = "has a character that cannot be printed"
+        elif name != name.strip() or " $" in name:
+            fault = "has a blank at an end or before a $"
+        elif " " in name and not fixed:
+            fault = f"has a blank, which needs all names to have at most {_FIELD} characters"
+        else:
+            seen.add(name)
+            continue
+        raise InputError(f"MPS cannot hold the {kind} name {name[:60]!r}: it {fault}; {_ADVICE}")
+
+
+def _row(name: str, lower: float, upper: float) -> tuple[str, float, str]:
+    """The type, the right-hand side and the range."""
+    if lower == upper:
+        return "E", lower, ""
+    if lower > upper:
+        raise InputError(f"MPS cannot hold row {name!r}: its sides cross, {lower} > {upper}")
+    if lower == -np.inf:
+        return ("N", 0.0, "") if upper == np.inf else ("L", upper, "")
+    if upper == np.inf:
+        return "G", lower, ""
+    # From the smaller side, so that readers that add in binary lose least.
+    kind, rhs, end, sign = ("G", lower, upper, "") if -lower <= upper else ("L", upper, lower, "-")
+    exact = str(DECIMAL.subtract(Decimal(repr(upper)), Decimal(repr(lower))))
+    for width in sorted([repr(upper - lower), exact], key=len):
+        if float(width) < INFINITE and other_side(rhs, Decimal(sign + width)) == end:
+            return kind, rhs, width
+    raise InputError(f"MPS cannot hold row {name!r}: its sides are {INFINITE:g} or more apart")
+
+
+def _bounds(name: str, lower: float, upper: float) -> Iterator[str]:
+    if lower == upper:
+        yield _line("FX", "BND", name, _side(lower))
+        return
+    if lower == -np.inf:
+        yield _line("FR" if upper == np.inf else "MI", "BND", name, "")
+    elif lower or upper < 0:  # a negative upper bound alone would free the lower one
+        yield _line("LO", "BND", name, _side(lower))
+    if upper != np.inf:
+        yield _line("UP", "BND", name, _side(upper))
+
+
+def _side(value: float) -> str:
+    return repr(value).replace("inf", "1e30")
+
+
+def _line(kind: str, first: str, second: str, number: str) -> str:
+    return f" {kind:2} {first:8}  {second:8}  {number}\n"

@@ -1,0 +1,42 @@
+"""Writing a model file."""
+
+import bz2
+import gzip
+import lzma
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from itertools import islice
+from typing import Any, BinaryIO
+
+from prsplit.errors import InputError
+from prsplit.io.atomic import FilePath, replacing
+from prsplit.io.mps.writer import mps_lines
+from prsplit.io.reading import file_name
+from prsplit.problem import Problem
+
+_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
+    # No name and no time in the header, so that the same model gives the same bytes.
+    ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+}
+_LINES_PER_WRITE = 4096  # few enough that Ctrl-C does not wait for the compressor
+
+
+def write(problem: Problem, path: FilePath) -> None:
+    """Write an MPS file that `read` turns into exactly this problem, or raise `prsplit.Error`.
+
+    A name that ends in .gz, .bz2 or .xz is compressed. Rows and columns without names become
+    R0, R1, ... and C0, C1, ... After a failure, an existing file is as it was.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a prsplit.Problem, not {type(problem).__name__}")
+    name = file_name(path)
+    stem, suffix = os.path.splitext(os.fsdecode(path).lower())
+    if suffix == ".lp" or (suffix in _PACKERS and stem.endswith(".lp")):
+        raise InputError(f"cannot write {name}: prsplit writes MPS only, so name it .mps")
+    lines = mps_lines(problem)
+    with replacing(path) as file, _PACKERS.get(suffix, nullcontext)(file) as stream:
+        while text := "".join(islice(lines, _LINES_PER_WRITE)):
+            stream.write(text.encode())
