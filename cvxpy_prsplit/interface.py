@@ -19,6 +19,10 @@ STATUSES = {
     "numerical_error": s.SOLVER_ERROR,
 }
 
+REFUSAL = "The solver PRSPLIT cannot solve this problem: "
+INTEGER = REFUSAL + "it is mixed-integer, and prsplit takes only continuous variables."
+NONLINEAR = REFUSAL + "it has quadratic or other nonlinear terms, and prsplit takes only LPs."
+
 CITATION = """
 @unpublished{chen_peaceman_rachford,
   author = {Chen, Kaihuang and Sun, Defeng and Yuan, Yancheng and Zhang, Guojun and Zhao, Xinyuan},
@@ -48,13 +52,11 @@ class PRSPLIT(ConicSolver):
         # CVXPY asks only when the user has named this solver, and its own refusal gives no cause.
         if super().can_solve(problem_form):
             return True
-        if problem_form.is_mixed_integer():
-            cause = "it is mixed-integer, and prsplit takes only continuous variables"
-        else:
-            cause = "it has quadratic or other nonlinear terms, and prsplit takes only linear ones"
-        raise SolverError(f"The solver PRSPLIT cannot solve this problem: {cause}.")
+        raise SolverError(INTEGER if problem_form.is_mixed_integer() else NONLINEAR)
 
     def apply(self, problem: Any) -> tuple[dict, dict]:
+        if problem.is_mixed_integer():  # FiniteSet adds its integers after CVXPY's own check
+            raise SolverError(INTEGER)
         data, inverse_data = super().apply(problem)
         data[s.OFFSET] = inverse_data[s.OFFSET]  # the relative gap depends on it
         return data, inverse_data

@@ -1,6 +1,8 @@
 """The solver of `pyomo.contrib.solver`. It loads no solver code, nor NumPy, until a solve."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
 
@@ -65,7 +67,7 @@ class PRSplit(SolverBase):
         if config.load_solutions:
             if results.solution_status == SolutionStatus.noSolution:
                 raise NoFeasibleSolutionError()
-            with timer.context("load"), PauseGC():
+            with timed(timer, "load"), PauseGC():
                 results.solution_loader.load_solution()
 
         results.solver_name, results.solver_version = self.name, self.version()
@@ -85,12 +87,12 @@ class PRSplit(SolverBase):
         with open_log([*config.tee, config.logfile, settings.pop("log", None)]) as log:
             named = bool(log.streams or settings.get("verbose") or config.symbolic_solver_labels)
             # Each collection would walk the whole model, and we make no cycles.
-            with timer.context("translate"), PauseGC():
+            with timed(timer, "translate"), PauseGC():
                 translation = translate(model, named)
             if config.warmstart is not None:
                 start = self._start(model, translation) if config.warmstart else (None, None)
                 settings["warm_start"] = start
-            with timer.context("solve"):
+            with timed(timer, "solve"):
                 result = self._reused.solve(translation.problem, log=log, **settings)
         results = _results(result, translation)
         results.solution_loader = Loader(model, translation, result)
@@ -103,6 +105,15 @@ class PRSplit(SolverBase):
         if isinstance(dual, Suffix) and len(dual):
             return x, [dual.get(constraint) or 0.0 for constraint in translation.constraints]
         return x, self._reused.last_point(translation.problem)[1]
+
+
+@contextmanager
+def timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
 
 
 def _results(result: Any, translation: Any) -> Results:

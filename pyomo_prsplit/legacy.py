@@ -18,7 +18,7 @@ from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import SolverResults, SolverStatus
 
-from pyomo_prsplit.interface import PRSplit
+from pyomo_prsplit.interface import PRSplit, timed
 from pyomo_prsplit.options import as_dict
 
 logger = logging.getLogger("pyomo.solvers.prsplit")  # under "pyomo", whose handler shows it
@@ -72,7 +72,7 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
         legacy, solution = self._describe(model, results)
         wanted |= SUFFIXES.keys() & dict(active_import_suffix_generator(model))
         load = self.config.load_solutions if load_solutions is None else load_solutions
-        with results.timing_info.timer.context("load"), PauseGC():
+        with timed(results.timing_info.timer, "load"), PauseGC():
             if load:
                 _load(model, results, solution, wanted)
             elif results.solution_loader.get_number_of_solutions():

@@ -1,0 +1,219 @@
+import io
+import pickle
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.reductions.solvers import defines
+from numpy.testing import assert_allclose
+
+import cvxpy_prsplit
+import prsplit
+from tests.plugins.spies import watch
+
+
+def near(value):
+    return pytest.approx(value, abs=1e-6)
+
+
+def production(sense=cp.Maximize):
+    """Optimal at x = (2, 6), with a profit of 36 + 7."""
+    x = cp.Variable(2, name="x", bounds=[0, [4, np.inf]])
+    profit = 3 * x[0] + 5 * x[1] + 7
+    objective = sense(profit if sense is cp.Maximize else -profit)
+    return x, cp.Problem(objective, [2 * x[1] <= 12, 3 * x[0] + 2 * x[1] == 18])
+
+
+def covering(bound_varies=False):
+    """Big enough to need iterations, with Parameters in c, b and A. One in a bound ends DPP."""
+    rng = np.random.default_rng(0)
+    A = rng.uniform(size=(15, 30))
+    p = {
+        "c": cp.Parameter(30, value=rng.uniform(1, 2, 30)),
+        "b": cp.Parameter(15, value=rng.uniform(1, 2, 15)),
+        "scale": cp.Parameter(30, value=np.ones(30)),
+        "upper": cp.Parameter(value=0.4),
+    }
+    x = cp.Variable(30, bounds=[0, p["upper"] if bound_varies else 0.4])
+    return p, cp.Problem(cp.Minimize(p["c"] @ x), [A @ cp.multiply(p["scale"], x) >= p["b"]])
+
+
+def reference(problem):
+    return cp.Problem(problem.objective, problem.constraints).solve(solver="CLARABEL")
+
+
+@pytest.mark.parametrize(("sense", "value"), [(cp.Maximize, 43), (cp.Minimize, -43)])
+@pytest.mark.parametrize("solver", ["PRSPLIT", "prsplit", cvxpy_prsplit.PRSPLIT()])
+def test_values_and_duals(sense, value, solver):
+    x, problem = production(sense)
+    assert problem.solve(solver=solver) == near(value)
+    assert problem.solution.opt_val == near(value)
+    assert x.value == near([2, 6])
+    assert [float(c.dual_value) for c in problem.constraints] == near([1.5, 1])
+
+
+def test_bounds_are_not_rows_and_statistics_are_filled():
+    _, problem = covering()
+    problem.solve(solver="PRSPLIT")
+    stats = problem.solver_stats
+    result = stats.extra_stats
+    assert result.y.size == 15
+    assert (stats.solver_name, stats.num_iters) == ("PRSPLIT", result.iterations)
+    assert stats.setup_time + stats.solve_time == pytest.approx(result.solve_time)
+
+
+def test_the_duals_of_an_infeasible_problem_are_a_farkas_ray():
+    A, b = np.array([[1.0, 2], [-3, 1], [1, 1]]), np.array([1.0, 2, 100])
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Maximize(x[0]), [A @ x <= b, x[1] == 5])
+    assert problem.solve(solver="PRSPLIT") == -np.inf
+    y, w = (c.dual_value for c in problem.constraints)
+    gain = -(b @ y + 5 * w)
+    assert gain > 0
+    assert y.min() >= 0
+    assert_allclose((A.T @ y + [0, w]) / gain, 0, atol=1e-6)
+    assert x.value is None
+
+
+def test_unbounded_without_constraints():
+    problem = cp.Problem(cp.Minimize(cp.Variable(bounds=[-np.inf, 1])))
+    assert problem.solve(solver="PRSPLIT") == -np.inf
+
+
+def test_infinite_sides():
+    x = cp.Variable(2)
+    assert cp.Problem(cp.Maximize(x[0]), [x <= [1, np.inf]]).solve(solver="PRSPLIT") == near(1)
+    assert cp.Problem(cp.Minimize(0), [x <= [1, -np.inf]]).solve(solver="PRSPLIT") == np.inf
+
+
+ENDINGS = {
+    "optimal": (cp.OPTIMAL, True),
+    "infeasible": (cp.INFEASIBLE, False),
+    "unbounded": (cp.UNBOUNDED, False),
+    "infeasible_or_unbounded": (cp.settings.INFEASIBLE_OR_UNBOUNDED, False),
+    "time_limit": (cp.USER_LIMIT, True),
+    "iteration_limit": (cp.USER_LIMIT, True),
+    "interrupted": (cp.USER_LIMIT, True),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("status", prsplit.Status)
+def test_every_status(status, monkeypatch):
+    watch(monkeypatch, status)
+    x, problem = production()
+    if status == "numerical_error":
+        with pytest.raises(cp.SolverError):
+            problem.solve(solver="PRSPLIT")
+    else:
+        problem.solve(solver="PRSPLIT")
+        assert (problem.status, x.value is not None) == ENDINGS[status]
+
+
+def test_options_hold_for_one_call():
+    _, problem = covering()
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver="PRSPLIT", iteration_limit=3, use_quad_obj=False)
+    assert (problem.status, problem.solver_stats.num_iters) == (cp.USER_LIMIT, 3)
+    problem.solve(solver="PRSPLIT", use_quad_obj=False)
+    assert problem.status == cp.OPTIMAL
+
+
+def test_settings_whose_names_cvxpy_keeps(monkeypatch):
+    calls = watch(monkeypatch)
+    production()[1].solve(solver="PRSPLIT", tol=1e-5, prsplit_options={"method": "hpr"})
+    assert calls[0][1] == {"verbose": False, "tol": 1e-5, "method": "hpr"}
+
+
+def test_a_misspelt_option_is_named():
+    with pytest.raises(prsplit.Error, match="did you mean 'time_limit'"):
+        production()[1].solve(solver="PRSPLIT", timelimit=1)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda x: (cp.Variable(integer=True), []), "mixed-integer"),
+        (lambda x: (cp.Variable(boolean=True), []), "mixed-integer"),
+        (lambda x: (x[0], [cp.FiniteSet(x[0], [1, 3])]), "mixed-integer"),
+        (lambda x: (cp.sum_squares(x), []), "nonlinear"),
+        (lambda x: (x[0], [cp.norm(x) <= 1]), "nonlinear"),
+        (lambda x: (cp.exp(x[0]), []), "nonlinear"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # from inside FiniteSet
+def test_refusals_name_the_cause(build, cause):
+    objective, constraints = build(cp.Variable(2))
+    with pytest.raises(cp.SolverError, match=cause):
+        cp.Problem(cp.Minimize(objective), constraints).solve(solver="PRSPLIT")
+
+
+def test_prsplit_is_never_the_default(monkeypatch):
+    def default():
+        return production()[1].get_problem_data(None)[1].solver.name()
+
+    assert default() == "CLARABEL"
+    # As if prsplit were the only solver installed.
+    for solvers in (defines.SOLVER_MAP_CONIC, defines.SOLVER_MAP_QP):
+        for name in set(solvers) - {"PRSPLIT"}:
+            monkeypatch.delitem(solvers, name)
+    with pytest.raises(cp.SolverError, match="No installed solver"):
+        default()
+
+
+def test_silent_unless_verbose(capsys):
+    _, problem = production()
+    problem.solve(solver="PRSPLIT")
+    assert capsys.readouterr().out == ""
+    problem.solve(solver="PRSPLIT", verbose=True, bibtex=True)
+    out = capsys.readouterr().out
+    assert "@unpublished{chen" in out
+    assert problem.solver_stats.extra_stats.message in " ".join(out.split())
+
+
+def test_the_log_names_rows_and_columns():
+    X = cp.Variable((2, 3), name="X", bounds=[0, 1])
+    demand = X >= np.array([[0, 0, 0], [0, 5, 0]])
+    problem, log = cp.Problem(cp.Minimize(cp.sum(X)), [demand]), io.StringIO()
+    problem.solve(solver="PRSPLIT", log=log)
+    assert f"#{demand.id}[1,1]" in log.getvalue()
+    assert problem.solver_stats.extra_stats.column_names[:3] == ("X[0,0]", "X[1,0]", "X[0,1]")
+
+
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+@pytest.mark.parametrize(
+    ("name", "kept"), [("c", True), ("b", True), ("upper", True), ("scale", False)]
+)
+def test_a_changed_parameter_is_solved_from_the_last_point(name, kept, monkeypatch):
+    calls = watch(monkeypatch)
+    p, problem = covering(bound_varies=name == "upper")
+    first = problem.solve(solver="PRSPLIT")
+    cold = problem.solver_stats.num_iters
+    p[name].value = p[name].value * 1.001
+    assert problem.solve(solver="PRSPLIT") == near(reference(problem)) != first
+    assert problem.solver_stats.num_iters < cold
+    assert (calls[0][0] is calls[1][0]) == kept
+
+
+def test_warm_start_false_repeats_the_first_solve():
+    _, problem = covering()
+    iterations = []
+    for warm_start in (True, False, True):
+        problem.solve(solver="PRSPLIT", warm_start=warm_start)
+        iterations.append(problem.solver_stats.num_iters)
+    assert iterations[0] == iterations[1] > iterations[2]
+
+
+def test_a_sweep_may_pass_through_infeasible_values():
+    p, problem = covering()
+    first = problem.solve(solver="PRSPLIT")
+    p["b"].value = p["b"].value * 64
+    assert problem.solve(solver="PRSPLIT") == np.inf
+    p["b"].value = p["b"].value / 64
+    assert problem.solve(solver="PRSPLIT") == near(first)
+
+
+def test_a_solved_problem_can_be_pickled():
+    _, problem = production()
+    problem.solve(solver="PRSPLIT", callback=lambda progress: False)
+    assert pickle.loads(pickle.dumps(problem)).solve(solver="PRSPLIT") == near(43)
