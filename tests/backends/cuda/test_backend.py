@@ -36,7 +36,8 @@ def test_a_check_is_two_graphs_and_one_copy_of_96_bytes(machine):
         machine.counts.clear()
         both.run(40)
         both.measure(Candidate.STEP_FROM_MEAN)
-    assert machine.counts == {"graph launch": 2, "copy to host": 1, "bytes to host": 96}
+    copies = {"copy to host": 1, "bytes to host": 96}
+    assert machine.counts == {"synchronisation": 1, "graph launch": 2, **copies}
 
 
 def test_a_ray_is_one_more_copy(machine):

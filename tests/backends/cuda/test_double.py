@@ -38,7 +38,7 @@ MISUSES = {
     "allocation during capture": lambda gpu, a: gpu.capture(lambda: gpu.zeros(1)),
     "copy to host during capture": lambda gpu, a: gpu.capture(a.get),
     "copy to device during capture": lambda gpu, a: gpu.capture(lambda: a.set(np.zeros(3))),
-    "synchronisation during capture": lambda gpu, a: gpu.capture(gpu._stream.synchronize),
+    "synchronisation during capture": lambda gpu, a: gpu.capture(gpu.wait),
     "graph launch during capture": lambda gpu, a: gpu.capture(gpu.capture(list).launch),
 }
 

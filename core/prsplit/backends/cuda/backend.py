@@ -52,6 +52,9 @@ class CudaBackend:
 
     def run(self, steps: int) -> None:
         with self._gpu.active():
+            # Free after a measure. Between runs it keeps the host from queueing far ahead of the
+            # device, which would then work on past the time limit or Ctrl-C.
+            self._gpu.wait()
             for done in range(0, steps, GRAPH_STEPS):
                 self._replay(self._launch_steps, min(steps - done, GRAPH_STEPS))
 

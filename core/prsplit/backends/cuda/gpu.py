@@ -63,7 +63,10 @@ class Gpu:
 
     def write(self, array: DeviceArray, values: NDArray[Any]) -> None:
         array.set(np.ascontiguousarray(values, dtype=array.dtype))
-        self._stream.synchronize()  # the copy is asynchronous, and `values` may not last
+        self.wait()  # the copy is asynchronous, and `values` may not last
+
+    def wait(self) -> None:
+        self._stream.synchronize()
 
     def launch(self, kernel: str, blocks: int, threads: int, *arguments: Any) -> None:
         """CuPy checks no argument: scalars must be NumPy's, of the kernel's exact types."""
