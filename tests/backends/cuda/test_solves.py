@@ -1,0 +1,184 @@
+"""Whole solves on CUDA, emulated and real: verified from the raw data, and equal to the CPU's."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import prsplit
+from prsplit.backends import devices
+from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.cli import main
+from prsplit.settings import METHODS
+from tests.shared import SHARED, needs_shared
+from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
+
+CASES = Path(__file__).parents[2] / "cases"
+
+# The CPU's other way to take a step has no CUDA twin, and presolve would finish a tiny model.
+SAME_STEPS = {"factorization": False, "threads": 1}
+ITERATE = {"presolve": False, **SAME_STEPS}
+
+
+@pytest.fixture(autouse=True)
+def steps(monkeypatch):
+    """Counts the steps taken on CUDA, so that no test passes on the CPU by mistake."""
+    run, taken = CudaBackend.run, []
+
+    def counted(backend, count):
+        taken.append(count)
+        run(backend, count)
+
+    monkeypatch.setattr(CudaBackend, "run", counted)
+    return taken
+
+
+@pytest.fixture
+def device(cuda, steps):
+    devices.choose(cuda, 1, 0)  # the self-test's steps do not count
+    steps.clear()
+    yield cuda
+    assert sum(steps) > 0
+
+
+def transport():
+    random = np.random.default_rng(3)
+    A = np.vstack([np.kron(np.eye(4), np.ones(20)), np.kron(np.ones(4), np.eye(20))])
+    demand = random.uniform(1, 2, 20)
+    lower, upper = np.r_[np.full(4, -np.inf), demand], np.r_[np.full(4, 9.0), demand]
+    return prsplit.Problem(c=random.uniform(1, 5, 80), A=A, row_lower=lower, row_upper=upper)
+
+
+def on_both(problem, device, **settings):
+    gpu, cpu = (prsplit.solve(problem, device=name, **settings) for name in (device, "cpu"))
+    assert gpu.device.startswith("cuda:") and gpu.status == cpu.status
+    return gpu, cpu
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["afiro", "sc50a", "sc105", "adlittle", "blend", "recipe"])
+def test_netlib(device, name):
+    problem = prsplit.read(SHARED / "data" / "netlib" / f"{name}.mps.gz")
+    gpu, cpu = on_both(problem, device, **SAME_STEPS)
+    assert_optimal(problem, gpu)
+    assert gpu.objective == pytest.approx(cpu.objective, rel=1e-6)
+    assert gpu.iterations <= 2 * cpu.iterations
+
+
+def test_the_default_settings(device):
+    assert_optimal(transport(), on_both(transport(), device)[0])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_takes_the_steps_of_the_cpu(device, method):
+    gpu, cpu = on_both(transport(), device, method=method, iteration_limit=101, **ITERATE)
+    assert gpu.iterations == cpu.iterations == 101
+    for name in "xyz":
+        np.testing.assert_allclose(getattr(gpu, name), getattr(cpu, name), rtol=1e-7, atol=1e-8)
+
+
+def test_infeasible(device):
+    p = transport()
+    short = np.where(p.row_lower > -np.inf, p.row_upper, 5.0)
+    problem = prsplit.Problem(c=p.c, A=p.A, row_lower=p.row_lower, row_upper=short)
+    assert_infeasible(problem, on_both(problem, device, **ITERATE)[0])
+
+
+def test_unbounded(device):
+    problem = prsplit.read(CASES / "s_unbounded_ray.mps")
+    assert_unbounded(problem, on_both(problem, device, **ITERATE)[0])
+
+
+def test_a_solver_solves_again_after_an_update(device):
+    solver = prsplit.Solver(transport(), device=device, **ITERATE)
+    solver.solve()
+    solver.update(c=transport().c[::-1])
+    assert_optimal(solver.problem, solver.solve())
+
+
+def test_a_solve_copies_one_small_array_for_each_check_and_ray(machine, monkeypatch):
+    """Between any two checks of a whole solve, unless a point or a ray is handed over."""
+    devices.choose("cuda", 1, 0)
+    calls = []
+
+    def record(name):
+        method = getattr(CudaBackend, name)
+
+        def recorded(*arguments):
+            before = machine.counts.copy()
+            answer = method(*arguments)
+            calls.append((name, machine.counts - before))
+            return answer
+
+        monkeypatch.setattr(CudaBackend, name, recorded)
+
+    for name in "run", "restart", "measure", "measure_ray", "point", "ray":
+        record(name)
+    prsplit.solve(transport(), device="cuda", working_set=False, **ITERATE)
+
+    names = [name for name, _ in calls]
+    assert names.count("run") >= 8 and names.count("point") + names.count("ray") <= 4
+    for name, counts in calls:
+        assert not counts["allocation"]
+        if name not in ("point", "ray"):
+            copies = name.startswith("measure")
+            assert (counts["copy to host"], counts["bytes to host"]) == (copies, 96 * copies)
+
+
+def test_auto_says_in_the_log_what_it_chose_and_why(machine, monkeypatch, capsys):
+    monkeypatch.setattr(devices, "GPU_NONZEROS", 100)
+    assert prsplit.solve(transport(), verbose=True).device == "cuda:0"
+    log = " ".join("".join(capsys.readouterr()).split())
+    assert "cuda:0" in log and "large enough to gain from a GPU" in log
+
+
+def test_auto_finishes_on_the_cpu_when_the_model_does_not_fit(machine, monkeypatch):
+    monkeypatch.setattr(devices, "GPU_NONZEROS", 100)
+    devices.choose("cuda", 1, 0)
+    machine.capacity = 100
+    with pytest.warns(RuntimeWarning, match="out of memory"):
+        result = prsplit.solve(transport())
+    assert result.device == "cpu"
+    assert_optimal(transport(), result)
+
+
+def test_the_command_line(device, capsys):
+    name = "s_ranged_rows.mps"
+    assert main(["solve", str(CASES / name), "--device", device, "--no-presolve", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    cpu = prsplit.solve(prsplit.read(CASES / name), device="cpu")
+    assert answer["device"].startswith("cuda:") and answer["status"] == "optimal"
+    assert answer["objective"] == pytest.approx(cpu.objective, abs=1e-6)
+
+
+# Both plugins: max 3a + 2b with a + b ≤ 4 and a + 3b ≥ 6 is 11, at (3, 1), with prices 3.5 and 0.5.
+
+
+def test_cvxpy(device):
+    import cvxpy as cp
+
+    import cvxpy_prsplit  # noqa: F401
+
+    x = cp.Variable(2, nonneg=True)
+    rows = [x[0] + x[1] <= 4, x[0] + 3 * x[1] >= 6]
+    problem = cp.Problem(cp.Maximize(3 * x[0] + 2 * x[1]), rows)
+    problem.solve(solver="PRSPLIT", device=device, presolve=False)
+    found = [problem.value, *x.value, *(row.dual_value for row in rows)]
+    assert found == pytest.approx([11, 3, 1, 3.5, 0.5], abs=1e-6)
+
+
+def test_pyomo(device):
+    import pyomo.environ as pyo
+
+    import pyomo_prsplit  # noqa: F401
+
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], within=pyo.NonNegativeReals)
+    m.room = pyo.Constraint(expr=m.x[0] + m.x[1] <= 4)
+    m.need = pyo.Constraint(expr=m.x[0] + 3 * m.x[1] >= 6)
+    m.profit = pyo.Objective(expr=3 * m.x[0] + 2 * m.x[1], sense=pyo.maximize)
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    pyo.SolverFactory("prsplit").solve(m, options={"device": device, "presolve": False})
+    found = [m.profit(), m.x[0].value, m.x[1].value, m.dual[m.room], m.dual[m.need]]
+    assert found == pytest.approx([11, 3, 1, 3.5, -0.5], abs=1e-6)
