@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import intrinsic
 
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
 # contend for. NumPy's error model spares a test for zero before each division.
@@ -24,6 +25,21 @@ _kernels: list["Kernel"] = []
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only kernels call. It is compiled into them."""
     return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def hot(function: Callable[..., Any]) -> Any:
+    """Like `inner`, for a function that begins with `own_registers()`."""
+    return numba.njit(function, forceinline=False, no_cpython_wrapper=True, **_OPTIONS)
+
+
+@intrinsic
+def own_registers(typer: Any) -> Any:
+    """Keep the calling function from being inlined: in a large one, its loop's pointers spill."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.void(), emit
 
 
 def reads(dtype: Any) -> Any:

@@ -34,6 +34,7 @@ class Settings:
     presolve: bool = True
     working_set: bool = True
     factorization: bool = True
+    mixed_precision: bool = True
     device: str = "auto"
     threads: int | None = None
     warm_start: Any = None
@@ -123,6 +124,7 @@ _CHECKS: dict[str, Check] = {
     "presolve": _flag,
     "working_set": _flag,
     "factorization": _flag,
+    "mixed_precision": _flag,
     "device": _device,
     "threads": _whole(1),
     "warm_start": lambda name, value: value,  # checked against the problem, by the solver

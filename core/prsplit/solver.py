@@ -12,6 +12,7 @@ from prsplit.backends.devices import choose
 from prsplit.clock import Budget
 from prsplit.errors import InputError
 from prsplit.jit import load_kernels
+from prsplit.lp.methods import Method
 from prsplit.lp.referee import Verdict
 from prsplit.lp.termination import Yardstick
 from prsplit.model import LP, Point
@@ -22,8 +23,8 @@ from prsplit.result import Result, Status
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher
 
-# What a pipeline's scaled matrix and back ends depend on.
-_BUILT_FROM = ("method", "rho", "restart", "lambda_max", "scaling", "device", "threads")
+# What a pipeline's scaled matrix and back ends depend on, beside the method.
+_BUILT_FROM = ("lambda_max", "scaling", "device", "threads")
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
@@ -98,7 +99,7 @@ class Solver:
         return result
 
     def _pipeline(self, settings: Settings, nonzeros: int) -> Pipeline:
-        key = tuple(getattr(settings, name) for name in _BUILT_FROM)
+        key = (Method.of(settings), *(getattr(settings, name) for name in _BUILT_FROM))
         if key not in self._pipelines:
             self._pipelines = {key: Pipeline(choose(settings.device, settings.threads, nonzeros))}
         return self._pipelines[key]

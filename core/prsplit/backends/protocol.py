@@ -28,6 +28,8 @@ class Scheme(NamedTuple):
     halpern: bool
     # Replace z̄ by the part of c − Aᵀy that has z̄'s sign (any sign where l = u), and 0 elsewhere.
     refit_z: bool
+    # The back end may take its steps in single precision, as offsets from a recent iterate.
+    mixed_precision: bool = False
 
 
 class Candidate(IntEnum):

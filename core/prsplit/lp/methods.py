@@ -11,6 +11,7 @@ class Method:
     scheme: Scheme
     candidate: Candidate
     restart: str | None  # the measure that restarts go by
+    accelerated: bool  # whether working sets, the exact y-step and mixed precision may be used
 
     @classmethod
     def of(cls, settings: Settings) -> "Method":
@@ -24,5 +25,9 @@ class Method:
             candidate = Candidate.STEP_FROM_MEAN
         else:
             candidate = Candidate.MEAN
-        scheme = Scheme(rho, halpern=name == "hpr", refit_z=restart == "fixed_point")
-        return cls(scheme, candidate, restart)
+        # Whoever fixes σ or λ, or turns off scaling or restarts, wants the method as it is written.
+        as_written = settings.sigma or settings.lambda_max or not settings.scaling
+        accelerated = restart is not None and not as_written
+        mixed_precision = accelerated and settings.mixed_precision
+        scheme = Scheme(rho, name == "hpr", restart == "fixed_point", mixed_precision)
+        return cls(scheme, candidate, restart, accelerated)

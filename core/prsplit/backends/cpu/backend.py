@@ -24,22 +24,29 @@ from prsplit.backends.cpu.layout import (
     build_side,
     order_lines,
 )
+from prsplit.backends.cpu.sweeps import program
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR
 from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
 from prsplit.clock import Clock
 from prsplit.model import LP, Point, Vector, dot, square
 
-_TIMES_A = sweeps.program(sweeps.MULTIPLY_ROWS)
-_TIMES_AT = sweeps.program(sweeps.MULTIPLY_COLUMNS)
+Sweeps = tuple[int, ...]
+
+_TIMES_A, _TIMES_AT = program((sweeps.MULTIPLY_ROWS,)), program((sweeps.MULTIPLY_COLUMNS,))
+_CENTRE, _FOLD = (sweeps.CENTRE_X, sweeps.CENTRE_Y), (sweeps.FOLD_X, sweeps.FOLD_Y)
+_STEP32 = (sweeps.STEP_X32, sweeps.STEP_Y32)
 
 
 class CpuBackend:
     """The steps and the measure are fused kernels; the rare operations use NumPy."""
 
-    _step = sweeps.program(sweeps.STEP_X, sweeps.STEP_Y)
-    _measure = sweeps.program(
-        sweeps.BASE_Y, sweeps.CANDIDATE_X, sweeps.MEASURE_ROWS, sweeps.MEASURE_COLUMNS
+    _step: Sweeps = (sweeps.STEP_X, sweeps.STEP_Y)
+    _measure: Sweeps = (
+        sweeps.BASE_Y,
+        sweeps.CANDIDATE_X,
+        sweeps.MEASURE_ROWS,
+        sweeps.MEASURE_COLUMNS,
     )
     _factor = NO_FACTOR
 
@@ -49,14 +56,14 @@ class CpuBackend:
         row_order, column_order = order_lines(A), order_lines(At)
         self._row_slot, self._column_slot = row_order.slot, column_order.slot
         clock.poll()
-        self._columns = build_side(At, column_order, self._row_slot)
+        self._columns = build_side(At, column_order, self._row_slot, scheme.mixed_precision)
         del At
         clock.poll()
-        self._rows = build_side(A, row_order, self._column_slot)
+        self._rows = build_side(A, row_order, self._column_slot, scheme.mixed_precision)
         self._x, self._y = self._columns.table, self._rows.table
         self._team = Team(self._columns, self._rows, threads)
         self._scheme = scheme
-        self._sigma, self._lam, self._t = 1.0, 1.0, 0
+        self._sigma, self._lam, self._t, self._unfolded = 1.0, 1.0, 0, 0
 
     def load(self, lp: LP, row_weight: Vector, column_weight: Vector) -> None:
         for row, values in ((COST, lp.c), (LOWER, lp.l), (UPPER, lp.u), (WEIGHT, column_weight)):
@@ -70,17 +77,22 @@ class CpuBackend:
         self._y[CANDIDATE][self._row_slot] = y
 
     def restart(self, sigma: float, lam: float) -> None:
-        self._sigma, self._lam, self._t = sigma, lam, 0
+        self._sigma, self._lam, self._t, self._unfolded = sigma, lam, 0, 0
         for table in (self._x, self._y):
             table[ITERATE] = table[ANCHOR] = table[CANDIDATE]
             table[SUM] = 0.0
 
     def run(self, steps: int) -> None:
-        self._execute(self._step, steps)
+        if not self._scheme.mixed_precision:
+            self._execute(program((), self._step, steps))
+        elif steps:
+            self._execute(program(() if self._unfolded else _CENTRE, _STEP32, steps))
+            self._unfolded += steps
         self._t += steps
 
     def measure(self, candidate: Candidate) -> Sums:
-        self._execute(self._measure, 1, candidate)
+        self._execute(program((_FOLD if self._unfolded else ()) + self._measure), candidate)
+        self._unfolded = 0
         columns, rows = self._columns.sums.sum(axis=0), self._rows.sums.sum(axis=0)
         return Sums(*columns[:7].tolist(), *rows[:5].tolist())
 
@@ -132,10 +144,11 @@ class CpuBackend:
     def rest(self) -> None:
         self._team.rest()
 
-    def _execute(self, program: np.ndarray, repeats: int = 1, candidate: int = 0) -> None:
-        rho, halpern, refit_z = self._scheme
-        sigma, exact = float(self._sigma), self._factor is not NO_FACTOR
+    def _execute(self, sweeps: np.ndarray, candidate: int = 0) -> None:
+        scheme, sigma = self._scheme, float(self._sigma)
         numbers = Numbers(
-            sigma, self._lam * sigma, float(rho), self._t, int(candidate), halpern, refit_z, exact
+            *(sigma, self._lam * sigma, float(scheme.rho)),
+            *(self._t, self._unfolded, int(candidate)),
+            *(scheme.halpern, scheme.refit_z, self._factor is not NO_FACTOR),
         )
-        self._team.run(program, repeats, self._factor, numbers)
+        self._team.run(sweeps, self._factor, numbers)

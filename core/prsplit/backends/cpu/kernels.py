@@ -26,7 +26,7 @@ from prsplit.backends.cpu.layout import (
 )
 from prsplit.backends.cpu.simd import LANES, clip, folded, if_less, load, store, terms, total, zeros
 from prsplit.backends.protocol import Candidate
-from prsplit.jit import inner
+from prsplit.jit import hot, inner, own_registers
 
 Pack = Any
 Table = Any
@@ -39,23 +39,29 @@ class Numbers(NamedTuple):
     lam_sigma: float
     rho: float
     t: int  # steps so far in the epoch
+    unfolded: int  # those of them that are still held as offsets
     candidate: int
     halpern: bool
     refit_z: bool
     exact: bool  # the rows' PRODUCT holds (AAᵀ + δI)⁻¹(b − A(2x̄ − x)); see factor.py
 
 
-NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 2 + [boolean] * 3, Numbers)
+NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 3 + [boolean] * 3, Numbers)
+
+
+@inner
+def product_with(value: Any, side: Side, piece: int, other: Table, row: int) -> Pack:
+    result = zeros(value)
+    k, end = side.start[np.uint64(piece)], side.start[np.uint64(piece + 1)]
+    while k < end:
+        result += terms(value, side.index, k, other, row)
+        k += LANES
+    return folded(result) if piece < side.lone else result
 
 
 @inner
 def product(side: Side, piece: int, other: Table, row: int) -> Pack:
-    result = zeros()
-    k, end = side.start[piece], side.start[piece + 1]
-    while k < end:
-        result += terms(side.value, side.index, k, other, row)
-        k += LANES
-    return folded(result) if piece < side.lone else result
+    return product_with(side.value, side, piece, other, row)
 
 
 @inner
@@ -84,21 +90,27 @@ def new_y(rows: Side, piece: int, y: Pack, columns: Table, row: int, p: Numbers)
     return (1.0 / p.lam_sigma) * (clip(v, load(table, LOWER, i), load(table, UPPER, i)) - v)
 
 
-@inner
-def step_x(columns: Side, rows: Table, first: int, last: int, p: Numbers, t: int) -> None:
-    table, apart = columns.table, reflection_row(p) == SENT
+@hot
+def step_x(
+    columns: Side, value: Any, table: Table, rows: Table, first: int, last: int, p: Numbers, t: int
+) -> None:
+    """In either precision, with the side's entries and table of that precision."""
+    own_registers()
+    apart = reflection_row(p) == SENT
     for piece in range(first, last):
         j = piece * LANES
         x = load(table, ITERATE, j)
-        s = x + p.sigma * (product(columns, piece, rows, ITERATE) - load(table, COST, j))
+        At_y = product_with(value, columns, piece, rows, ITERATE)
+        s = x + p.sigma * (At_y - load(table, COST, j))
         x_bar = clip(s, load(table, LOWER, j), load(table, UPPER, j))
         if apart:
             store(table, SENT, j, x_bar + (x_bar - x))
         advance(table, j, x, x_bar, p, t)
 
 
-@inner
+@hot
 def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int) -> None:
+    own_registers()
     table, row = rows.table, reflection_row(p)
     for piece in range(first, last):
         y = load(table, ITERATE, piece * LANES)
@@ -153,7 +165,7 @@ def support(dual: Pack, lower: Pack, upper: Pack) -> Pack:
 def measure_rows(rows: Side, columns: Table, block: int, p: Numbers) -> None:
     """The candidate's y, and the rows' sums in the order of `Sums`."""
     table = rows.table
-    priced = error = weighted = step = move = zeros()
+    priced = error = weighted = step = move = zeros(table)
     for piece in range(rows.blocks[block], rows.blocks[block + 1]):
         i = piece * LANES
         base, L, U = load(table, BASE, i), load(table, LOWER, i), load(table, UPPER, i)
@@ -175,7 +187,7 @@ def measure_rows(rows: Side, columns: Table, block: int, p: Numbers) -> None:
 def measure_columns(columns: Side, rows: Table, block: int, p: Numbers) -> None:
     """The columns' sums in the order of `Sums`, then ‖Aᵀ(y − y_base)‖² for the exact y-step."""
     table = columns.table
-    cost = priced = error = weighted = step = cross = move = turn = zeros()
+    cost = priced = error = weighted = step = cross = move = turn = zeros(table)
     for piece in range(columns.blocks[block], columns.blocks[block + 1]):
         j = piece * LANES
         x, z, c = load(table, CANDIDATE, j), load(table, Z, j), load(table, COST, j)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numba import float64, int32, int64, types, uint32
+from numba import float32, float64, int32, int64, types, uint32
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.simd import LANES
@@ -18,7 +18,6 @@ from prsplit.jit import CSR, csr_arrays, kernel, reads
 
 # The rows of `Side.table`. The points are those of the protocol; SUM is t times the mean.
 ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, BASE, CANDIDATE, Z, WEIGHT, PRODUCT = range(12)
-_TABLE_ROWS = 12
 
 # Short lines are sorted only within windows, which keeps the model's own locality.
 _SHORT, _WINDOW = 32, 4096
@@ -39,11 +38,13 @@ class Side(NamedTuple):
     claimed: NDArray[np.int64]  # the last sweep that took each block
     sums: NDArray[np.float64]  # each block's share of a measure
     table: NDArray[np.float64]  # the side's vectors, by slot
+    value32: NDArray[np.float32]  # for offsets.py; empty without mixed precision
+    table32: NDArray[np.float32]
 
 
+_MATRIX, _BLOCKS = [int64[::1], uint32[::1], float64[::1], int64], [int64[::1], int64[::1]]
 SIDE = types.NamedTuple(
-    [int64[::1], uint32[::1], float64[::1], int64, int64[::1], int64[::1]] + [float64[:, ::1]] * 2,
-    Side,
+    [*_MATRIX, *_BLOCKS, float64[:, ::1], float64[:, ::1], float32[::1], float32[:, ::1]], Side
 )
 
 
@@ -72,7 +73,9 @@ def order_lines(matrix: sp.csr_array) -> Order:
     return Order(slot, np.cumsum(depth * LANES), lone)
 
 
-def build_side(matrix: sp.csr_array, order: Order, other_slot: NDArray[np.int32]) -> Side:
+def build_side(
+    matrix: sp.csr_array, order: Order, other_slot: NDArray[np.int32], mixed_precision: bool
+) -> Side:
     """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table."""
     start = order.start
     index, value = aligned_zeros(start[-1], np.uint32), aligned_zeros(start[-1], np.float64)
@@ -82,7 +85,11 @@ def build_side(matrix: sp.csr_array, order: Order, other_slot: NDArray[np.int32]
     count = int(np.clip(work[-1] // _BLOCK_WORK, 1, _MOST_BLOCKS))
     blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
     claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
-    return Side(start, index, value, order.lone, blocks, claimed, sums, _table(order.slots))
+    table, table32 = _table(PRODUCT + 1, order.slots, np.float64), _table(0, 0, np.float32)
+    value32 = aligned_zeros(value.size if mixed_precision else 0, np.float32)
+    if mixed_precision:
+        value32[:], table32 = value, _table(ANCHOR + 1, order.slots, np.float32)
+    return Side(start, index, value, order.lone, blocks, claimed, sums, table, value32, table32)
 
 
 def aligned_zeros(size: int, dtype: type) -> NDArray:
@@ -92,10 +99,10 @@ def aligned_zeros(size: int, dtype: type) -> NDArray:
     return room[skip : skip + size]
 
 
-def _table(slots: int) -> NDArray[np.float64]:
-    # An odd number of cache lines per row keeps the rows out of each other's cache sets.
+def _table(rows: int, slots: int, dtype: type) -> NDArray:
+    # An odd number of packs per row keeps the rows out of each other's cache sets.
     width = (slots // LANES | 1) * LANES
-    return aligned_zeros(_TABLE_ROWS * width, np.float64).reshape(_TABLE_ROWS, width)
+    return aligned_zeros(rows * width, dtype).reshape(rows, width)
 
 
 @kernel(*CSR, reads(int32), reads(int32), reads(int64), int64, uint32[::1], float64[::1])

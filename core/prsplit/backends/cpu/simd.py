@@ -1,7 +1,7 @@
-"""A pack of eight doubles as a Numba type, so that kernels state their vector code directly.
+"""A pack of eight floats as a Numba type, so that kernels state their vector code directly.
 
-LLVM maps a pack to whatever registers the machine has. Packs take +, − and ×, and a plain
-number beside a pack stands for eight copies of itself.
+LLVM maps a pack to whatever registers the machine has. Packs take +, − and ×, and a plain number
+beside a pack stands for eight copies of itself in the pack's precision.
 """
 
 import operator
@@ -13,56 +13,64 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-# Two AVX2 registers: two chains of multiply-adds hide each other's latency.
+# One AVX2 register of singles, or two of doubles.
 LANES = 8
 
-_PACK = ir.VectorType(ir.DoubleType(), LANES)
 # Fused multiply-adds only. The other fast-math flags assume that nothing is infinite; bounds are.
 _FLAGS = ["contract"]
 
 
-class _Pack(types.Type):
-    def __init__(self) -> None:
-        super().__init__("prsplit_pack")
+class Pack(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"prsplit_pack({dtype})")
 
 
-pack = _Pack()
+def _vector(dtype: Any) -> Any:
+    return ir.VectorType(ir.DoubleType() if dtype == types.float64 else ir.FloatType(), LANES)
 
 
-@register_model(_Pack)
+@register_model(Pack)
 class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _PACK)
+    def __init__(self, manager: Any, pack: Any) -> None:
+        super().__init__(manager, pack, _vector(pack.dtype))
 
 
 def _lane(number: int) -> Any:
     return ir.IntType(32)(number)
 
 
-def _packs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    def widened(value: Any, kind: Any) -> Any:
-        if kind == pack:
-            return value
-        scalar = context.cast(builder, value, kind, types.float64)
-        first = builder.insert_element(_PACK(None), scalar, _lane(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+def _common(*kinds: Any) -> Pack | None:
+    packs = {kind for kind in kinds if isinstance(kind, Pack)}
+    return packs.pop() if len(packs) == 1 else None
 
-    return [widened(*pair) for pair in zip(arguments, signature.args, strict=True)]
+
+def _packs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    dtype = signature.return_type.dtype
+    empty, first_lane = _vector(dtype)(None), ir.VectorType(ir.IntType(32), LANES)(None)
+
+    def spread(value: Any, kind: Any) -> Any:
+        if isinstance(kind, Pack):
+            return value
+        first = builder.insert_element(empty, context.cast(builder, value, kind, dtype), _lane(0))
+        return builder.shuffle_vector(first, first, first_lane)
+
+    return [spread(*pair) for pair in zip(arguments, signature.args, strict=True)]
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    type_callable(symbol)(lambda context: lambda a, b: pack if pack in (a, b) else None)
+    type_callable(symbol)(lambda context: lambda a, b: _common(a, b))
 
-    @lower_builtin(symbol, _Pack, _Pack)
-    @lower_builtin(symbol, _Pack, types.Number)
-    @lower_builtin(symbol, types.Number, _Pack)
+    @lower_builtin(symbol, Pack, Pack)
+    @lower_builtin(symbol, Pack, types.Number)
+    @lower_builtin(symbol, types.Number, Pack)
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b = _packs(context, builder, signature, arguments)
         return getattr(builder, instruction)(a, b, flags=_FLAGS)
 
 
-for _symbol in (operator.add, operator.iadd):
-    _define(_symbol, "fadd")
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
@@ -72,13 +80,23 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, *indices: Any) -
     return cgutils.get_item_pointer(context, builder, kind, structure, list(indices))
 
 
-def _read(builder: Any, address: Any) -> Any:
-    return builder.load(builder.bitcast(address, _PACK.as_pointer()), align=8)
+def _pack_address(context: Any, builder: Any, kind: Any, *where: Any) -> Any:
+    address = _address(context, builder, kind, *where)
+    return builder.bitcast(address, _vector(kind.dtype).as_pointer())
 
 
 @intrinsic
-def zeros(typer: Any) -> Any:
-    return pack(), lambda *_: _PACK(None)
+def zeros(typer: Any, like: Any) -> Any:
+    """Zeros in the precision of an array."""
+    return Pack(like.dtype)(like), lambda *_: _vector(like.dtype)(None)
+
+
+@intrinsic
+def widened(typer: Any, singles: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fpext(arguments[0], _vector(types.float64))
+
+    return Pack(types.float64)(singles), emit
 
 
 @intrinsic
@@ -86,42 +104,49 @@ def load(typer: Any, table: Any, row: Any, i: Any) -> Any:
     """table[row, i : i + LANES]"""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _read(builder, _address(context, builder, table, *arguments))
+        return builder.load(_pack_address(context, builder, table, *arguments), align=4)
 
-    return pack(table, types.intp, types.intp), emit
+    return Pack(table.dtype)(table, types.intp, types.intp), emit
 
 
 @intrinsic
 def store(typer: Any, table: Any, row: Any, i: Any, value: Any) -> Any:
-    """table[row, i : i + LANES] = value"""
+    """table[row, i : i + LANES] = value, rounded if the table holds singles."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, table, *arguments[:3])
-        builder.store(arguments[3], builder.bitcast(address, _PACK.as_pointer()), align=8)
+        *where, pack = arguments
+        if value.dtype != table.dtype:
+            pack = builder.fptrunc(pack, _vector(table.dtype))
+        builder.store(pack, _pack_address(context, builder, table, *where), align=4)
 
-    return types.void(table, types.intp, types.intp, pack), emit
+    return types.void(table, types.intp, types.intp, value), emit
 
 
 @intrinsic
 def terms(typer: Any, value: Any, index: Any, k: Any, table: Any, row: Any) -> Any:
-    """value[k : k + LANES] * table[row, index[k : k + LANES]], for unsigned indices.
+    """value[k : k + LANES] * table[row, index[k : k + LANES]], for unsigned 32-bit indices.
 
-    Scalar loads, since gather instructions are slower on most processors.
+    Loads are the limit, so the indices are read two at a time (Numba's platforms are all
+    little-endian). Gather instructions were slower than these scalar loads.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        position, zero = arguments[2], cgutils.intp_t(0)
-        indices = _address(context, builder, index, arguments[1], position)
-        vector = _address(context, builder, table, arguments[3], arguments[4], zero)
-        gathered = _PACK(None)
-        for lane in range(LANES):
-            at = builder.zext(builder.load(builder.gep(indices, [_lane(lane)])), cgutils.intp_t)
-            entry = builder.load(builder.gep(vector, [at]))
-            gathered = builder.insert_element(gathered, entry, _lane(lane))
-        values = _read(builder, _address(context, builder, value, arguments[0], position))
-        return builder.fmul(values, gathered, flags=_FLAGS)
+        values, indices, position, *line = arguments
+        word = ir.IntType(64)
+        pairs = _address(context, builder, index, indices, position)
+        pairs = builder.bitcast(pairs, word.as_pointer())
+        vector = _address(context, builder, table, *line, word(0))
+        gathered = _vector(table.dtype)(None)
+        for lane in range(0, LANES, 2):
+            pair = builder.load(builder.gep(pairs, [_lane(lane // 2)]), align=4)
+            halves = builder.and_(pair, word(0xFFFFFFFF)), builder.lshr(pair, word(32))
+            for half, at in enumerate(halves):
+                entry = builder.load(builder.gep(vector, [at]))
+                gathered = builder.insert_element(gathered, entry, _lane(lane + half))
+        entries = builder.load(_pack_address(context, builder, value, values, position), align=4)
+        return builder.fmul(entries, gathered, flags=_FLAGS)
 
-    return pack(value, index, types.intp, table, types.intp), emit
+    return Pack(table.dtype)(value, index, types.intp, table, types.intp), emit
 
 
 @intrinsic
@@ -132,19 +157,19 @@ def if_less(typer: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         left, right, yes, no = _packs(context, builder, signature, arguments)
         return builder.select(builder.fcmp_ordered("<", left, right), yes, no)
 
-    return pack(a, b, then, otherwise), emit
+    return (a if isinstance(a, Pack) else b)(a, b, then, otherwise), emit
 
 
 @intrinsic
 def clip(typer: Any, value: Any, lower: Any, upper: Any) -> Any:
-    """The projection on [lower, upper]. A NaN stays one."""
+    """The projection on [lower, upper]. A NaN in `value` stays one."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         v, low, high = _packs(context, builder, signature, arguments)
         v = builder.select(builder.fcmp_ordered("<", v, low), low, v)
         return builder.select(builder.fcmp_ordered(">", v, high), high, v)
 
-    return pack(value, lower, upper), emit
+    return value(value, lower, upper), emit
 
 
 def _sum(builder: Any, value: Any) -> Any:
@@ -157,7 +182,7 @@ def _sum(builder: Any, value: Any) -> Any:
 @intrinsic
 def total(typer: Any, value: Any) -> Any:
     """The sum of the lanes."""
-    return types.float64(pack), lambda context, builder, _, arguments: _sum(builder, arguments[0])
+    return value.dtype(value), lambda context, builder, _, arguments: _sum(builder, arguments[0])
 
 
 @intrinsic
@@ -165,6 +190,7 @@ def folded(typer: Any, value: Any) -> Any:
     """The sum of the lanes in the first lane, and zero in the others."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.insert_element(_PACK(None), _sum(builder, arguments[0]), _lane(0))
+        empty = _vector(value.dtype)(None)
+        return builder.insert_element(empty, _sum(builder, arguments[0]), _lane(0))
 
-    return pack(pack), emit
+    return value(value), emit

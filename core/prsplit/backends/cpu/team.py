@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import Side, aligned_zeros
-from prsplit.backends.cpu.sweeps import block_count, execute
+from prsplit.backends.cpu.sweeps import SOLVE, block_count, execute
 from prsplit.backends.cpu.triangular import Factor
 
 # With fewer blocks each in a step, threads lose more in meeting than they gain.
@@ -38,15 +38,16 @@ class Team:
         worthwhile = (columns.claimed.size + rows.claimed.size) // _BLOCKS_PER_THREAD
         self.size = min(worthwhile, threads or usable_cores()) if worthwhile > 1 else 1
         self._sides = columns, rows
+        self._blocks = np.array([block_count(sweep, columns, rows) for sweep in range(SOLVE + 1)])
         self._done = aligned_zeros(1, np.int64)
         self._target = 0
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
 
-    def run(self, sweeps: NDArray, repeats: int, factor: Factor, numbers: Numbers) -> None:
-        job = (self.size, self._target, self._done, sweeps, repeats, *self._sides, factor, numbers)
+    def run(self, sweeps: NDArray, factor: Factor, numbers: Numbers) -> None:
+        job = (self.size, self._target, self._done, sweeps, *self._sides, factor, numbers)
         if self.size > 1:
             self._hire()
-            self._target += repeats * sum(block_count(s, *self._sides) for s in sweeps.tolist())
+            self._target += int(self._blocks[sweeps].sum())
             for _, jobs in self._helpers:
                 jobs.put(job)
         execute(0, *job)
