@@ -134,7 +134,7 @@ def test_options(capsys):
     options = {"primal_feasibility_tolerance": 1e-3, "tol": 1e-2, "verbose": True, "pivot": "mrc"}
     with pytest.warns(optimize.OptimizeWarning, match="pivot"):
         prsplit.linprog(**model, method="hpr", options=options)
-    assert "Method hpr, tolerance 0.001\n" in capsys.readouterr().out
+    assert "method hpr, tolerance 0.001\n" in capsys.readouterr().out
 
 
 def test_x0_is_the_starting_point():

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         cause = " ".join(error.format_message().split()).rstrip(".")
         terminal.complain("error", f"{cause} (see '{command} --help')")
         return Exit.BAD_INPUT
-    except Error as error:
+    except (Error, OSError) as error:
         terminal.complain("error", error)
         return Exit.BAD_INPUT
     except MemoryError:

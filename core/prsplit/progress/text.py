@@ -40,7 +40,7 @@ def opening(problem: Problem, settings: Settings) -> list[str]:
     m, n = problem.A.shape
     sense = "maximize" if problem.maximize else "minimize"
     sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(problem.A.nnz, 'nonzero')}"
-    terms = [f"Method {settings.method}", f"tolerance {settings.tol:g}"]
+    terms = [f"method {settings.method}", f"tolerance {settings.tol:g}"]
     if settings.time_limit < math.inf:
         terms.append(f"time limit {settings.time_limit:g} s")
     if settings.iteration_limit is not None:
