@@ -88,7 +88,7 @@ def test_every_setting_is_a_flag_with_the_same_default(run, before_solve):
 
     values = {"tol": 1e-3, "time_limit": 9, "iteration_limit": 5, "method": "redr", "rho": 1.5}
     values |= {"sigma": 2, "lambda_max": 50, "restart": "merit", "device": "cpu", "threads": 1}
-    switches = dict.fromkeys(["scaling", "presolve", "working_set", "factorization"], False)
+    switches = {name: False for name, default in vars(Settings()).items() if default is True}
     flags = [f"--{name}={value}".replace("_", "-") for name, value in values.items()]
     flags += [f"--no-{name}".replace("_", "-") for name in switches]
     run("solve", "bakery.mps", "-q", *flags)

@@ -103,6 +103,9 @@ def solve(
     factorization: Annotated[
         bool, typer.Option(help="Use a sparse factorisation where that is faster.")
     ] = Settings.factorization,
+    mixed_precision: Annotated[
+        bool, typer.Option(help="Use single precision for part of the work where that is faster.")
+    ] = Settings.mixed_precision,
 ) -> int:
     """Solve the linear program in FILE.
 
