@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,7 +39,10 @@ def read(folder: Path, names: Collection[str] = ()) -> Iterator[Model]:
     """Read the models one at a time, with integrality relaxed."""
     known = _reference(folder.resolve())
     for name, file in find(folder, names).items():
-        yield Model(name, prsplit.read(file, relax=True), *known.get(name, (None, None)))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*integrality was dropped")
+            problem = prsplit.read(file, relax=True)
+        yield Model(name, problem, *known.get(name, (None, None)))
 
 
 def _reference(folder: Path) -> dict[str, tuple[str, float | None]]:

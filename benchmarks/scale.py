@@ -19,7 +19,7 @@ from benchmarks.tables import table
 
 # What an iteration on the whole matrix must move, in bytes, if each array passes once.
 NONZERO_TRAFFIC = 2 * 12  # a value and an index, in A and in its transpose
-COLUMN_TRAFFIC = 8 * 9  # x and its sum in and out; c, l, u in; the gathered vector out and in
+COLUMN_TRAFFIC = 8 * 8  # x and its sum in and out; c, l, u in; x gathered (at ρ = 2 it is 2x̄ - x)
 ROW_TRAFFIC = 8 * 7  # y and its sum in and out; L, U in; y gathered
 
 NONZERO_MEMORY, LINE_MEMORY = 80, 250  # the target, in bytes a nonzero and a row or column

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import event, given, note, settings
 
 import cvxpy_prsplit  # noqa: F401 (registers the solver)
 import prsplit
@@ -22,9 +22,10 @@ PLUGIN_TOL = 1e-6
 
 
 def truth(case):
+    note(repr(case))
     status, objective = case.truth()
     event(status)
-    return status, pytest.approx(objective, rel=1e-5, abs=1e-5)
+    return status, None if objective is None else pytest.approx(objective, rel=1e-5, abs=1e-5)
 
 
 def test_the_cases_cover_every_status_and_shape():
