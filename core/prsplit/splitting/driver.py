@@ -103,7 +103,8 @@ def _checks(problem: Composite, settings: Settings, clock: Clock) -> Iterator[Es
             at_limit = iterations == settings.iteration_limit or clock.elapsed() >= clock.limit
             if iterations % CHECK_EVERY and not at_limit:
                 continue
-            e = problem.estimate(*step.w_bar_avg, sigma=sigma, iterations=iterations)
+            x_mean, y_mean = step.w_bar_avg
+            e = problem.estimate(x_mean, y_mean, sigma, iterations)
             yield e
             if problem.raises_lambda(step.w_bar[0] - step.w[0]):
                 break  # the epoch may have diverged, so it starts over
