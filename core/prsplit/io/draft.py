@@ -1,6 +1,7 @@
 """What both formats collect while they read, and the step from there to a Problem."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -8,9 +9,9 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.io.faults import Doubts, Fault, decoded, quoted
+from prsplit.io.words import Floats, Mask
 from prsplit.problem import Problem
 
-Floats = NDArray[np.float64]
 Interval = tuple[Floats, Floats]
 
 
@@ -20,7 +21,6 @@ class Draft:
 
     relax: bool
     doubts: Doubts
-    columns: dict[bytes, int] = field(default_factory=dict)
     maximize: bool = False
     offset: float = 0.0
 
@@ -34,8 +34,9 @@ class Draft:
     def finish(
         self,
         A: sp.csr_array,
-        row_names: list[bytes],
         objective: int | None,
+        row_names: list[bytes],
+        column_names: list[bytes],
         sides: Interval,
         bounds: Interval,
     ) -> Problem:
@@ -49,8 +50,42 @@ class Draft:
             A = sp.csr_array((data, indices, indptr), shape=(A.shape[0] - 1, A.shape[1]))
             sides = np.delete(sides[0], objective), np.delete(sides[1], objective)
             del row_names[objective]
-        names = decoded(row_names), decoded(list(self.columns))
+        names = decoded(row_names), decoded(column_names)
         return Problem(c, A, *sides, *bounds, self.offset, self.maximize, *names)
+
+
+class GivenBounds:
+    """The columns' bounds as the file gives them: the last one holds, and NaN stands for none."""
+
+    def __init__(self, size: int, doubts: Doubts, name: Callable[[int], bytes]) -> None:
+        self.lower, self.upper = np.full((2, size), np.nan)
+        self.line = np.zeros(size, np.intp)  # of each column's last bound
+        self._doubts, self._name = doubts, name
+
+    def give(self, column: NDArray, lower: Floats, upper: Floats, line: NDArray) -> None:
+        self.line[column] = line
+        again = np.zeros(column.size, bool)
+        for target, side in ((self.lower, lower), (self.upper, upper)):
+            given = ~np.isnan(side)
+            again[given] |= ~np.isnan(assign(target, column[given], side[given]))
+
+        def replaces(i: int) -> str:
+            return f"this bound replaces an earlier one of column {quoted(self._name(column[i]))}"
+
+        self._doubts.add_where("second bound", again, line, replaces)
+
+    def only_negative_upper(self) -> Mask:
+        return np.isnan(self.lower) & (self.upper < 0)
+
+
+def assign(target: Floats, index: NDArray, value: Floats) -> Floats:
+    """Set the entries in turn, and return what each replaced. NaN stands for no value."""
+    replaced = target[index]
+    order = np.argsort(index, kind="stable")
+    again = np.diff(index[order]) == 0
+    replaced[order[1:][again]] = value[order[:-1][again]]
+    target[index] = value
+    return replaced
 
 
 def filled(values: Floats, default: float | Floats) -> Floats:

@@ -20,19 +20,20 @@ class Doubts:
     """The first doubt of each kind and their number, so that a million make one warning."""
 
     def __init__(self) -> None:
-        self._first: dict[str, tuple[int, str]] = {}
+        self._first: dict[str, tuple[int | None, str]] = {}
         self._count: dict[str, int] = {}
 
-    def add(self, kind: str, line: int, text: str, count: int = 1) -> None:
+    def add(self, kind: str, line: int | None, text: str, count: int = 1) -> None:
         self._first.setdefault(kind, (line, text))
         self._count[kind] = self._count.get(kind, 0) + count
 
     def add_where(self, kind: str, odd: NDArray, line: NDArray, text: Callable[[int], str]) -> None:
         if odd.any():
             i = int(odd.argmax())
-            self.add(kind, line[i], text(i), int(odd.sum()))
+            known = kind in self._first  # then spare the text, which may be slow to make
+            self.add(kind, line[i], "" if known else text(i), int(odd.sum()))
 
-    def __iter__(self) -> Iterator[tuple[int, str]]:
+    def __iter__(self) -> Iterator[tuple[int | None, str]]:
         for kind, (line, text) in self._first.items():
             more = self._count[kind] - 1
             yield line, f"{text} (and {more:,} more like it)" if more else text

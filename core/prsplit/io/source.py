@@ -9,7 +9,7 @@ import re
 import stat
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
@@ -20,6 +20,8 @@ from prsplit.io.faults import Fault
 CHUNK = 1 << 18
 # An LP file may hold its whole objective on one line: this is room for ten million terms.
 LONGEST_LINE = 1 << 28
+# Below this size, asking the system about memory would take longer than reading.
+_SMALL = 1 << 18
 # Models seldom shrink this much. A file that does is measured before more of it is parsed.
 _SUSPECT_RATIO = 100
 
@@ -50,7 +52,11 @@ class Source:
         self.line = 1  # the first that has not been handed out
         self.open_ended = False  # the file's last line, `self.line`, has no line end
         self._file = file
-        self._room, self._used_before = memory.available(), memory.in_use()
+
+    @cached_property
+    def _memory(self) -> tuple[float, int]:
+        """Available and in use, before the file has taken any worth counting."""
+        return memory.available(), memory.in_use()
 
     def blocks(self) -> Iterator[Block]:
         pending = bytearray()
@@ -100,12 +106,14 @@ class Source:
         self._file.seek(position)
 
     def _require_room(self, size: int) -> None:
+        if size < _SMALL:
+            return
+        room, used_before = self._memory
         # Building the matrix takes about as much again as the entries that were collected.
-        if size > self._room or (
-            size > CHUNK and 2 * (memory.in_use() - self._used_before) > self._room
-        ):
-            room = f"{self._room / 2**20:,.0f} MiB"
-            raise Fault(None, f"too large for the {room} of memory that is available")
+        if size > room or 2 * (memory.in_use() - used_before) > room:
+            raise Fault(
+                None, f"too large for the {room / 2**20:,.0f} MiB of memory that is available"
+            )
 
 
 class _Rejoined:

@@ -19,7 +19,7 @@ _PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
     # No name and no time in the header, so that the same model gives the same bytes.
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
     ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115 - `write` closes it
 }
 _LINES_PER_WRITE = 4096  # few enough that Ctrl-C does not wait for the compressor
 

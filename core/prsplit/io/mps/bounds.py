@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.io.draft import Draft, Interval, filled, name_at
+from prsplit.io.draft import Draft, GivenBounds, Interval, filled
 from prsplit.io.faults import not_linear, quoted, refuse
-from prsplit.io.mps.lines import Lines, look_up, numbers
-from prsplit.io.mps.vector import FirstSet, assign
+from prsplit.io.mps.columns import Columns
+from prsplit.io.mps.lines import Lines, numbers
+from prsplit.io.mps.sets import FirstSet
+from prsplit.io.words import look_up
 
 _GIVEN, _KEPT = 2.0, np.nan  # a side is the line's value, stays as it is, or is a constant
 
@@ -40,14 +42,14 @@ _NOT_LINEAR = {b"SC": "semi-continuous", b"SI": "semi-integer"}
 
 
 class Bounds:
-    def __init__(self, draft: Draft, marked: dict[int, int]) -> None:
-        self._draft, self._marked = draft, marked
-        self._lower, self._upper = np.full((2, len(draft.columns)), np.nan)
-        self._line = np.zeros(len(draft.columns), np.intp)  # of each column's last bound
+    def __init__(self, draft: Draft, columns: Columns) -> None:
+        self._draft, self._columns = draft, columns
+        self._given = GivenBounds(len(columns.index), draft.doubts, columns.name)
+        self._integer = set(columns.marked)
         self._set = FirstSet("BOUNDS", draft.doubts)
 
     def read(self, lines: Lines) -> None:
-        columns = self._draft.columns
+        columns = self._columns.index
         lines.mend(columns)
         kind = lines.word(0)
         code = look_up(kind, _CODES)
@@ -74,25 +76,17 @@ class Bounds:
         value[has_value] = numbers(lines.word(2 + named)[has_value], lines.number[has_value])
 
         ours = self._set.members(lines, lines.word(1), named)
-        self._line[column[ours]] = lines.number[ours]
-        again = np.zeros(len(lines), bool)
-        for target, side in ((self._lower, lower), (self._upper, upper)):
-            sets = ours & ~np.isnan(side)
-            new = np.where(side == _GIVEN, value, side)[sets]
-            again[sets] |= ~np.isnan(assign(target, column[sets], new))
-
-        def replaces(i: int) -> str:
-            return f"this bound replaces an earlier one of column {quoted(name[i])}"
-
-        self._draft.doubts.add_where("second bound", again, lines.number, replaces)
-        whole = np.flatnonzero(ours & (integer > 0)).tolist()
-        if new_ones := [i for i in whole if column[i] not in self._marked]:
-            i = new_ones[0]
-            self._draft.drop_integrality(lines.number[i], name[i], len(new_ones))
+        lower, upper = (np.where(side == _GIVEN, value, side)[ours] for side in (lower, upper))
+        self._given.give(column[ours], lower, upper, lines.number[ours])
+        whole = np.flatnonzero(ours & (integer > 0))
+        if new := set(column[whole].tolist()) - self._integer:
+            i = next(i for i in whole if column[i] in new)
+            self._draft.drop_integrality(lines.number[i], name[i], len(new))
+            self._integer |= new
 
     def finish(self) -> Interval:
         def name(j: int) -> str:
-            return quoted(name_at(self._draft.columns, j))
+            return quoted(self._columns.name(j))
 
         def is_binary(j: int) -> str:
             return f"integer column {name(j)} has no bounds, and is taken to lie in [0, 1]"
@@ -100,13 +94,14 @@ class Bounds:
         def is_negative(j: int) -> str:
             return f"column {name(j)} has a negative upper bound and no lower one, taken as -inf"
 
-        marked_on = np.zeros_like(self._line)
-        marked_on[list(self._marked)] = list(self._marked.values())
-        binary = (marked_on > 0) & (self._line == 0)
-        negative = np.isnan(self._lower) & (self._upper < 0)
+        given, marked = self._given, self._columns.marked
+        marked_on = np.zeros_like(given.line)
+        marked_on[list(marked)] = list(marked.values())
+        binary = (marked_on > 0) & (given.line == 0)
+        negative = given.only_negative_upper()
         self._draft.doubts.add_where("binary", binary, marked_on, is_binary)
-        self._draft.doubts.add_where("negative", negative, self._line, is_negative)
+        self._draft.doubts.add_where("negative", negative, given.line, is_negative)
         return (
-            filled(self._lower, np.where(negative, -np.inf, 0.0)),
-            filled(self._upper, np.where(binary, 1.0, np.inf)),
+            filled(given.lower, np.where(negative, -np.inf, 0.0)),
+            filled(given.upper, np.where(binary, 1.0, np.inf)),
         )

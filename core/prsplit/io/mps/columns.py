@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 
 from prsplit.io.draft import Draft, name_at
 from prsplit.io.faults import Fault, not_linear, quoted, refuse
-from prsplit.io.mps.lines import Lines, Mask
+from prsplit.io.mps.lines import Lines
 from prsplit.io.mps.rows import Rows
+from prsplit.io.words import Mask, compact
 
 # Fixed format may leave the name out to go on with the same column. The row's field is here.
 _ROW_FIELD = 14
@@ -15,6 +16,7 @@ _ROW_FIELD = 14
 
 class Columns:
     def __init__(self, draft: Draft, rows: Rows) -> None:
+        self.index: dict[bytes, int] = {}
         self.marked: dict[int, int] = {}  # the first line of each column between markers
         self._draft, self._rows = draft, rows
         self._current = -1
@@ -35,7 +37,7 @@ class Columns:
         refuse(infinite, pairs.line, lambda i: f"coefficient {quoted(pairs.text[i])} is infinite")
 
         # Only the first line of a run with the same name is looked up.
-        names, index = lines.words[lines.first[named]], self._draft.columns
+        names, index = lines.words[lines.first[named]], self.index
         changes = np.ones(names.size, bool)
         changes[1:] = names[1:] != names[:-1]
         runs = [self._current] + [index.setdefault(n, len(index)) for n in names[changes].tolist()]
@@ -53,21 +55,24 @@ class Columns:
             i = int(fresh.argmax())
             name = lines.words_of(i)[0]
             self._draft.drop_integrality(lines.number[i], name, len(self.marked) - before)
-        line = pairs.line.astype(np.min_scalar_type(pairs.line.max(initial=0)))
+        line = compact(pairs.line)
         for part, new in zip(
             self._parts, (pairs.row, column[pairs.owner], pairs.value, line), strict=True
         ):
             part.append(new)
 
+    def name(self, column: int) -> bytes:
+        return name_at(self.index, column)
+
     def matrix(self) -> sp.csr_array:
-        rows, columns = self._rows.index, self._draft.columns
+        rows, columns = self._rows.index, self.index
         row, column, value = (np.concatenate(self._parts.pop(0)) for _ in range(3))
         A = sp.csr_array((value, (row, column)), shape=(len(rows), len(columns)), dtype=float)
         if A.nnz < value.size:  # solvers differ: the first, the last or the sum
             key = column.astype(np.int64) * len(rows) + row
             order = np.argsort(key, kind="stable")
             k = order[1:][np.diff(key[order]) == 0].min()
-            names = quoted(name_at(columns, column[k])), quoted(name_at(rows, row[k]))
+            names = quoted(self.name(column[k])), quoted(name_at(rows, row[k]))
             line = int(np.concatenate(self._parts[0])[k])
             raise Fault(line, "column {} has a second entry in row {}".format(*names))
         self._parts.clear()

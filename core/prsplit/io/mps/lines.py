@@ -2,20 +2,16 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.io.faults import quoted, refuse
 from prsplit.io.source import Block
+from prsplit.io.words import Floats, Ints, Mask, Words, plain_numbers, split_words
 
 # An MPS line holds three names and two numbers at most.
 LONGEST_LINE = 1 << 20
-
-Words = NDArray[np.object_]
-Ints = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 # Fixed format: type, name, name, number, name, number. The last number may be of any length.
 _FIXED = r" (..) (.{8})  (.{8})  (?: *+(\S*+) *+|(.{12})   (.{8})   *+(\S++) *+)"
@@ -68,12 +64,14 @@ class Lines:
         """
         for i in np.flatnonzero(self.unusual).tolist():
             words, text = self.words_of(i), self.text_of(i)
-            for k in range(2, len(words)):
-                if words[k].startswith(b"$") and words[k] not in (names or ()):
-                    text = text[: -len(text.split(None, k)[k])]
+            fixed = _fixed_words(text, words, names)
+            known = [word for word in words + fixed if word in (names or ())]
+            for k, word in enumerate(words[2:6], 2):
+                if word.startswith(b"$") and not any(x.split()[0] == word for x in known):
                     del words[k:]
+                    fixed = _fixed_words(text[: -len(text.split(None, k)[k])], words, names)
                     break
-            words = _fixed_words(text, words, names) or words
+            words = fixed or words
             self.words[self.first[i] : self.first[i] + len(words)] = words
             self.count[i] = len(words)
 
@@ -86,15 +84,9 @@ def split(block: Block) -> Lines:
     too_long = f"the line is longer than {LONGEST_LINE >> 20} MiB"
     refuse(end - start > LONGEST_LINE, number, lambda _: too_long)
 
-    blank = (data == ord(" ")) | (data - ord("\t") <= 4)  # as bytes.split has it
-    begins = ~blank
-    begins[1:] &= blank[:-1]
-    at = np.flatnonzero(begins)
+    words, at, blank = split_words(block.text)
     first = np.searchsorted(at, start)
     count = np.diff(first, append=at.size)
-    listed = block.text.split()
-    listed.append(b"")
-    words = np.fromiter(listed, object, len(listed))
 
     line_of = np.repeat(np.arange(end.size), count)
     column = at - start[line_of]
@@ -129,19 +121,11 @@ def _fixed_words(text: bytes, free: list[bytes], names: dict[bytes, int] | None)
     return []
 
 
-def look_up(words: Words, names: dict[bytes, int]) -> NDArray[np.int32]:
-    """The index of each word, or -1."""
-    return np.fromiter(map(names.get, words.tolist(), repeat(-1)), np.int32, words.size)
-
-
-def numbers(words: Words, line: Ints) -> NDArray[np.float64]:
-    texts = words.tolist()
+def numbers(words: Words, line: Ints) -> Floats:
     try:
-        if b"_" in b"".join(texts):  # Python alone reads 1_000
-            raise ValueError
-        values = np.fromiter(map(float, texts), float, words.size)
+        values = plain_numbers(words)
     except ValueError:
-        values = np.fromiter(map(_number, texts), float, words.size)
+        values = np.fromiter(map(_number, words.tolist()), float, words.size)
     refuse(np.isnan(values), line, lambda i: f"{quoted(words[i])} is not a number")
     return values
 

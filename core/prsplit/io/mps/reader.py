@@ -75,7 +75,7 @@ class _Reader:
 
     @cached_property
     def bounds(self) -> Bounds:
-        return Bounds(self.draft, self.columns.marked)
+        return Bounds(self.draft, self.columns)
 
     def feed(self, block: Block) -> None:
         if block.line == 1 and _PULP_MAXIMIZES.match(block.text):
@@ -93,6 +93,9 @@ class _Reader:
                 self._data(lines[start:i])
                 self._header(keyword, lines, i)
                 start = i + 1
+            elif self._is_unknown_header(lines, i):
+                self._data(lines[start:i])
+                raise Fault(lines.number[i], f"unknown section {quoted(lines.words_of(i)[0])}")
         self._data(lines[start:])
 
     def finish(self) -> Problem:
@@ -106,16 +109,19 @@ class _Reader:
         elif self.draft.maximize:
             text = "maximizing, as the *SENSE comment says; other solvers may ignore it"
             self.draft.doubts.add("sense", 1, text)
-        A, names = self.columns.matrix(), list(self.rows.index)
-        return self.draft.finish(
-            A, names, self.objective, self.sides.finish(), self.bounds.finish()
-        )
+        sides, bounds, A = self.sides.finish(), self.bounds.finish(), self.columns.matrix()
+        names = list(self.rows.index), list(self.columns.index)
+        return self.draft.finish(A, self.objective, *names, sides, bounds)
 
     def _is_header(self, keyword: str, words: int) -> bool:
         # Data need no indent, so "RHS cap 5" is data, and so is a column called NAME.
         if (keyword == "NAME" and "ROWS" in self.seen) or "ENDATA" in self.seen:
             return False
         return keyword in _SECTIONS and (words == 1 or keyword in _WITH_ARGUMENT)
+
+    def _is_unknown_header(self, lines: Lines, i: int) -> bool:
+        alone = lines.count[i] == 1 and lines.indent[i] <= self.margin
+        return alone and not {"OBJSENSE", "OBJNAME", "ENDATA"}.intersection(self.seen[-1:])
 
     def _header(self, keyword: str, lines: Lines, i: int) -> None:
         line = lines.number[i]

@@ -1,11 +1,10 @@
-"""What RHS, RANGES and BOUNDS share: named sets, and one value for each row or column."""
+"""The named sets of RHS, RANGES and BOUNDS."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prsplit.io.draft import Floats
 from prsplit.io.faults import Doubts, quoted
-from prsplit.io.mps.lines import Lines, Mask, Words
+from prsplit.io.mps.lines import Lines
+from prsplit.io.words import Mask, Words
 
 
 class FirstSet:
@@ -31,13 +30,3 @@ class FirstSet:
         inside = np.append(self._inside, ours)
         self._inside = inside[-1]
         return inside[np.cumsum(named)]
-
-
-def assign(target: Floats, index: NDArray, value: Floats) -> Floats:
-    """Set the entries in turn, and return what each replaced. NaN stands for no value."""
-    replaced = target[index]
-    order = np.argsort(index, kind="stable")
-    again = np.diff(index[order]) == 0
-    replaced[order[1:][again]] = value[order[:-1][again]]
-    target[index] = value
-    return replaced

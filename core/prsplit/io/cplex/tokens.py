@@ -1,0 +1,199 @@
+"""An LP file as arrays of tokens. Each kind is a letter, so that the grammar can be a regex.
+
+n  number    p  number after a sign    L  label        <  >  =  relations
+v  name      w  name after a plus      m  name after a minus    c  name after a number
+?  anything else                       E  the end of the file
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import reduce
+from itertools import count
+from operator import or_
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from prsplit.io.faults import Doubts, Fault, not_linear, quoted
+from prsplit.io.source import CHUNK, Block
+from prsplit.io.words import Floats, Ints, Mask, Words, compact, look_up, plain_numbers, split_words
+
+_OPERATORS = {
+    **dict.fromkeys([b"<=", b"=<", b"<"], ord("<")),
+    **dict.fromkeys([b">=", b"=>", b">"], ord(">")),
+    **dict.fromkeys([b"=", b"=="], ord("=")),
+    b"+": ord("+"),
+    b"-": ord("-"),
+}
+_BY_FIRST_BYTE = np.full(256, ord("v"), np.uint8)
+_BY_FIRST_BYTE[list(b"0123456789.")] = ord("n")
+_BY_FIRST_BYTE[list(b"+-<>=")] = ord("=")
+_BY_FIRST_BYTE[list(b",;/([]:*^")] = ord("?")
+_NOT_IN_A_PLAIN_NAME = b"+-<>=:*^"
+
+# For text such as 3x+2y>=1, whose tokens are not set apart by blanks.
+_BRACKETS = rb"\[[^\s\[\]]*+\] | \([^\s()]*+\) | [(\[]"  # as in x[1,-2], or else a stray one
+_TOKEN = re.compile(
+    rb"""
+      (?<!\S) (?: [^\s(\[:<>=]++ | %b )++ (?=[^\S\n]*+:)        # a label
+    | (?i: semi-(?:continuous|integer)\b )
+    | <?-> | [<>=]++
+    | \d*+\.?+\d*+ , \d\S*+                                     # a decimal comma, to be refused
+    | (?:\d++\.?+\d*+|\.\d++) (?:[eE][+-]?\d+)?
+    | [^\s.,;/(\[\]+\-<>=:*^] (?: [^\s(\[+\-<>=:*^]++ | %b )*+  # a name
+    | \S | \n [^\S\n]?
+    """
+    % (_BRACKETS, _BRACKETS),
+    re.VERBOSE,
+)
+_COMMENT = re.compile(rb"\\.*")
+_GLPK_CONSTANT = re.compile(rb"\\\* constant term = (\S+)")
+_CUT = re.compile(rb"\s(?=[^\s:])")
+
+
+def among(kind: NDArray[np.uint8], letters: str) -> Mask:
+    return reduce(or_, (kind == letter for letter in letters.encode()))
+
+
+class _Scan(NamedTuple):
+    words: Words
+    kind: NDArray[np.uint8]
+    value: Floats
+    line: Ints  # the number of line ends before the word
+    at_margin: Mask
+    plain: bool  # each word is surely one token
+
+
+class Tokens:
+    kind: NDArray[np.uint8]
+    value: Floats  # a number with its sign, or an index into `names` or `labels`
+    line: NDArray[np.integer]
+    opens_line: Mask
+    at_margin: Mask  # opens its line, with no indent
+
+    def __init__(self, blocks: Iterable[Block], doubts: Doubts) -> None:
+        self.labels: list[bytes] = []
+        self._index: dict[bytes, int] = defaultdict(count().__next__)
+        parts: list[list[NDArray]] = [[], [], [], []]
+        for first_line, text in _pieces(blocks, doubts):
+            for part, new in zip(parts, self._scan(first_line, text), strict=True):
+                part.append(new)
+        last_line = next(line[-1:] for line in reversed(parts[2]) if line.size)
+        ends = np.array([ord("E")], np.uint8), np.zeros(1), last_line, np.ones(1, bool)
+        whole = (np.concatenate([*parts.pop(0), end]) for end in ends)
+        self.kind, self.value, self.line, self.at_margin = whole
+        self.names = list(self._index)
+        del self._index
+        infinite = self.named({b"inf", b"infinity"})
+        self.kind[infinite], self.value[infinite] = ord("n"), np.inf
+        self._fold_signs()
+
+    def named(self, spellings: set[bytes]) -> NDArray[np.intp]:
+        """The names that are one of these, in any letter case."""
+        initials = {word[0] for word in spellings} | {word.upper()[0] for word in spellings}
+        ids = [i for i, x in enumerate(self.names) if x[0] in initials and x.lower() in spellings]
+        wanted = np.zeros(len(self.names), bool)
+        wanted[ids] = True
+        at = np.flatnonzero(among(self.kind, "vwmc") if ids else [])
+        return at[wanted[self.value[at].astype(np.int32)]]
+
+    def text(self, i: int) -> bytes:
+        kind, value = chr(self.kind[i]), self.value.item(i)
+        if kind in "vwmc?":
+            return self.names[int(value)]
+        if kind in "npL":
+            return self.labels[int(value)] + b":" if kind == "L" else b"%.15g" % value
+        return {"<": b"<=", ">": b">=", "E": b""}.get(kind, kind.encode())
+
+    def unexpected(self, i: int, expected: str) -> Fault:
+        line, text = self.line[i], self.text(i)
+        if not text:
+            return Fault(line, f"unexpected end of file: expected {expected}")
+        if text in (b"[", b"^"):
+            return not_linear(line, f"{quoted(text)} belongs to a quadratic term")
+        if text in (b"->", b"<->"):
+            return not_linear(line, f"{quoted(text)} belongs to an indicator constraint")
+        return Fault(line, f"expected {expected}, but found {quoted(text)}")
+
+    def _scan(self, first_line: int, text: bytes) -> tuple[NDArray, ...]:
+        text = b"\n" + text
+        scan = _classify(text)
+        if not scan.plain:
+            spaced = b" ".join(_TOKEN.findall(text)).replace(b" :", b":").replace(b"\n ", b"\n")
+            scan = _classify(spaced, spaced=True)
+        words, kind, value, line, at_margin, _ = scan
+        label, name = kind == ord("L"), among(kind, "v?")
+        value[label] = np.arange(len(self.labels), len(self.labels) + label.sum())
+        self.labels += [word[:-1] for word in words[label].tolist()]
+        value[name] = np.fromiter(map(self._index.__getitem__, words[name].tolist()), np.int32)
+        return kind, value, compact(first_line - 1 + line), at_margin
+
+    def _fold_signs(self) -> None:
+        """Merge each run of signs into the number or name that follows it."""
+        sign = among(self.kind, "+-")
+        sign[:-1] &= among(self.kind[1:], "+-npv?")  # others are left for the grammar to refuse
+        signed = np.append(False, sign[:-1])
+        self.opens_line = np.append(True, self.line[1:] != self.line[:-1])[~signed]
+        odd = np.logical_xor.accumulate(self.kind == ord("-"))[~sign]
+        negative, signed = np.diff(odd, prepend=False), signed[~sign]
+        kind = self.kind = self.kind[~sign]
+        self.value, self.line = self.value[~sign], self.line[~sign]
+        self.at_margin = self.at_margin[~sign]
+        number, name = among(kind, "np"), kind == ord("v")
+        np.negative(self.value, out=self.value, where=number & negative)
+        kind[1:][name[1:] & number[:-1]] = ord("c")
+        kind[number & signed] = ord("p")
+        kind[name & signed] = ord("w")
+        kind[name & negative] = ord("m")
+
+
+def _pieces(blocks: Iterable[Block], doubts: Doubts) -> Iterator[Block]:
+    """The text without comments, with long lines cut at blanks."""
+    for line, text in blocks:
+        if b"\\" in text:
+            if constant := _GLPK_CONSTANT.search(text):
+                doubt = f"the constant {quoted(constant[1])} is in a comment, so it is left out"
+                doubts.add("constant", line + text.count(b"\n", 0, constant.start()), doubt)
+            text = _COMMENT.sub(b"", text)
+        start = 0
+        while cut := _CUT.search(text, start + 2 * CHUNK):
+            yield Block(line, text[start : cut.end()])
+            line += text.count(b"\n", start, cut.end())
+            start = cut.end()
+        yield Block(line, text[start:])
+
+
+def _classify(text: bytes, spaced: bool = False) -> _Scan:
+    text += b" "
+    words, start, blank = split_words(text)
+    words, data = words[:-1], np.frombuffer(text, np.uint8)
+    last = np.flatnonzero(blank[1:] & ~blank[:-1])
+    kind = _BY_FIRST_BYTE[data[start]]
+    kind[among(data[start], "+-") & (last > start) & (data[last] != ord(">"))] = ord("p")
+    kind[(data[last] == ord(":")) & (last > start)] = ord("L")
+    operator = kind == ord("=")
+    known = look_up(words[operator], _OPERATORS)
+    kind[operator] = np.where(known < 0, ord("?"), known)
+
+    number, value = among(kind, "np"), np.zeros(kind.size)
+    try:
+        value[number] = plain_numbers(words[number])
+    except ValueError:
+        value[number] = np.nan
+        for i in np.flatnonzero(number).tolist() if spaced else ():
+            with suppress(ValueError):
+                value[i] = float(words[i])
+    kind[np.isnan(value)] = ord("?")
+
+    names, labels = (b"".join(words[kind == ord(letter)].tolist()) for letter in "vL")
+    plain = (
+        ord("?") not in kind
+        and not any(byte in names for byte in _NOT_IN_A_PLAIN_NAME)
+        and labels.count(b":") == np.count_nonzero(kind == ord("L"))
+        and not any(byte in labels for byte in b"<>=")
+    )
+    line = np.searchsorted(np.flatnonzero(data == ord("\n")), start)
+    return _Scan(words, kind, value, line, data[start - 1] == ord("\n"), plain)

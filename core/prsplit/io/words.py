@@ -1,0 +1,44 @@
+"""Text as arrays of words, so that no Python code need run for each."""
+
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+Words = NDArray[np.object_]
+Ints = NDArray[np.intp]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def split_words(text: bytes) -> tuple[Words, Ints, Mask]:
+    """The words and then an empty one, where each word starts, and which bytes are blank."""
+    data = np.frombuffer(text, np.uint8)
+    blank = (data == ord(" ")) | (data - ord("\t") <= 4)  # as bytes.split has it
+    begins = ~blank
+    begins[1:] &= blank[:-1]
+    words = text.split()
+    words.append(b"")
+    return np.fromiter(words, object, len(words)), np.flatnonzero(begins), blank
+
+
+def look_up(words: Words, names: dict[bytes, int]) -> NDArray[np.int32]:
+    """The index of each word, or -1."""
+    return np.fromiter(map(names.get, words.tolist(), repeat(-1)), np.int32, words.size)
+
+
+def plain_numbers(words: Words) -> Floats:
+    """Raises ValueError unless every word is a number as C writes it."""
+    texts = words.tolist()
+    distinct = set(texts)
+    if b"_" in b"".join(distinct):  # Python alone reads 1_000
+        raise ValueError("an underscore in a number")
+    # Most models repeat a few numbers, and a look-up is much cheaper than parsing 17 digits.
+    few = 4 * len(distinct) < len(texts)
+    parse = {text: float(text) for text in distinct}.__getitem__ if few else float
+    return np.fromiter(map(parse, texts), float, words.size)
+
+
+def compact(line: NDArray) -> NDArray:
+    """Line numbers in the least room, to keep them for a message that is seldom needed."""
+    return line.astype(np.min_scalar_type(line.max(initial=0)))
