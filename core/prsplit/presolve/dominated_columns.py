@@ -55,12 +55,8 @@ def dominated_columns(w: Workspace) -> None:
 def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
     for columns in w.matrix.columns(ids):
         at = one_of_each(columns.across, w.m)
-        column, pivot = columns.ids[columns.line[at]], columns.value[at]
-        done = 0
-        for rows in w.matrix.rows(columns.across[at]):
-            i, part = rows.ids, slice(done, done + rows.ids.size)
-            done += i.size
-            sides = w.L[i], w.U[i]
-            w.steps.append(AbsorbedRows(rows.packed(), *sides, column[part], pivot[part], upward))
+        for rows, p in w.matrix.rows_with(columns.across[at], at):
+            i, column, pivot = rows.ids, columns.ids[columns.line[p]], columns.value[p]
+            w.steps.append(AbsorbedRows(rows.packed(), w.L[i], w.U[i], column, pivot, upward))
             w.drop_rows(rows)
     fix(w, ids, clip(0.0, w.l[ids], w.u[ids]))

@@ -38,6 +38,8 @@ class Doubletons(Step):
 
 @dataclass(frozen=True)
 class DoubletonBounds(Step):
+    """Undone before the equations, whose y depends on the removed columns' z."""
+
     bounds: Handover
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
@@ -65,10 +67,7 @@ def doubletons(w: Workspace) -> None:
     for rows in w.matrix.rows(i[at]):
         w.drop_rows(rows)
     w.add_costs(j[at], slope[at] * w.c[k[at]])
-    done = 0
-    for columns in w.matrix.columns(k[at]):
-        p = at[done : done + columns.ids.size]
-        done += p.size
+    for columns, p in w.matrix.columns_with(k[at], at):
         c = w.c[columns.ids]
         w.steps.append(Doubletons(i[p], columns.packed(), j[p], pivot[p], slope[p], shift[p], c))
         w.move_to_constants(columns, shift[p])
@@ -92,7 +91,7 @@ def _oriented(w: Workspace, i: Index) -> tuple[Index, Index, Vector, Vector]:
 def _independent(k: Index, j: Index, waiting: Index, n: int) -> Index:
     """Equations to use together: no column is removed twice, or both removed and kept."""
     chosen = waiting[:0]
-    for _ in range(3):  # a fourth pass finds next to nothing
+    for _ in range(3):  # what is left waits for the next round
         if not waiting.size:
             break
         leaves = waiting[~marked(n, j[waiting])[k[waiting]]]

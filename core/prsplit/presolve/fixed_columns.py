@@ -32,10 +32,8 @@ class FixedColumns(Step):
 
 def fix(w: Workspace, ids: Index, values: Vector) -> None:
     """Remove columns at values that some optimum has, if there is an optimum."""
-    done = 0
-    for columns in w.matrix.columns(ids):
-        j, x = columns.ids, values[done : done + columns.ids.size]
-        done += j.size
+    for columns, x in w.matrix.columns_with(ids, values):
+        j = columns.ids
         w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j]))
         w.move_to_constants(columns, x)
         w.drop_columns(columns)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from prsplit.clock import Clock
 from prsplit.model import Vector
@@ -86,6 +87,13 @@ class Matrix:
         if ids.size:
             yield from self._batches(self._by_column, ids, self.row_alive)
 
+    def rows_with(self, ids: Index, beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
+        """Batches of rows, each with its part of an array as long as `ids`."""
+        return _alongside(self.rows(ids), beside)
+
+    def columns_with(self, ids: Index, beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
+        return _alongside(self.columns(ids), beside)
+
     def _batches(
         self, lines: sp.csr_array | sp.csc_array, ids: Index, alive: Mask
     ) -> Iterator[Entries]:
@@ -146,6 +154,7 @@ class Matrix:
         """The live rows and columns, renumbered."""
         self._release()
         A, counts = self.A, self.row_count[self.row_alive]
+        self.clock.poll()
         keep = self.row_alive.repeat(np.diff(A.indptr))
         keep &= self.column_alive[A.indices]
         self.clock.poll()
@@ -160,6 +169,12 @@ class Matrix:
     def _release(self) -> None:
         for name in ("_by_column", "signed", "signed_transpose"):
             vars(self).pop(name, None)
+
+
+def _alongside(batches: Iterator[Entries], beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
+    for lines in batches:
+        yield lines, beside[: lines.ids.size]
+        beside = beside[lines.ids.size :]
 
 
 def _sum_repeats(A: sp.csc_array) -> None:

@@ -32,6 +32,7 @@ def presolve(lp: LP, clock: Clock) -> Reduction:
 
 
 def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
+    """The reduction that one call of `rule` makes."""
     # Rules let inf − inf and the like become NaN, which then fails every comparison.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         w = Workspace(lp, clock)

@@ -49,10 +49,7 @@ def singleton_columns(w: Workspace) -> None:
         # One for each row. Infinite bounds make a column with a cost likelier to qualify.
         rank = (price != 0) * (1 + np.isfinite(w.l[j]).astype(np.intp) + np.isfinite(w.u[j]))
         chosen = usable[one_of_each(i[usable], w.m, rank[usable])]
-        done = 0
-        for rows in w.matrix.rows(i[chosen]):
-            part = chosen[done : done + rows.ids.size]
-            done += part.size
+        for rows, part in w.matrix.rows_with(i[chosen], chosen):
             goes = price[part] == 0
             if not goes.all():
                 goes |= _row_is_tight(w, rows, j[part], pivot[part], price[part])

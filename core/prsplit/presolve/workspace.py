@@ -48,7 +48,7 @@ class Workspace:
             return
         self.offset += float((self.c[columns.ids] * x).sum())
         rows, terms = columns.across, columns.value * x[columns.line]
-        shift = np.bincount(rows, -terms)[rows]
+        shift = np.bincount(rows, -terms)[rows].astype(np.float64, copy=False)
         self.L[rows], self.U[rows] = cancel(self.L[rows], shift), cancel(self.U[rows], shift)
         np.add.at(self.side_terms, rows, np.abs(terms))
 
