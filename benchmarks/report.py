@@ -97,8 +97,8 @@ def _peer_wins(columns: Columns) -> str:
     rows = []
     for own, *others in zip(*(columns[solver] for solver in (ours, *peers)), strict=True):
         if min(map(_seconds, others)) < _seconds(own):
-            faster = (f"{r.seconds:.3f}" if _seconds(r) < _seconds(own) else "" for r in others)
-            rows.append([own.model, f"{own.seconds:.3f}" if own.verified else "unsolved", *faster])
+            faster = (f"{r.seconds:.3g}" if _seconds(r) < _seconds(own) else "" for r in others)
+            rows.append([own.model, f"{own.seconds:.3g}" if own.verified else "unsolved", *faster])
     if not rows:
         return f"No peer is faster than {ours} on any model."
     return f"Seconds where a peer is faster:\n\n{table(['model', ours, *peers], rows)}"

@@ -123,7 +123,7 @@ def _highs(
     import highspy
 
     highs = highspy.Highs()
-    common = {
+    common: dict[str, Any] = {
         "output_flag": False,
         "solver": method,
         "run_crossover": "off",

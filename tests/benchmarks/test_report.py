@@ -36,7 +36,7 @@ def test_means_under_both_readings_and_by_half():
     assert everything == ["1", "7", "2.33", "2", "1", "0.33", "0"]
     assert (even[:2], odd[:2]) == (["0", "15"], ["1", "3"])
     assert doubt[:3] == ["a", "optimal", "unconfirmed"]
-    assert rows(text, "b") == [["7.000", "3.000"]]
+    assert rows(text, "b") == [["7", "3"]]
     assert rows(text, "a") == []
 
 
