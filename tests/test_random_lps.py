@@ -28,6 +28,10 @@ def truth(case):
     return status, None if objective is None else pytest.approx(objective, rel=1e-5, abs=1e-5)
 
 
+def rows_are_not_crossed(case):
+    return (case.problem.row_lower <= case.problem.row_upper).all()
+
+
 def test_the_cases_cover_every_status_and_shape():
     seen = Counter()
 
@@ -91,7 +95,7 @@ def test_cvxpy(case):
         assert verifier.optimal_faults(p, x.value, y, z, PLUGIN_TOL) == []
 
 
-@given(cases(least_columns=1))
+@given(cases(least_columns=1).filter(rows_are_not_crossed))  # Pyomo itself refuses the others
 def test_pyomo(case):
     p, (status, objective) = case.problem, truth(case)
     (m, n), A = p.A.shape, p.A.toarray()
