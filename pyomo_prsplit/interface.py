@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -94,6 +95,7 @@ class PRSplit(SolverBase):
                 settings["warm_start"] = start
             with timed(timer, "solve"):
                 result = self._reused.solve(translation.problem, log=log, **settings)
+        result = replace(result, message=translation.with_names(result.message))
         results = _results(result, translation)
         results.solution_loader = Loader(model, translation, result)
         results.solver_log = log.getvalue()

@@ -6,14 +6,16 @@ the next, raises on an infeasible model, and hands `pyomo solve` no solution.
 
 import logging
 import re
-from collections.abc import Iterable, Mapping
+from collections import UserDict
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 from pyomo.common.config import ConfigDict
 from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.results import Results
-from pyomo.core.base import SymbolMap
+from pyomo.core.base import SymbolMap, Var
 from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import SolverResults, SolverStatus
@@ -23,11 +25,8 @@ from pyomo_prsplit.options import as_dict
 
 logger = logging.getLogger("pyomo.solvers.prsplit")  # under "pyomo", whose handler shows it
 
-SUFFIXES = {"dual": "constraint", "slack": "constraint", "rc": "variable"}
+SUFFIXES = {"dual", "rc", "slack"}
 ABOUT_FILES = ("keepfiles", "solnfile", "solver_io", "file_determinism")  # we write none
-
-# "variable" or "constraint" -> id of a component -> (component, {"Value": ..., "Rc": ...})
-Entries = dict[str, dict[int, tuple[Any, dict[str, float]]]]
 
 
 class LegacyPRSplit(LegacySolverWrapper, PRSplit):
@@ -40,14 +39,17 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
         self.config.raise_exception_on_nonoptimal_result = keywords.get(
             "raise_exception_on_nonoptimal_result", False
         )
+        self._on_command_line = False
 
     def warm_start_capable(self) -> bool:
         return True
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         given = as_dict(options)
-        if isinstance(options, ConfigDict):
-            given.pop("timelimit", None)  # `pyomo solve` adds it, and passes it to solve() too
+        if isinstance(options, ConfigDict) and "timelimit" in given:
+            # Only `pyomo solve` does this, always, and it passes the limit to solve() too.
+            del given["timelimit"]
+            self._on_command_line = True
         for name, value in given.items():
             self.options[name] = value
 
@@ -70,13 +72,15 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
         results = PRSplit.solve(self, model, load_solutions=False, **keywords)
 
         legacy, solution = self._describe(model, results)
-        wanted |= SUFFIXES.keys() & dict(active_import_suffix_generator(model))
+        wanted |= SUFFIXES & {name for name, _ in active_import_suffix_generator(model)}
         load = self.config.load_solutions if load_solutions is None else load_solutions
         with timed(results.timing_info.timer, "load"), PauseGC():
             if load:
                 _load(model, results, solution, wanted)
             elif results.solution_loader.get_number_of_solutions():
                 _attach(legacy, solution, _entries(results.solution_loader, wanted))
+        if self._on_command_line and results.solution_loader.get_number_of_solutions():
+            _fill_unused_variables(model)
         if report_timing:
             print(results.timing_info.timer)
         return legacy
@@ -108,17 +112,29 @@ def _matching_suffixes(patterns: Iterable[str]) -> set[str]:
     return found
 
 
-def _entries(loader: Any, suffixes: set[str]) -> Entries:
-    variables = {id(v): (v, {"Value": value}) for v, value in loader.pairs("value")}
-    entries: Entries = {"variable": variables, "constraint": {}}
-    for name in sorted(suffixes):
-        table, key = entries[SUFFIXES[name]], name.capitalize()
-        if table:
-            for (_, entry), (_, value) in zip(table.values(), loader.pairs(name), strict=True):
-                entry[key] = value
-        else:
-            table.update({id(c): (c, {key: value}) for c, value in loader.pairs(name)})
-    return entries
+class Entries(UserDict):
+    """id -> (component, {"Value": ..., "Rc": ...}), as Pyomo records a solution.
+
+    Made on first use, since that is slow and few but `pyomo solve` ever look.
+    """
+
+    def __init__(self, pairs: Callable[[str], Any], names: list[str]) -> None:
+        self._pairs, self._names = pairs, names
+
+    @cached_property
+    def data(self) -> dict[int, tuple[Any, dict[str, float]]]:  # type: ignore[override]
+        table: dict[int, tuple[Any, dict[str, float]]] = {}
+        for name in self._names:
+            for component, value in self._pairs(name):
+                table.setdefault(id(component), (component, {}))[1][name.capitalize()] = value
+        return table
+
+
+def _entries(loader: Any, suffixes: set[str]) -> dict[str, Entries]:
+    return {
+        "variable": Entries(loader.pairs, ["value", *suffixes & {"rc"}]),
+        "constraint": Entries(loader.pairs, sorted(suffixes - {"rc"})),
+    }
 
 
 def _load(model: Any, results: Results, solution: Any, suffixes: set[str]) -> None:
@@ -144,7 +160,16 @@ def _load(model: Any, results: Results, solution: Any, suffixes: set[str]) -> No
             model.solutions.index = 0
 
 
-def _attach(legacy: SolverResults, solution: Any, entries: Entries) -> None:
+def _fill_unused_variables(model: Any) -> None:
+    """`pyomo solve` fails to write its results if any variable has no value."""
+    for variable in model.component_data_objects(Var):
+        if variable.value is None:
+            lower, upper = variable.bounds
+            nearest_to_zero = max(0, lower or 0) + min(0, upper or 0)
+            variable.set_value(nearest_to_zero, skip_validation=True)
+
+
+def _attach(legacy: SolverResults, solution: Any, entries: dict[str, Entries]) -> None:
     """Put the solution in the results, for a later `model.solutions.load_from`."""
     symbols = solution.symbol_map = legacy._smap = SymbolMap()
     legacy._smap_id = id(symbols)

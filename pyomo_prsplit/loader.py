@@ -1,6 +1,7 @@
 """From a prsplit result back to the model's variables and suffixes."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,16 @@ class Loader(SolutionLoader):
 
     def __init__(self, model: Any, translation: Translation, result: prsplit.Result) -> None:
         self._pyomo_model = model
-        self._translation, self._result = translation, result
+        self._status = result.status
+        # Not a method: the model may keep it, and must not hold itself alive.
+        self.pairs = partial(_pairs, translation, result)
 
     def get_number_of_solutions(self) -> int:
-        return int(self._result.status in WITH_A_POINT)
+        return int(self._status in WITH_A_POINT)
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         for variable, value in _chosen(self.pairs("value"), vars_to_load):
-            variable.set_value(value, skip_validation=True)
+            variable.set_value(value, True)  # skip_validation
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> ComponentMap:
@@ -46,18 +49,16 @@ class Loader(SolutionLoader):
             if name in ("dual", "rc", "slack"):
                 suffix.update(self.pairs(name))
 
-    def pairs(self, name: str) -> Pairs:
-        """Each component with its "value", "dual", "rc" or "slack"."""
-        if not self.get_number_of_solutions():
-            raise {"dual": NoDualsError, "rc": NoReducedCostsError}.get(name, NoSolutionError)()
-        result, translation = self._result, self._translation
-        if name in ("value", "rc"):
-            values = result.x if name == "value" else result.z
-            components = translation.variables
-        else:
-            values = result.y if name == "dual" else _slacks(translation.problem, result.x)
-            components = translation.constraints
-        return zip(components, (values + 0.0).tolist(), strict=True)  # + 0.0 turns -0.0 into 0.0
+
+def _pairs(translation: Translation, result: prsplit.Result, name: str) -> Pairs:
+    """Each component with its "value", "dual", "rc" or "slack"."""
+    if result.status not in WITH_A_POINT:
+        raise {"dual": NoDualsError, "rc": NoReducedCostsError}.get(name, NoSolutionError)()
+    if name in ("value", "rc"):
+        values = result.x if name == "value" else result.z
+        return zip(translation.variables, values.tolist(), strict=True)
+    values = result.y if name == "dual" else _slacks(translation.problem, result.x)
+    return zip(translation.constraints, values.tolist(), strict=True)
 
 
 def _chosen(pairs: Pairs, wanted: Sequence[Any] | None) -> Pairs:

@@ -1,7 +1,9 @@
 """From a Pyomo model to a prsplit problem, with the components behind its rows and columns."""
 
+import re
+from array import array
 from dataclasses import dataclass
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pyomo.common.errors import (
     InvalidConstraintError,
     InvalidExpressionError,
 )
+from pyomo.common.numeric_types import native_numeric_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base import Constraint, SOSConstraint, maximize
 from pyomo.core.base.block import BlockData
@@ -42,11 +45,21 @@ class Translation:
     variables: list[Any]
     objective: Any  # None if the model has none
 
+    def with_names(self, message: str) -> str:
+        """Where a message of prsplit's says 'row 3', say which constraint that is."""
+        if self.problem.row_names is not None:
+            return message
+        components = {"row": self.constraints, "column": self.variables}
+        return re.sub(
+            r"\b(row|column) (\d+)\b",
+            lambda found: f"{found[1]} {components[found[1]][int(found[2])].name!r}",
+            message,
+        )
+
 
 def translate(model: Any, named: bool) -> Translation:
     _require_concrete(model)
-    active = list(model.component_data_objects(Constraint, active=True))
-    form = _compile(model, active)
+    form = _compile(model)
     if len(form.objectives) > 1:
         names = ", ".join(objective.name for objective in form.objectives)
         raise IncompatibleModelError(f"prsplit takes one active objective, but found: {names}")
@@ -54,10 +67,7 @@ def translate(model: Any, named: bool) -> Translation:
     variables = form.columns
     lower, upper = _bounds(variables)
     constraints, A, sides = _rows(form)
-    if len(constraints) < len(active):
-        # The compiler leaves out constraints that have no variable or no side.
-        present = set(constraints)
-        rest = [constraint for constraint in active if constraint not in present]
+    if rest := _left_out(model, constraints):
         constraints += rest
         A = sp.vstack([A.tocsr(), sp.csr_array((len(rest), len(variables)))])
         sides = np.hstack([sides, _sides_of_empty_rows(rest)])
@@ -93,13 +103,14 @@ def _require_concrete(model: Any) -> None:
         raise IncompatibleModelError(f"prsplit takes only linear models, but {sos.name} is an SOS")
 
 
-def _compile(model: Any, active: list[Any]) -> Any:
+def _compile(model: Any) -> Any:
     try:
         return _standard_form(model)
     except InfeasibleConstraintException:
         pass
     # The compiler gives up on a constant constraint that fails, if only by round-off.
     visitor = LinearRepnVisitor({})
+    active = model.component_data_objects(Constraint, active=True)
     constant = [c for c in active if _is_constant(visitor.walk_expression(c.body))]
     try:
         for constraint in constant:
@@ -124,9 +135,9 @@ def _is_constant(expression: Any) -> bool:
 def _rows(form: Any) -> tuple[list[Any], Any, Vector]:
     """The constraints, their matrix and their two sides, with each range as one row again."""
     m = len(form.rows)
-    constraints = list(map(itemgetter(0), form.rows))
-    kinds = np.fromiter(map(itemgetter(1), form.rows), np.int8, m)  # -1 is >=, 0 is ==, 1 is <=
-    rhs = np.fromiter(map(float, form.rhs), np.float64, m)
+    constraints = [row[0] for row in form.rows]
+    kinds = np.array(array("b", [row[1] for row in form.rows]))  # -1 is >=, 0 is ==, 1 is <=
+    rhs = np.fromiter(form.rhs, np.float64, m)
     sides = np.array([np.where(kinds <= 0, rhs, -np.inf), np.where(kinds >= 0, rhs, np.inf)])
     # A range comes as its upper side, followed by its lower side.
     ids = np.fromiter(map(id, constraints), np.uintp, m)
@@ -138,27 +149,50 @@ def _rows(form: Any) -> tuple[list[Any], Any, Vector]:
     return [constraints[i] for i in kept.tolist()], form.A.tocsr()[kept], sides[:, kept]
 
 
+def _left_out(model: Any, compiled: list[Any]) -> list[Any]:
+    """The compiler drops constraints that have no variable or no side."""
+    if len(compiled) == sum(map(len, model.component_objects(Constraint, active=True))):
+        return []
+    present = set(compiled)
+    return [c for c in model.component_data_objects(Constraint, active=True) if c not in present]
+
+
 def _sides_of_empty_rows(constraints: list[Any]) -> Vector:
     visitor = LinearRepnVisitor({})
     level = np.array([float(visitor.walk_expression(c.body).constant) for c in constraints])
-    sides = _pairs([(c.lb, c.ub) for c in constraints]) - level
+    sides = np.array([(_lb(c), _ub(c)) for c in constraints]).T - level
     sides[np.abs(sides) <= ROUND_OFF * (1 + np.abs(level))] = 0.0
     return sides
 
 
-def _bounds(variables: list[Any]) -> Vector:
-    # The compiler drops integrality without a word. One variable stands for each domain.
-    for variable in {id(v.domain): v for v in variables}.values():
-        if not variable.is_continuous():
-            raise IncompatibleModelError(
-                f"prsplit takes only continuous variables, but {variable.name} is in "
-                f"{variable.domain}. Fix the integer variables, or relax them with "
-                "TransformationFactory('core.relax_integer_vars')."
-            )
-    return _pairs([v.bounds for v in variables])
+def _bounds(variables: list[Any]) -> tuple[Vector, Vector]:
+    """Each variable's `bounds`. Asking for them one by one is several times slower."""
+    n, plain, inf = len(variables), native_numeric_types, np.inf
+    ids = np.fromiter([id(v._domain) for v in variables], np.uintp, n)
+    _, first, which = np.unique(ids, return_index=True, return_inverse=True)
+    domains = np.array([_domain_bounds(variables[j]) for j in first]).reshape(-1, 2)
+    lower = [b if type(b := v._lb) in plain else -inf if b is None else _lb(v) for v in variables]
+    upper = [b if type(b := v._ub) in plain else inf if b is None else _ub(v) for v in variables]
+    return (
+        np.maximum(np.fromiter(lower, np.float64, n), domains[which, 0]),
+        np.minimum(np.fromiter(upper, np.float64, n), domains[which, 1]),
+    )
 
 
-def _pairs(bounds: list[tuple[float | None, float | None]]) -> Vector:
-    lower = [-np.inf if bound is None else bound for bound, _ in bounds]
-    upper = [np.inf if bound is None else bound for _, bound in bounds]
-    return np.array([lower, upper], dtype=np.float64)
+def _lb(component: Any) -> float:
+    return -np.inf if (bound := component.lb) is None else bound
+
+
+def _ub(component: Any) -> float:
+    return np.inf if (bound := component.ub) is None else bound
+
+
+def _domain_bounds(variable: Any) -> tuple[float, float]:
+    if not variable.is_continuous():  # the compiler drops integrality without a word
+        raise IncompatibleModelError(
+            f"prsplit takes only continuous variables, but {variable.name} is in "
+            f"{variable.domain}. Fix the integer variables, or relax them with "
+            "TransformationFactory('core.relax_integer_vars')."
+        )
+    lower, upper = variable.domain.bounds()
+    return -np.inf if lower is None else lower, np.inf if upper is None else upper

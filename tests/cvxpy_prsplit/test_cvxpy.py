@@ -173,7 +173,7 @@ def test_silent_unless_verbose(capsys):
 
 def test_the_log_names_rows_and_columns():
     X = cp.Variable((2, 3), name="X", bounds=[0, 1])
-    demand = X >= np.array([[0, 0, 0], [0, 5, 0]])
+    demand = np.array([[0, 0, 0], [0, 5, 0]]) <= X
     problem, log = cp.Problem(cp.Minimize(cp.sum(X)), [demand]), io.StringIO()
     problem.solve(solver="PRSPLIT", log=log)
     assert f"#{demand.id}[1,1]" in log.getvalue()

@@ -1,8 +1,11 @@
 """The solver of pyomo.contrib.solver, and the translation behind both factories."""
 
 import io
+import itertools
 import logging
+import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel
 import pytest
@@ -99,6 +102,28 @@ def test_models_with_nothing_to_decide():
     for variable, value in [(m.x, 2), (m.y, 6), (m.w, 0)]:
         variable.fix(value)
     assert solve(m).incumbent_objective == near(43)
+
+
+def test_bounds_agree_with_pyomo(monkeypatch):
+    calls = watch(monkeypatch)
+    m = pyo.ConcreteModel()
+    m.p = pyo.Param(initialize=0.25, mutable=True)
+    m.x = pyo.VarList()
+    domains = [pyo.Reals, pyo.NonNegativeReals, pyo.UnitInterval, pyo.RangeSet(-3, 2, 0)]
+    lower, upper = [None, -math.inf, -5, np.float32(0.125), m.p], [None, math.inf, 0.5, 9 * m.p]
+    for domain, *bounds in itertools.product(domains, lower, upper):
+        variable = m.x.add()
+        variable.domain, variable.bounds = domain, bounds
+    m.total = pyo.Constraint(expr=sum(m.x.values()) == 30)
+    solve(m)
+    problem = calls[0][0].problem
+    found = zip(problem.lower, problem.upper, strict=True)
+    assert [tuple(None if math.isinf(b) else b for b in pair) for pair in found] == [
+        variable.bounds for variable in m.x.values()
+    ]
+    m.x[1].lb = math.nan
+    with pytest.raises(prsplit.Error, match=r"x\[1\].*NaN"):
+        solve(m)
 
 
 def test_a_block_is_solved_alone():

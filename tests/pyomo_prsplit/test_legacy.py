@@ -85,6 +85,13 @@ def test_every_status(status, monkeypatch, caplog):
     assert (f"prsplit ended with {status}" in caplog.text) == (status != "optimal")
 
 
+def test_the_message_names_components_without_a_log():
+    assert "row 'too_much'" in solve(infeasible()).solver.message
+    m = production()
+    m.y.ub = -1
+    assert "column 'y'" in solve(m).solver.message
+
+
 def test_tee_names_the_constraints_of_an_infeasible_model(capsys, tmp_path):
     results = solve(infeasible(), tee=True, logfile=str(tmp_path / "log"))
     assert "too_much" in results.solver.message
@@ -127,7 +134,8 @@ def test_bad_options_are_named(options, message):
 
 def test_the_pyomo_command(tmp_path):
     with open(models.__file__, encoding="utf-8") as source:
-        (tmp_path / "model.py").write_text(source.read() + "\nmodel = production()\ndel model.rc")
+        lines = [source.read(), "model = production()", "del model.rc"]
+    (tmp_path / "model.py").write_text("\n".join([*lines, "model.unused = pyo.Var(bounds=(1, 2))"]))
     command = [sys.executable, "-m", "pyomo.scripting.pyomo_main", "solve", "--solver=prsplit"]
     command += ["--solver-options=tol=1e-9 method=HPR", "--solver-suffix=rc", "--stream-solver"]
     command += ["--summary", "--json", "model.py"]
@@ -138,4 +146,5 @@ def test_the_pyomo_command(tmp_path):
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
     assert solution["Objective"]["profit"]["Value"] == near(43)
     assert solution["Variable"]["w"]["Rc"] == near(-2)
+    assert solution["Variable"]["unused"]["Value"] == 1
     assert solution["Constraint"]["shop"]["Dual"] == near(1.5)
