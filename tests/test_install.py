@@ -1,0 +1,107 @@
+"""Installed outside the checkout, the command and both plugins solve a model."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+import zlib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
+
+MPS = """NAME
+ROWS
+ N cost
+ G first
+ G second
+COLUMNS
+ x cost 1 first 1
+ x second 2
+ y cost 1 first 2
+ y second 1
+RHS
+ rhs first 3 second 3
+ENDATA
+"""
+
+PLUGINS = """
+import json, sys
+import cvxpy as cp
+import pyomo.environ as pyo
+
+x = cp.Variable(2, nonneg=True)
+problem = cp.Problem(cp.Minimize(cp.sum(x)), [x[0] + 2 * x[1] >= 3, 2 * x[0] + x[1] >= 3])
+problem.solve(solver="PRSPLIT")
+
+m = pyo.ConcreteModel()
+m.x = pyo.Var([0, 1], within=pyo.NonNegativeReals)
+m.cost = pyo.Objective(expr=m.x[0] + m.x[1])
+m.rows = pyo.Constraint([0, 1], rule=lambda m, i: m.x[i] + 2 * m.x[1 - i] >= 3)
+pyo.SolverFactory("prsplit").solve(m)
+
+files = [module.__file__ for name, module in sys.modules.items() if "prsplit" in name]
+print(json.dumps({"objectives": [problem.value, pyo.value(m.cost)], "files": files}))
+"""
+
+
+def run(*command, folder):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    environment["NUMBA_CACHE_DIR"] = str(folder.parent / "numba")  # one for both installs
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def wheel(folder):
+    run(*PIP, "wheel", *OFFLINE, ROOT, folder=folder)
+    return next(folder.glob("prsplit-*.whl"))
+
+
+def git_url(folder):
+    if not (ROOT / ".git").exists() or not shutil.which("git"):
+        pytest.skip("needs a git checkout")
+    return f"git+{ROOT.as_uri()}"
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """One environment for both installs, which borrows our dependencies."""
+    folder = tmp_path_factory.mktemp("install").resolve()
+    venv.create(folder, symlinks=os.name != "nt")
+    # A folder listed in a .pth file is searched, but its own .pth files are not run, so the
+    # checkout's editable install and hook stay out.
+    borrowed = {sysconfig.get_path("purelib"), sysconfig.get_path("platlib")}
+    (place(folder, "purelib") / "borrowed.pth").write_text("\n".join(borrowed))
+    return folder
+
+
+def place(home, name):
+    return Path(sysconfig.get_path(name, "venv", {"base": home, "platbase": home}))
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_the_installed_command_and_plugins_solve(source, home, tmp_path):
+    python, command = (place(home, "scripts") / name for name in ("python", "prsplit"))
+    pip = [python, *PIP[1:]]
+    run(*pip, "install", *OFFLINE, "--ignore-installed", source(tmp_path), folder=tmp_path)
+    # Numba checks its cache against a file's time. With times that follow from the content, the
+    # second install need not compile the kernels again.
+    for file in place(home, "purelib").glob("prsplit/**/*.py"):
+        os.utime(file, (zlib.crc32(file.read_bytes()) // 4,) * 2)
+    try:
+        (tmp_path / "model.mps").write_text(MPS)
+        answer = json.loads(run(command, "solve", "model.mps", "--json", folder=tmp_path))
+        assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(2))
+        answer = json.loads(run(python, "-c", PLUGINS, folder=tmp_path))
+        assert answer["objectives"] == pytest.approx([2, 2])
+        assert all(Path(file).is_relative_to(home) for file in answer["files"])
+    finally:
+        run(*pip, "uninstall", "--yes", "prsplit", folder=tmp_path)
+    assert not (place(home, "purelib") / "prsplit.pth").exists()
