@@ -43,6 +43,13 @@ def test_last_line(text, end):
 
 
 @both_formats
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_no_break_spaces_are_blanks(text, encoding):
+    data = text.replace(" ", "\xa0").replace("cap", "càp").encode(encoding)
+    assert_reads(data, plain(row_names=["need", "càp"]))
+
+
+@both_formats
 @packers
 def test_compression_is_known_by_content(text, pack):
     assert_reads(pack(text[:50].encode()) + pack(text[50:].encode()), plain())
@@ -119,6 +126,8 @@ def test_long_lines(monkeypatch):
     with pytest.raises(prsplit.Error, match="line 5: the line is longer than 1 MiB"):
         read_text(PLAIN.replace("cap", "c" * 2**20))
     assert_reads(PLAIN_LP.replace("5 b", "5 b" + " + 0 a" * 2**18), plain())
+    with pytest.raises(prsplit.Error, match="line 2: over 4 MiB of text without a blank"):
+        read_text(PLAIN_LP.replace("5 b", "5 b" + "+a" * 2**22))
     monkeypatch.setattr(source, "LONGEST_LINE", 2**20)
     with pytest.raises(prsplit.Error, match="line 2: the line is longer than 1 MiB"):
         read_text(PLAIN_LP.replace("5 b", "5 b" + " + 0 a" * 2**18))

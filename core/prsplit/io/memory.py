@@ -3,10 +3,35 @@
 import math
 import os
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
+
+from prsplit.io.faults import Fault
 
 PROC = Path("/proc")
 CGROUP = Path("/sys/fs/cgroup")
+# Below this size, asking the system about memory would take longer than reading.
+_SMALL = 1 << 18
+
+
+class Budget:
+    """The memory that was available when a reader started."""
+
+    @cached_property
+    def _start(self) -> tuple[float, int]:
+        return available(), _in_use()
+
+    def require(self, size: int) -> None:
+        """Refuse the file if it needs more than all of it, or has already taken half.
+
+        Building the matrix takes about as much again as the entries that were collected.
+        """
+        if size < _SMALL:
+            return
+        room, used_before = self._start
+        if size > room or 2 * (_in_use() - used_before) > room:
+            megabytes = f"{room / 2**20:,.0f} MiB"
+            raise Fault(None, f"too large for the {megabytes} of memory that is available")
 
 
 def available() -> float:
@@ -14,7 +39,7 @@ def available() -> float:
     return max(0, min(_free(), _under_cgroups(), _under_ulimits()))
 
 
-def in_use() -> int:
+def _in_use() -> int:
     """Resident bytes of this process; 0 if unknown."""
     return _table(PROC / "self/status").get("VmRSS", 0)
 

@@ -9,7 +9,7 @@ import re
 import stat
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
@@ -20,8 +20,6 @@ from prsplit.io.faults import Fault
 CHUNK = 1 << 18
 # An LP file may hold its whole objective on one line: this is room for ten million terms.
 LONGEST_LINE = 1 << 28
-# Below this size, asking the system about memory would take longer than reading.
-_SMALL = 1 << 18
 # Models seldom shrink this much. A file that does is measured before more of it is parsed.
 _SUSPECT_RATIO = 100
 
@@ -38,6 +36,8 @@ _WIDE_ENCODINGS = {
     rb"[^\0]\0[^\0]\0": "utf-16-le",
     rb"\0[^\0]\0[^\0]": "utf-16-be",
 }
+# Text copied from a web page has no-break spaces. Here in UTF-8, and in Latin-1.
+_NO_BREAK_SPACES = re.compile(rb"\xc2\xa0|(?<![\x80-\xff])\xa0+")
 
 
 class Block(NamedTuple):
@@ -52,11 +52,7 @@ class Source:
         self.line = 1  # the first that has not been handed out
         self.open_ended = False  # the file's last line, `self.line`, has no line end
         self._file = file
-
-    @cached_property
-    def _memory(self) -> tuple[float, int]:
-        """Available and in use, before the file has taken any worth counting."""
-        return memory.available(), memory.in_use()
+        self._budget = memory.Budget()
 
     def blocks(self) -> Iterator[Block]:
         pending = bytearray()
@@ -70,22 +66,22 @@ class Source:
             if end:
                 text = b"".join((pending, chunk[:end]))
                 pending.clear()
-                yield Block(self.line, text)
+                yield Block(self.line, _plain_blanks(text))
                 self.line += chunk.count(b"\n")
             pending += chunk[end:]
         if last := bytes(pending.rstrip(b"\x1a")):  # DOS ends a file with Ctrl-Z
             self.open_ended = True
-            yield Block(self.line, last + b"\n")
+            yield Block(self.line, _plain_blanks(last) + b"\n")
 
     def _chunks(self) -> Iterator[bytes]:
         status = os.fstat(self._file.fileno())
         regular = stat.S_ISREG(status.st_mode)
-        self._require_room(status.st_size)
+        self._budget.require(status.st_size)
         size, measured = 0, not regular
         try:
             for chunk in _unpacked(self._file):
                 size += len(chunk)
-                self._require_room(size)
+                self._budget.require(size)
                 if not measured and size > _SUSPECT_RATIO * self._file.tell():
                     self._measure()
                     measured = True
@@ -102,18 +98,8 @@ class Source:
         self._file.seek(0)
         for chunk in _unpacked(self._file):
             size += len(chunk)
-            self._require_room(size)
+            self._budget.require(size)
         self._file.seek(position)
-
-    def _require_room(self, size: int) -> None:
-        if size < _SMALL:
-            return
-        room, used_before = self._memory
-        # Building the matrix takes about as much again as the entries that were collected.
-        if size > room or 2 * (memory.in_use() - used_before) > room:
-            raise Fault(
-                None, f"too large for the {room / 2**20:,.0f} MiB of memory that is available"
-            )
 
 
 class _Rejoined:
@@ -154,6 +140,12 @@ def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
             return  # half a character at the end is a cut-off file, which the readers notice
     yield first.removeprefix(codecs.BOM_UTF8)
     yield from chunks
+
+
+def _plain_blanks(text: bytes) -> bytes:
+    if b"\xa0" not in text:
+        return text
+    return _NO_BREAK_SPACES.sub(lambda found: b" " * found[0].count(b"\xa0"), text)
 
 
 def _with_lf(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -87,7 +87,7 @@ def sums(tokens: Tokens, start: Ints, stop: Ints, limit_tokens: Ints) -> Sums:
     coefficient[scales[at - 1]] = value[scales]
     alone = np.flatnonzero(number & ~scales)
     owner = np.searchsorted(stop - span.start, alone, side="right")
-    constant = np.bincount(owner, value[alone], start.size)
+    constant = np.bincount(owner, value[alone], start.size).astype(float)
     refuse(~np.isfinite(constant), tokens.line[start], lambda _: "the constants overflow")
     length = np.diff(np.searchsorted(at, stop - span.start), prepend=0)
     return Sums(length, value[at].astype(np.int32), coefficient, constant)

@@ -18,8 +18,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.io.faults import Doubts, Fault, not_linear, quoted
+from prsplit.io.memory import Budget
 from prsplit.io.source import CHUNK, Block
 from prsplit.io.words import Floats, Ints, Mask, Words, compact, look_up, plain_numbers, split_words
+
+# A line is cut at blanks to be scanned, and a longer piece would keep Ctrl-C waiting.
+LONGEST_PIECE = 1 << 22
+_BYTES_PER_TOKEN = 48  # at the peak, while the rows are parsed
 
 _OPERATORS = {
     **dict.fromkeys([b"<=", b"=<", b"<"], ord("<")),
@@ -78,11 +83,19 @@ class Tokens:
         self.labels: list[bytes] = []
         self._index: dict[bytes, int] = defaultdict(count().__next__)
         parts: list[list[NDArray]] = [[], [], [], []]
+        budget, total = Budget(), 0
         for first_line, text in _pieces(blocks, doubts):
             for part, new in zip(parts, self._scan(first_line, text), strict=True):
                 part.append(new)
+            total += new.size
+            budget.require(_BYTES_PER_TOKEN * total)
         last_line = next(line[-1:] for line in reversed(parts[2]) if line.size)
-        ends = np.array([ord("E")], np.uint8), np.zeros(1), last_line, np.ones(1, bool)
+        ends: list[NDArray] = [
+            np.array([ord("E")], np.uint8),
+            np.zeros(1),
+            last_line,
+            np.ones(1, bool),
+        ]
         whole = (np.concatenate([*parts.pop(0), end]) for end in ends)
         self.kind, self.value, self.line, self.at_margin = whole
         self.names = list(self._index)
@@ -119,7 +132,10 @@ class Tokens:
         return Fault(line, f"expected {expected}, but found {quoted(text)}")
 
     def _scan(self, first_line: int, text: bytes) -> tuple[NDArray, ...]:
-        text = b"\n" + text
+        if len(text) > LONGEST_PIECE:
+            line_number = first_line + text.count(b"\n", 0, 2 * CHUNK)
+            raise Fault(line_number, f"over {LONGEST_PIECE >> 20} MiB of text without a blank")
+        text = b"\n" + text.replace("\N{MINUS SIGN}".encode(), b"-")
         scan = _classify(text)
         if not scan.plain:
             spaced = b" ".join(_TOKEN.findall(text)).replace(b" :", b":").replace(b"\n ", b"\n")
