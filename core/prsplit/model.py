@@ -23,6 +23,10 @@ class Ranks:
     def max(self, values: Vector) -> Vector:
         return values
 
+    def before(self, count: int) -> int:
+        """The sum of `count` over the ranks before this one."""
+        return 0
+
     def total(self, value: float) -> float:
         return float(self.sum(np.array([value], dtype=np.float64))[0])
 
@@ -119,6 +123,12 @@ def clip_to_recession(move: Vector, lower: Vector, upper: Vector) -> Vector:
 def support_terms(dual: Vector, lower: Vector, upper: Vector) -> Vector:
     """Each multiplier times the side it prices; the signs must be allowed ones."""
     return dual * np.where(dual > 0, lower, np.where(dual < 0, upper, 0.0))
+
+
+def reduced_costs_at(lp: LP, x: Vector, y: Vector) -> Vector:
+    """The z that fits (x, y) best: c − Aᵀy where x lies on the bound that this would price."""
+    reduced = lp.c - lp.ranks.sum(lp.A.T @ y)
+    return np.where(np.where(reduced > 0, x == lp.l, x == lp.u), reduced, 0.0)
 
 
 def side_sizes(lower: Vector, upper: Vector) -> Vector:

@@ -15,7 +15,8 @@ STEPS, MARGIN = 24, 1.01
 def estimate_lambda(backend: Backend, lp: LP, clock: Clock) -> float:
     clock.poll()
     # A fixed, irregular start. It is positive, as the top eigenvector is for a positive matrix.
-    start = np.random.default_rng(0).random(lp.A.shape[0])
+    m = lp.A.shape[0]
+    start = np.random.Generator(np.random.PCG64(0).advance(lp.ranks.before(m))).random(m)
     start /= math.sqrt(lp.ranks.total(square(start))) or 1.0
     alphas, betas = backend.lanczos(start, STEPS)
     if not np.isfinite(alphas + betas).all():
