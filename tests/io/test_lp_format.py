@@ -53,7 +53,7 @@ def renamed(name):
         ({BOUND: " a = 5\n b Free\n"}, {"lower": [5, -inf]}),
         ({BOUND: " a >= -inf\n a <= -1\n"}, {"lower": [-inf, 0], "upper": [-1, inf]}),
         ({"End": "Generals\nsemi\nEnd"}, {}),
-        *map(renamed, ["x[1,-2]", "f(a:b)", "e1", "été", "~r_1", "min", "st", "free"]),
+        *map(renamed, ["x[1,-2]", "f(a:b)", "e1", "été", "~r_1", "Minimize", "min", "st", "free"]),
         *[
             ({" a": f" {name}"}, {"column_names": [name, "b"]})
             for name in ("gen", "end", "bounds", "free", "subject")

@@ -23,6 +23,11 @@ class Draft:
     doubts: Doubts
     maximize: bool = False
     offset: float = 0.0
+    share: tuple[int, int] = (0, 1)  # (k, n): only every nth row, from row k, keeps its entries
+
+    def keeps(self, row: NDArray, objective: int | None) -> Mask:
+        k, n = self.share
+        return (row % n == k) | (row == objective)
 
     def drop_integrality(self, line: int, column: bytes, count: int = 1) -> None:
         subject = f"column {quoted(column)} is integer"

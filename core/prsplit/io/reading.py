@@ -25,11 +25,19 @@ def read(path: FilePath, relax: bool = False) -> Problem:
     The content decides the format, not the name. Integer columns are refused unless `relax` is
     true. A bad file raises `prsplit.Error`, and a doubtful one gives warnings.
     """
+    return read_share(path, relax, (0, 1))
+
+
+def read_share(path: FilePath, relax: bool, share: tuple[int, int]) -> Problem:
+    """For MPI: with the share (k, n), only about every nth row of A is kept; the rest are empty.
+
+    The matrices of the shares k = 0, ..., n − 1 add up to A.
+    """
     if relax not in (True, False):
         raise InputError(f"relax must be True or False, not {relax!r}")
     name, doubts = file_name(path), Doubts()
     try:
-        problem = _read(path, Draft(relax, doubts))
+        problem = _read(path, Draft(relax, doubts, share=share))
     except Fault as fault:
         message = _located(name, fault.line, fault.cause)
     except OSError as error:
@@ -39,7 +47,7 @@ def read(path: FilePath, relax: bool = False) -> Problem:
         message = f"{name}: too large for the memory that is available"
     else:
         for line, text in doubts:
-            warnings.warn(_located(name, line, text), stacklevel=2)
+            warnings.warn(_located(name, line, text), stacklevel=3)
         return problem
     raise InputError(message)  # out here, no traceback keeps the half-read model alive
 

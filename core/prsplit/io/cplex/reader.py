@@ -1,7 +1,6 @@
 """From the sections of an LP file to a Problem."""
 
 from collections.abc import Iterable
-from itertools import compress
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +13,8 @@ from prsplit.io.faults import Fault, not_linear, quoted
 from prsplit.io.source import Block
 from prsplit.io.words import Floats, Ints
 from prsplit.problem import Problem
+
+_NEVER = np.iinfo(np.intp).max
 
 
 def starts_lp(word: bytes) -> bool:
@@ -37,6 +38,7 @@ class _Reader:
         self.bounds = GivenBounds(len(self.names), draft.doubts, self.names.__getitem__)
         self.in_rows, self.binary = np.zeros((2, len(self.names)), bool)
         self.listed_on = np.zeros(len(self.names), np.intp)  # a line that names the column
+        self.first_use = np.full(len(self.names), _NEVER)  # a position in the tokens
         self.free = tokens.named({b"free"})
 
     def read(self) -> None:
@@ -80,13 +82,16 @@ class _Reader:
         lower[self.binary] = np.maximum(lower[self.binary], 0)
         upper[self.binary] = np.minimum(upper[self.binary], 1)
 
-        used = self.in_rows | listed
+        used = np.argsort(self.first_use, kind="stable")[: np.count_nonzero(self.in_rows | listed)]
+        column = np.empty(len(names), np.int32)
+        column[used] = np.arange(used.size)
         A = sp.vstack(self.rows, format="csr")
         self.rows.clear()
-        column = (np.cumsum(used) - 1).astype(np.int32)[A.indices]
-        A = sp.csr_array((A.data, column, A.indptr), shape=(A.shape[0], used.sum()))
+        if self.draft.share[1] > 1:
+            A = sp.diags_array(1.0 * self.draft.keeps(np.arange(A.shape[0]), 0)).tocsr() @ A
+        A = sp.csr_array((A.data, column[A.indices], A.indptr), shape=(A.shape[0], used.size))
         row_lower, row_upper = np.hstack(self.sides)
-        columns = list(compress(names, used.tolist()))
+        columns = [names[j] for j in used.tolist()]
         return self.draft.finish(
             A, 0, self._row_names(), columns, (row_lower, row_upper), (lower[used], upper[used])
         )
@@ -114,6 +119,7 @@ class _Reader:
         """Append them to the matrix, and return their constants."""
         sums = grammar.sums(self.tokens, start, stop, limit_tokens)
         self.in_rows[sums.name] = True
+        np.minimum.at(self.first_use, sums.name, np.arange(start[0], start[0] + sums.name.size))
         arrays = sums.coefficient, sums.name, np.append(0, np.cumsum(sums.length))
         A = sp.csr_array(arrays, shape=(start.size, len(self.names)))
         A.sum_duplicates()
@@ -143,6 +149,7 @@ class _Reader:
     def _listed(self, at: Ints) -> Ints:
         column = self.tokens.value[at].astype(np.intp)
         self.listed_on[column] = self.tokens.line[at]
+        np.minimum.at(self.first_use, column, at)
         return column
 
     def _row_names(self) -> list[bytes]:

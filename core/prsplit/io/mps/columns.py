@@ -24,7 +24,7 @@ class Columns:
         # Rows, columns, values and line numbers, an array of each per block.
         self._parts: list[list[NDArray]] = [[np.empty(0, np.int32)] for _ in range(4)]
 
-    def read(self, lines: Lines) -> None:
+    def read(self, lines: Lines, objective: int | None) -> None:
         lines.mend(self._rows.index)
         marker, integer = self._markers(lines)
         lines, integer = lines[~marker], integer[~marker]
@@ -55,11 +55,10 @@ class Columns:
             i = int(fresh.argmax())
             name = lines.words_of(i)[0]
             self._draft.drop_integrality(lines.number[i], name, len(self.marked) - before)
-        line = compact(pairs.line)
-        for part, new in zip(
-            self._parts, (pairs.row, column[pairs.owner], pairs.value, line), strict=True
-        ):
-            part.append(new)
+        entries = pairs.row, column[pairs.owner], pairs.value, compact(pairs.line)
+        kept = self._draft.keeps(pairs.row, objective) if self._draft.share[1] > 1 else slice(None)
+        for part, new in zip(self._parts, entries, strict=True):
+            part.append(new[kept])
 
     def name(self, column: int) -> bytes:
         return name_at(self.index, column)

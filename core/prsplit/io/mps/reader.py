@@ -149,7 +149,7 @@ class _Reader:
         elif section in ("ROWS", "LAZYCONS"):
             self.rows.read(lines)
         elif section == "COLUMNS":
-            self.columns.read(lines)
+            self.columns.read(lines, self.objective)
         elif section == "RHS":
             self.sides.read_rhs(lines)
         elif section == "RANGES":
