@@ -1,5 +1,8 @@
 """One sentence on how a solve ended."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from prsplit.lp.magnitudes import Magnitudes
@@ -9,6 +12,13 @@ from prsplit.problem import Names, Problem, label
 from prsplit.result import Status
 
 _NAMED = 5
+
+Gather = Callable[[Any], list[Any]]  # from each rank's item to the list of all ranks' items
+
+
+def _alone(item: Any) -> list[Any]:
+    return [item]
+
 
 _PLAIN = {
     Status.OPTIMAL: "Found an optimal point",
@@ -24,35 +34,48 @@ _PLAIN = {
 }
 
 
-def describe(verdict: Verdict, problem: Problem, lp: LP) -> str:
+def describe(
+    verdict: Verdict, problem: Problem, lp: LP, first_row: int = 0, gather: Gather = _alone
+) -> str:
+    """Under MPI, `problem` holds the rows from `first_row` on."""
     text = _PLAIN[verdict.status]
     if verdict.dual_ray is not None:
         # Weighed by the rows' sizes, so that the units a row is written in do not matter.
         weights = Magnitudes(lp).largest(np.abs(verdict.dual_ray), np.ones(lp.A.shape[1]))[0]
         weights = np.where(weights > 0, weights, np.abs(verdict.dual_ray))
-        text += "; the conflict weighs most on " + _heaviest("row", weights, problem.row_names)
+        rows = _heaviest("row", weights, problem.row_names, first_row, gather)
+        text += "; the conflict weighs most on " + rows
     elif verdict.primal_ray is not None:
         weights = np.abs(verdict.primal_ray)
         text += "; the ray moves most in " + _heaviest("column", weights, problem.column_names)
     return text + "."
 
 
-def crossed_bounds(problem: Problem) -> str | None:
+def crossed_bounds(problem: Problem, first_row: int = 0) -> str | None:
     """What to say if some row's or column's own two sides leave no room."""
-    for kind, lower, upper, names in (
-        ("column", problem.lower, problem.upper, problem.column_names),
-        ("row", problem.row_lower, problem.row_upper, problem.row_names),
+    for kind, lower, upper, names, first in (
+        ("column", problem.lower, problem.upper, problem.column_names, 0),
+        ("row", problem.row_lower, problem.row_upper, problem.row_names, first_row),
     ):
         crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
         if crossed.any():
             i = int(crossed.argmax())
             sides = f"at least {float(lower[i])} and at most {float(upper[i])}"
-            return f"{_PLAIN[Status.INFEASIBLE]}: {label(kind, i, names)} must be {sides}."
+            return f"{_PLAIN[Status.INFEASIBLE]}: {_label(kind, i, names, first)} must be {sides}."
     return None
 
 
-def _heaviest(kind: str, weights: Vector, names: Names) -> str:
+def _heaviest(
+    kind: str, weights: Vector, names: Names, first: int = 0, gather: Gather = _alone
+) -> str:
     used = np.flatnonzero(weights)
     top = used[np.argsort(-weights[used], kind="stable")[:_NAMED]]
-    rest = f" (of {used.size:,} {kind}s)" if used.size > _NAMED else ""
-    return ", ".join(label(kind, int(i), names) for i in top) + rest
+    shares = gather((used.size, [(weights[i], _label(kind, int(i), names, first)) for i in top]))
+    count = sum(size for size, _ in shares)
+    named = sorted((line for _, lines in shares for line in lines), key=lambda line: -line[0])
+    rest = f" (of {count:,} {kind}s)" if count > _NAMED else ""
+    return ", ".join(name for _, name in named[:_NAMED]) + rest
+
+
+def _label(kind: str, index: int, names: Names, first: int) -> str:
+    return label(kind, index if names else first + index, names)

@@ -41,7 +41,7 @@ class Solver:
                 f"expected a prsplit.Problem, not {type(problem).__name__}; "
                 "prsplit.read(path) makes one from a file"
             )
-        _starting_pair(Settings.of(settings).warm_start, problem)
+        starting_pair(Settings.of(settings).warm_start, problem)
         self._problem, self._given = problem, settings
         self._pipelines: dict[tuple, Pipeline] = {}
         self._lock = threading.Lock()
@@ -83,14 +83,14 @@ class Solver:
 
     def _solve(self, problem: Problem, settings: Settings) -> Result:
         budget = Budget(settings.time_limit, settings.iteration_limit)
-        lp, start = as_lp(problem), _starting_pair(settings.warm_start, problem)
+        lp, start = as_lp(problem), starting_pair(settings.warm_start, problem)
         pipeline = self._pipeline(settings, problem.A.nnz)
         with open_log(settings) as log:
             log.start(problem)
             log.note(f"device {pipeline.device.name}: {pipeline.device.reason}")
-            watcher = Watcher(_sign(problem), budget, log, settings.callback)
+            watcher = Watcher(sign_of(problem), budget, log, settings.callback)
             if message := messages.crossed_bounds(problem):
-                verdict = _crossed(lp)
+                verdict = crossed_verdict(lp)
             else:
                 verdict = pipeline.run(lp, start, settings, budget, watcher)
                 message = messages.describe(verdict, problem, lp)
@@ -109,16 +109,16 @@ def _rebuild(problem: Problem, settings: dict[str, Any]) -> Solver:
     return Solver(problem, **settings)
 
 
-def _sign(problem: Problem) -> float:
+def sign_of(problem: Problem) -> float:
     return -1.0 if problem.maximize else 1.0
 
 
 def as_lp(p: Problem) -> LP:
     c = -p.c if p.maximize else p.c
-    return LP(c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, _sign(p) * p.offset)
+    return LP(c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, sign_of(p) * p.offset)
 
 
-def _starting_pair(warm_start: Any, problem: Problem) -> Start:
+def starting_pair(warm_start: Any, problem: Problem) -> Start:
     if isinstance(warm_start, Result):
         warm_start = (warm_start.x, warm_start.y)
     if warm_start is None:
@@ -130,10 +130,10 @@ def _starting_pair(warm_start: Any, problem: Problem) -> Start:
         return None
     x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
     y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
-    return x, _sign(problem) * y
+    return x, sign_of(problem) * y
 
 
-def _crossed(lp: LP) -> Verdict:
+def crossed_verdict(lp: LP) -> Verdict:
     """The two sides that cross are the whole proof, so no row takes part in the ray."""
     m, n = lp.A.shape
     x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
@@ -149,7 +149,7 @@ def make_result(
     watcher: Watcher,
     pipeline: Pipeline,
 ) -> Result:
-    sign, point = _sign(problem), verdict.point
+    sign, point = sign_of(problem), verdict.point
     errors = Yardstick(lp).errors(point)
     watcher.end_setup()
     return Result(

@@ -1,5 +1,6 @@
 """The commands and their flags. Defaults and ranges are those of `Settings`."""
 
+import signal
 from dataclasses import fields
 from typing import Annotated, Any
 
@@ -9,6 +10,7 @@ import prsplit
 from prsplit.cli import terminal
 from prsplit.cli.files import Files
 from prsplit.cli.solve import Job, run
+from prsplit.errors import InputError
 from prsplit.io.checkpoint import INTERVAL
 from prsplit.settings import METHODS, RESTARTS, Settings
 
@@ -62,6 +64,9 @@ def solve(
     threads: Annotated[
         int | None, _option("N", "CPU threads.  [default: all usable cores]")
     ] = Settings.threads,
+    mpi: Annotated[
+        bool, typer.Option("--mpi", help="Divide the model among the ranks that mpiexec started.")
+    ] = False,
     output: Annotated[
         str | None,
         _option("FILE", "Write the solution: .json, .csv or .npz.", "--output", "-o"),
@@ -115,7 +120,16 @@ def solve(
     files = Files(model, warm_start, output, checkpoint, plot, log)
     names = {field.name for field in fields(Settings)} - {field.name for field in fields(Files)}
     settings = {name: value for name, value in context.params.items() if name in names}
-    return run(Job(files, settings, relax, json, quiet, checkpoint_interval))
+    job = Job(files, settings, relax, json, quiet, checkpoint_interval)
+    if not mpi:
+        return run(job)
+    try:
+        # Until the ranks can tell each other, Ctrl-C must kill, so that mpiexec ends them all.
+        with terminal.interrupt_handler(signal.SIG_DFL):
+            from prsplit.cli.mpi import run as run_on_ranks  # it starts MPI
+    except ImportError as error:
+        raise InputError(str(error)) from None
+    return run_on_ranks(job)
 
 
 @app.command()

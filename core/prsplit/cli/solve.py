@@ -4,7 +4,8 @@ import json
 import os
 import sys
 import warnings
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -49,10 +50,9 @@ class Job:
 def run(job: Job) -> Exit:
     check(job)
     problem, start = load(job)
-    checkpoints = None
-    if job.files.checkpoint is not None:
-        checkpoints = Checkpoints(job.files.checkpoint, problem, job.checkpoint_interval)
-    result = solve(job, problem, start, checkpoints)
+    checkpoints = open_checkpoints(job, problem)
+    with log_stream(job):
+        result = prsplit.solve(problem, **settings(job, start, checkpoints))
     with terminal.patient_interrupt() as interrupts:
         status = report(job, problem, result, checkpoints)
     return Exit.INTERRUPTED if interrupts else status
@@ -72,28 +72,34 @@ def check(job: Job) -> None:
 
 
 def load(job: Job) -> tuple[Problem, Result | None]:
-    # Warnings wait until all has been read, so that a refusal is the only line.
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always", UserWarning)
+    with held_warnings():
         problem = prsplit.read(job.files.model, relax=job.relax)
-    start = read_solution(job.files.warm_start, problem) if job.files.warm_start else None
-    for remark in remarks:
-        terminal.complain("warning", remark.message)
+        start = read_solution(job.files.warm_start, problem) if job.files.warm_start else None
     return problem, start
 
 
-def solve(
-    job: Job, problem: Problem, start: Result | None, checkpoints: Checkpoints | None
-) -> Result:
-    with redirect_stdout(sys.stderr if _standard_output_is_data(job) else sys.stdout):
-        return prsplit.solve(
-            problem,
-            **job.settings,
-            warm_start=start,
-            callback=checkpoints,
-            verbose=not job.quiet,
-            log=job.files.log,
-        )
+@contextmanager
+def held_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Warnings wait until all has been read, so that a refusal is the only line."""
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", UserWarning)
+        yield remarks
+    for remark in remarks:
+        terminal.complain("warning", remark.message)
+
+
+def open_checkpoints(job: Job, problem: Problem) -> Checkpoints | None:
+    path = job.files.checkpoint
+    return None if path is None else Checkpoints(path, problem, job.checkpoint_interval)
+
+
+def settings(job: Job, start: Any, callback: Any) -> dict[str, Any]:
+    watching = {"callback": callback, "verbose": not job.quiet, "log": job.files.log}
+    return job.settings | watching | {"warm_start": start}
+
+
+def log_stream(job: Job) -> AbstractContextManager[Any]:
+    return redirect_stdout(sys.stderr if _standard_output_is_data(job) else sys.stdout)
 
 
 def report(job: Job, problem: Problem, result: Result, checkpoints: Checkpoints | None) -> Exit:

@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from prsplit.io.atomic import write_errors
 from prsplit.progress.text import encodable, printable
@@ -39,9 +40,6 @@ def patient_interrupt() -> Iterator[list[int]]:
     """Put off the first Ctrl-C, which is added to the list; a second takes effect at once."""
     received: list[int] = []
     previous = signal.getsignal(signal.SIGINT)
-    if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield received
-        return
 
     def put_off(number: int, frame: object) -> None:
         received.append(number)
@@ -49,9 +47,20 @@ def patient_interrupt() -> Iterator[list[int]]:
         with suppress(RuntimeError):  # the signal came in the middle of another message
             complain("warning", "still writing the results; press Ctrl-C again to give them up")
 
-    signal.signal(signal.SIGINT, put_off)
-    try:
+    with interrupt_handler(put_off):
         yield received
+
+
+@contextmanager
+def interrupt_handler(handler: Any) -> Iterator[None]:
+    """Handle Ctrl-C in this way, unless it is being ignored."""
+    previous = signal.getsignal(signal.SIGINT)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, handler)
+    try:
+        yield
     finally:
         signal.signal(signal.SIGINT, previous)
 

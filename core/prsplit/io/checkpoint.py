@@ -24,8 +24,11 @@ class Checkpoints:
         self._due = interval
         self._failing = False
 
+    def due(self, progress: Progress) -> bool:
+        return progress.time >= self._due and progress.iteration > 0
+
     def __call__(self, progress: Progress) -> None:
-        if progress.time >= self._due and progress.iteration > 0:
+        if self.due(progress):
             start = time.perf_counter()
             self._save(_snapshot(self._problem, progress))
             # Counted from the end of the save, so that a slow disk cannot starve the solve.

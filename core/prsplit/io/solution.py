@@ -1,11 +1,14 @@
 """Saving and loading a `Result`. Every format holds the same `Record`."""
 
 import csv
+import functools
 import hashlib
 import math
 import os
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -97,13 +100,19 @@ def summary(result: Result) -> dict[str, Any]:
     }
 
 
+@functools.singledispatch
 def fingerprint(problem: Problem) -> str:
     """A digest of the problem's numbers. Stored files hold it, so it must never change."""
-    A, digest = problem.A, hashlib.sha256()
-    for integers in ([*A.shape, problem.maximize], A.indptr, A.indices):
+    return fingerprint_in_pieces(problem, lambda name: [getattr(problem.A, name)])
+
+
+def fingerprint_in_pieces(problem: Problem, pieces: Callable[[str], Iterable[Any]]) -> str:
+    """`pieces(name)` gives that CSR array of the matrix, piece by piece."""
+    digest, sizes = hashlib.sha256(), [*problem.A.shape, problem.maximize]
+    for integers in chain([sizes], pieces("indptr"), pieces("indices")):
         digest.update(np.ascontiguousarray(integers, "<i8").data)
     sides = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
-    for reals in (A.data, problem.c, *sides, problem.offset):
+    for reals in chain(pieces("data"), (problem.c, *sides, problem.offset)):
         digest.update(np.ascontiguousarray(reals + 0.0, "<f8").data)  # adding turns -0 into 0
     return f"sha256:{digest.hexdigest()}"
 

@@ -5,6 +5,7 @@ raises `Violation` for whatever a device would reject, race on or silently get w
 holds what a test may set or count, and `Machine.cupy` is the module.
 """
 
+import copy
 import math
 import threading
 import weakref
@@ -77,6 +78,7 @@ class ndarray:
     def get(self):
         self._machine.check_reach(self._addresses, self._machine.stream("copy to host"))
         self._machine.counts["bytes to host"] += self._host.nbytes
+        self._stream._busy = False
         return self._host.copy()
 
     def set(self, arr):
@@ -84,6 +86,22 @@ class ndarray:
         if type(arr) is not np.ndarray or (arr.dtype, arr.shape) != (self.dtype, self._host.shape):
             raise Violation("set takes a NumPy array of the same type and shape")
         self._host[:] = arr
+
+    def __getitem__(self, key):
+        if type(key) is not slice or key.step is not None:
+            raise Violation("only contiguous slices are emulated")
+        view = copy.copy(self)
+        view._host, view._base = self._host[key], self
+        view.data = SimpleNamespace(ptr=view._host.ctypes.data if view._host.size else 0)
+        return view
+
+    @property
+    def __cuda_array_interface__(self):
+        """For MPI, which knows nothing of streams."""
+        if self._stream._busy:
+            raise Violation("device memory handed out while kernels may still be using it")
+        self._machine.counts["device buffers"] += 1
+        return self._host.__array_interface__
 
     def __array__(self, dtype=None, copy=None):
         raise Violation("a device array used as a host array")
@@ -96,7 +114,9 @@ class Graph:
         self._addresses = set().union(*(addresses for _, addresses in launches))
 
     def launch(self):
-        self._machine.check_reach(self._addresses, self._machine.stream("graph launch"))
+        stream = self._machine.stream("graph launch")
+        self._machine.check_reach(self._addresses, stream)
+        stream._busy = True
         for run in self._runs:
             run()
 
@@ -117,6 +137,7 @@ class RawKernel:
         machine.check_reach(addresses, stream)
         run = self._program.bind(self._name, grid[0], block[0], values)  # a copy, as in a graph
         if stream._captured is None:
+            stream._busy = True
             run()
         else:
             stream._captured.append((run, addresses))
@@ -140,7 +161,7 @@ def _module(machine):
     class Stream:
         def __init__(self, *, non_blocking=False):
             self._device, self._captured, self._before = current.device, None, []
-            self._non_blocking = non_blocking
+            self._non_blocking, self._busy = non_blocking, False
 
         def __enter__(self):
             if self._device != current.device:
@@ -154,7 +175,7 @@ def _module(machine):
             current.stream = self._before.pop()[1]
 
         def synchronize(self):
-            machine.stream("synchronisation")
+            machine.stream("synchronisation")._busy = False
 
         def begin_capture(self):
             if not self._non_blocking:

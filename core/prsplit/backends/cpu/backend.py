@@ -29,7 +29,7 @@ from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR
 from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
 from prsplit.clock import Clock
-from prsplit.model import LP, Point, Vector, dot, square
+from prsplit.model import ALONE, LP, Point, Vector, dot, square
 
 Sweeps = tuple[int, ...]
 
@@ -49,18 +49,29 @@ class CpuBackend:
         sweeps.MEASURE_COLUMNS,
     )
     _factor = NO_FACTOR
+    _ranks = ALONE
 
     def __init__(self, A: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock) -> None:
-        At = A.T.tocsr()
+        self._build(A, A.T.tocsr(), scheme, threads, clock)
+
+    def _build(
+        self, A: sp.csr_array, At: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock
+    ) -> None:
+        """Columns of either matrix beyond the other's rows stand for ghosts."""
+        x_ghosts, y_ghosts = A.shape[1] - At.shape[0], At.shape[1] - A.shape[0]
+        mixed = scheme.mixed_precision
         clock.poll()
         row_order, column_order = order_lines(A), order_lines(At)
         self._row_slot, self._column_slot = row_order.slot, column_order.slot
         clock.poll()
-        self._columns = build_side(At, column_order, self._row_slot, scheme.mixed_precision)
+        self._columns = build_side(
+            At, column_order, row_order.with_ghosts(y_ghosts), mixed, x_ghosts
+        )
         del At
         clock.poll()
-        self._rows = build_side(A, row_order, self._column_slot, scheme.mixed_precision)
-        self._x, self._y = self._columns.table, self._rows.table
+        self._rows = build_side(A, row_order, column_order.with_ghosts(x_ghosts), mixed, y_ghosts)
+        self._x = self._columns.table[:, : column_order.slots]
+        self._y = self._rows.table[:, : row_order.slots]
         self._team = Team(self._columns, self._rows, threads)
         self._scheme = scheme
         self._sigma, self._lam, self._t, self._unfolded = 1.0, 1.0, 0, 0
@@ -134,9 +145,9 @@ class CpuBackend:
             self._x[SENT] = self._x[PRODUCT]
             self._execute(_TIMES_A)
             p -= beta * before
-            alphas[k] = dot(p, q)
+            alphas[k] = self._ranks.total(dot(p, q))
             p -= alphas[k] * q
-            betas[k] = beta = math.sqrt(square(p))
+            betas[k] = beta = math.sqrt(self._ranks.total(square(p)))
             before[:] = q
             q[:] = p / beta if beta > 0 else 0.0
         return alphas, betas
@@ -151,4 +162,7 @@ class CpuBackend:
             *(self._t, self._unfolded, int(candidate)),
             *(scheme.halpern, scheme.refit_z, self._factor is not NO_FACTOR),
         )
+        self._run(sweeps, numbers)
+
+    def _run(self, sweeps: np.ndarray, numbers: Numbers) -> None:
         self._team.run(sweeps, self._factor, numbers)

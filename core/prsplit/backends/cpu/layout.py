@@ -4,6 +4,7 @@ A side's lines (rows of A, or of Aᵀ) are sorted by length and cut into slices 
 entries are interleaved and padded to the longest. Each line then has its own lane, and the product
 of a slice is a pack that the update takes straight from the registers. A very long line has a slice
 to itself, spread over all lanes. A line's place in this order is its slot; unused slots are inert.
+Under MPI, the slots are followed by ghosts: numbers from other ranks, which are only ever gathered.
 """
 
 from typing import NamedTuple
@@ -53,9 +54,13 @@ class Order(NamedTuple):
     start: NDArray[np.int64]
     lone: int
 
+    def with_ghosts(self, ghosts: int) -> NDArray[np.int32]:
+        """The place of each line, and then of each ghost."""
+        return np.append(self.slot, np.arange(self.slots, self.slots + ghosts, dtype=np.int32))
+
     @property
     def slots(self) -> int:
-        return (self.start.size - 1) * LANES
+        return _padded((self.start.size - 1) * LANES)
 
 
 def order_lines(matrix: sp.csr_array) -> Order:
@@ -74,7 +79,11 @@ def order_lines(matrix: sp.csr_array) -> Order:
 
 
 def build_side(
-    matrix: sp.csr_array, order: Order, other_slot: NDArray[np.int32], mixed_precision: bool
+    matrix: sp.csr_array,
+    order: Order,
+    other_slot: NDArray[np.int32],
+    mixed_precision: bool,
+    ghosts: int = 0,
 ) -> Side:
     """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table."""
     start = order.start
@@ -85,10 +94,11 @@ def build_side(
     count = int(np.clip(work[-1] // _BLOCK_WORK, 1, _MOST_BLOCKS))
     blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
     claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
-    table, table32 = _table(PRODUCT + 1, order.slots, np.float64), _table(0, 0, np.float32)
+    width = _padded(order.slots + ghosts)
+    table, table32 = _table(PRODUCT + 1, width, np.float64), _table(0, 0, np.float32)
     value32 = aligned_zeros(value.size if mixed_precision else 0, np.float32)
     if mixed_precision:
-        value32[:], table32 = value, _table(ANCHOR + 1, order.slots, np.float32)
+        value32[:], table32 = value, _table(ANCHOR + 1, width, np.float32)
     return Side(start, index, value, order.lone, blocks, claimed, sums, table, value32, table32)
 
 
@@ -99,9 +109,12 @@ def aligned_zeros(size: int, dtype: type) -> NDArray:
     return room[skip : skip + size]
 
 
-def _table(rows: int, slots: int, dtype: type) -> NDArray:
-    # An odd number of packs per row keeps the rows out of each other's cache sets.
-    width = (slots // LANES | 1) * LANES
+def _padded(slots: int) -> int:
+    # An odd number of packs per row keeps a table's rows out of each other's cache sets.
+    return (-(-slots // LANES) | 1) * LANES
+
+
+def _table(rows: int, width: int, dtype: type) -> NDArray:
     return aligned_zeros(rows * width, dtype).reshape(rows, width)
 
 

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu import kernels, offsets
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
 from prsplit.backends.cpu.kernels import NUMBERS, Numbers
-from prsplit.backends.cpu.layout import SENT, SIDE, Side
+from prsplit.backends.cpu.layout import ITERATE, PRODUCT, SENT, SIDE, Side
+from prsplit.backends.cpu.simd import LANES, store
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.jit import inner, kernel, reads
 
@@ -22,6 +23,9 @@ from prsplit.jit import inner, kernel, reads
 STEP_X, STEP_X32, CENTRE_X, FOLD_X, CANDIDATE_X, MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(7)
 STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, BASE_Y, MEASURE_ROWS, MULTIPLY_ROWS = range(7, 14)
 MULTIPLY_REFLECTION, SOLVE = range(14, 16)
+# For MPI. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT, and
+# MULTIPLY32 + row does so in single precision, into their ITERATE.
+MULTIPLY, MULTIPLY32, SWEEPS = (SOLVE + 1 + k * (PRODUCT + 1) for k in range(3))
 
 # About 20 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -68,8 +72,14 @@ def _run_block(
         kernels.measure_columns(side, other, block, p)
     elif sweep == SOLVE:
         solve_rows(factor, side.table)
+    elif sweep >= MULTIPLY32:
+        row = sweep - MULTIPLY32
+        for piece in range(first, last):
+            product = kernels.product_with(side.value32, side, piece, opposite.table32, row)
+            store(side.table32, ITERATE, piece * LANES, product)
     else:
         row = kernels.reflection_row(p) if sweep == MULTIPLY_REFLECTION else SENT
+        row = sweep - MULTIPLY if sweep >= MULTIPLY else row
         kernels.multiply(side, other, row, first, last)
 
 

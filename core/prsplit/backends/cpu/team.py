@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import Side, aligned_zeros
-from prsplit.backends.cpu.sweeps import SOLVE, block_count, execute
+from prsplit.backends.cpu.sweeps import SWEEPS, block_count, execute
 from prsplit.backends.cpu.triangular import Factor
 
 # With fewer blocks each in a step, threads lose more in meeting than they gain.
@@ -38,7 +38,7 @@ class Team:
         worthwhile = (columns.claimed.size + rows.claimed.size) // _BLOCKS_PER_THREAD
         self.size = min(worthwhile, threads or usable_cores()) if worthwhile > 1 else 1
         self._sides = columns, rows
-        self._blocks = np.array([block_count(sweep, columns, rows) for sweep in range(SOLVE + 1)])
+        self._blocks = np.array([block_count(sweep, columns, rows) for sweep in range(SWEEPS)])
         self._done = aligned_zeros(1, np.int64)
         self._target = 0
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []

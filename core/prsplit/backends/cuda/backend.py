@@ -20,17 +20,23 @@ class CudaBackend:
     """All device memory is taken here, so a solve that starts cannot run out of it."""
 
     def __init__(self, A: sp.csr_array, scheme: Scheme, gpu: Gpu, clock: Clock) -> None:
+        self._build(A, A.T.tocsr(), scheme, gpu, clock)
+
+    def _build(
+        self, A: sp.csr_array, AT: sp.csr_array, scheme: Scheme, gpu: Gpu, clock: Clock
+    ) -> None:
+        """Columns of either matrix beyond the other's rows stand for ghosts."""
+        x_ghosts, y_ghosts = A.shape[1] - AT.shape[0], AT.shape[1] - A.shape[0]
         self._gpu, self._scheme, self._clock = gpu, scheme, clock
         self._rho = np.float64(scheme.rho)
         self._graphs: dict[tuple[object, ...], Any] = {}
         unused = ("mean",) if scheme.halpern else ()
-        with gpu.active():
-            self._rows = Side(gpu, A, without=(*unused, "cost", "z", "base_product"))
-        clock.poll()
-        AT = A.T.tocsr()
         clock.poll()
         with gpu.active():
-            self._columns = Side(gpu, AT, without=unused)
+            self._rows = Side(gpu, A, (*unused, "cost", "z", "base_product"), y_ghosts)
+        clock.poll()
+        with gpu.active():
+            self._columns = Side(gpu, AT, unused, x_ghosts)
             self._epoch = gpu.zeros(3)  # σ, λσ and t
             self._sums = gpu.zeros(len(Sums._fields))
 
@@ -69,11 +75,11 @@ class CudaBackend:
     def point(self) -> Point:
         columns, rows = self._columns, self._rows
         with self._gpu.active():
-            return Point(columns["candidate"].get(), rows["candidate"].get(), columns["z"].get())
+            return Point(columns.read("candidate"), rows.read("candidate"), columns.read("z"))
 
     def ray(self) -> tuple[Vector, Vector]:
         with self._gpu.active():
-            return self._columns["scratch"].get(), self._rows["scratch"].get()
+            return self._columns.read("scratch"), self._rows.read("scratch")
 
     def lanczos(self, start: Vector, steps: int) -> tuple[Vector, Vector]:
         with self._gpu.active():
@@ -145,7 +151,10 @@ class CudaBackend:
     def _launch_lanczos(self) -> None:
         self._on_columns("lanczos_transpose", "iterate")
         self._on_rows("lanczos_alpha", "scratch", self._sums)
-        self._rows.add_up(self._sums, 0, 1)
+        self._add_up_lanczos(0)
         self._rows.each("lanczos_beta", self._sums)
-        self._rows.add_up(self._sums, 1, 2)
+        self._add_up_lanczos(1)
         self._rows.each("lanczos_shift", self._sums)
+
+    def _add_up_lanczos(self, k: int) -> None:
+        self._rows.add_up(self._sums, k, k + 1)

@@ -26,16 +26,22 @@ VECTORS = (
     *("lower", "upper", "weight", "iterate", "anchor", "base", "candidate", "scratch"),
     *("mean", "cost", "z", "base_product"),
 )
+GATHERED = ("iterate", "base", "candidate", "scratch")
 
 
 class Side:
-    """A CSR matrix with its rows in bins, and vectors with an entry per row: `side["iterate"]`."""
+    """A CSR matrix with its rows in bins, and vectors with an entry per row: `side["iterate"]`.
 
-    def __init__(self, gpu: Gpu, matrix: sp.csr_array, without: Collection[str]) -> None:
+    Under MPI, ghosts follow those entries: numbers from other ranks, which are only ever gathered.
+    """
+
+    def __init__(
+        self, gpu: Gpu, matrix: sp.csr_array, without: Collection[str], ghosts: int = 0
+    ) -> None:
         if max(matrix.shape) > MAX_SIZE:
             raise DeviceError(f"a GPU takes at most {MAX_SIZE:,} rows or columns; divide the model")
         self._gpu = gpu
-        size = matrix.shape[0]
+        size = self.size = matrix.shape[0]
         by_block, by_warp, by_thread = bins = _bins(np.diff(matrix.indptr))
         blocks = len(by_block) + _blocks(len(by_warp) * WARP) + _blocks(len(by_thread))
         # CUDA refuses an empty grid, and an idle block gives an empty side its sums of 0.
@@ -51,7 +57,10 @@ class Side:
             "order": gpu.upload(np.concatenate(bins), np.int32),
         }
         self._partial = gpu.zeros(MAX_SUMS * self._product_blocks)
-        self._vectors = {name: None if name in without else gpu.zeros(size) for name in VECTORS}
+        self._vectors = {
+            name: None if name in without else gpu.zeros(size + ghosts * (name in GATHERED))
+            for name in VECTORS
+        }
         self._matrix = _struct(
             **self._csr,
             block_rows=len(by_block),
@@ -63,9 +72,12 @@ class Side:
     def __getitem__(self, name: str) -> DeviceArray:
         return self._vectors[name]
 
+    def read(self, name: str) -> NDArray[np.float64]:
+        return self[name][: self.size].get()
+
     def write(self, **vectors: NDArray[np.float64]) -> None:
         for name, values in vectors.items():
-            self._gpu.write(self[name], values)
+            self._gpu.write(self[name][: self.size], values)
 
     def product(self, kernel: str, gathered: DeviceArray, *arguments: Any) -> None:
         """Launch a kernel that multiplies `gathered` by this side's matrix."""

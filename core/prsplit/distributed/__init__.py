@@ -1,0 +1,8 @@
+"""The solver over MPI, with each rank holding only its own rows. See docs/mpi.md.
+
+Importing this starts MPI, and makes an uncaught exception on one rank end the whole job.
+"""
+
+from prsplit.distributed.solver import solve
+
+__all__ = ["solve"]

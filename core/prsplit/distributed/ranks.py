@@ -1,0 +1,123 @@
+"""The ranks of one solve: their collective operations, their common limits and Ctrl-C."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from prsplit.clock import Budget, Stop
+from prsplit.distributed.link import MPI, ROOM, Link, pkl5
+from prsplit.errors import InputError
+from prsplit.model import Ranks, Vector
+from prsplit.result import Status
+
+# Checks bring the stop flags with them. Only where they are further apart than this many seconds
+# do the ranks meet for the flags alone.
+_PATIENCE = 0.5
+
+
+class MpiRanks(Ranks):
+    """MPI gives all ranks the same bits from an Allreduce."""
+
+    def __init__(self, link: Link) -> None:
+        self.link, self.rank, self.size = link, link.rank, link.size
+        self._objects = pkl5.Intracomm(link.comm)  # sends arrays of any size without a copy
+
+    def sum(self, values: Vector) -> Vector:
+        if len(values) <= ROOM:
+            return self.link.meet(f"sum {len(values)}", values)
+        return self._reduce("sum", np.array(values, np.float64), MPI.SUM)
+
+    def max(self, values: Vector) -> Vector:
+        # What MPI's maximum makes of a NaN depends on the order.
+        return self._reduce("max", np.where(np.isnan(values), np.inf, values), MPI.MAX)
+
+    def before(self, count: int) -> int:
+        counts = np.zeros(self.size)
+        counts[self.rank] = count
+        return int(self.sum(counts)[: self.rank].sum())
+
+    def everyones(self, item: Any) -> list[Any]:
+        """Each rank's small item, on all ranks."""
+        return self._collective("allgather", self.link.comm.allgather, item)
+
+    def deal(self, items: dict[int, Any]) -> dict[int, Any]:
+        """Send each item to the rank that is its key, and return those that came, by sender."""
+        listed = [items.get(rank) for rank in range(self.size)]
+        received = self._collective("alltoall", self._objects.alltoall, listed)
+        return {rank: item for rank, item in enumerate(received) if item is not None}
+
+    def _collective(self, purpose: str, operation: Callable[[Any], Any], argument: Any) -> Any:
+        self.link.meet(purpose)
+        with self.link.committed():
+            return operation(argument)
+
+    def _reduce(self, purpose: str, values: Vector, operation: Any) -> Vector:
+        link = self.link
+        link.meet(f"{purpose} {values.size}")
+        with link.committed():
+            link.wait([link.comm.Iallreduce(MPI.IN_PLACE, values, operation)], values.nbytes)
+        return values
+
+
+@contextmanager
+def together(comm: Any = None) -> Iterator[MpiRanks]:
+    """The ranks of `comm`, for a block in which a failure or Ctrl-C on one reaches all."""
+    comm = MPI.COMM_WORLD if comm is None else comm
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise InputError(f"comm must be an mpi4py intracommunicator, not {comm!r}")
+    link = Link(comm)
+    with _deferred_interrupt(link), link.opened():
+        yield MpiRanks(link)
+
+
+@contextmanager
+def _deferred_interrupt(link: Link) -> Iterator[None]:
+    """Ctrl-C only raises this rank's flag."""
+    previous = signal.getsignal(signal.SIGINT)
+    if not callable(previous) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def defer(number: int, frame: Any) -> None:
+        try:
+            previous(number, frame)
+        except KeyboardInterrupt:
+            link.interrupted = True
+
+    signal.signal(signal.SIGINT, defer)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+class SharedBudget(Budget):
+    """`poll` goes by the flags of the last meeting, so it stops all ranks at the same call."""
+
+    def __init__(self, link: Link, time_limit: float, iteration_limit: int | None) -> None:
+        super().__init__(time_limit, iteration_limit)
+        self._link, link.expired = link, lambda: self.elapsed() >= time_limit
+        self._seen, self._polls = link.meetings, 0  # the last meeting, and the polls since
+        self._pace = math.inf  # seconds between polls, the same figure on all ranks
+
+    def poll(self) -> None:
+        link = self._link
+        if link.meetings == self._seen and (not self._polls or self._overdue()):
+            link.meet("poll")
+        if link.meetings != self._seen:
+            if link.meetings == self._seen + 1 and self._polls:
+                self._pace = link.agreed.seconds / link.size / self._polls
+            self._seen, self._polls = link.meetings, 0
+        self._polls += 1
+        if link.agreed.interrupted:
+            raise Stop(Status.INTERRUPTED)
+        if link.agreed.expired:
+            raise Stop(Status.TIME_LIMIT)
+
+    def _overdue(self) -> bool:
+        return self._polls * self._pace > _PATIENCE

@@ -1,0 +1,83 @@
+"""Real mpiexec jobs. The process of the tests never starts MPI itself."""
+
+import importlib.util
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import prsplit
+from benchmarks.mpi import mpiexec as find_mpiexec
+from tests.backends.needs import need, need_emulator
+from tests.distributed.models import MODELS
+
+ROOT = Path(__file__).parents[2]
+TIME_OUT = 300  # seconds, after which a job has hung
+
+GROUPS = {
+    1: ["answers"],
+    2: ["answers", "troubles"],
+    3: ["answers", "stages", "commands"],
+    4: ["answers", "troubles"],
+    "gpus": ["gpus"],
+}
+
+TWICE = "ROWS\n N cost\n L a\n L b\nCOLUMNS\n x a 1 b 1\n x b 2\nENDATA\n"
+INFEASIBLE = "Minimize\n x\nSubject To\n a: x + y <= 1\n b: y + z >= 3\n c: z - x <= 1\nEnd\n"
+
+
+@pytest.fixture(scope="session")
+def mpiexec():
+    """mpiexec(ranks, *arguments) runs Python on that many ranks."""
+    found = importlib.util.find_spec("mpi4py") and find_mpiexec()
+    need(found, "mpi4py and mpiexec: pip install 'prsplit[mpi-check]'")
+    prsplit.solve(MODELS["wide"](), iteration_limit=1)  # or every rank would compile the kernels
+
+    def run(ranks, *arguments):
+        command = [found, "-n", str(ranks), sys.executable, *map(str, arguments)]
+        env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, cwd=ROOT, env=env, text=True, **pipes) as job:
+            try:
+                out, err = job.communicate(timeout=TIME_OUT)
+            except subprocess.TimeoutExpired:
+                job.terminate()  # which mpiexec passes on to its ranks
+                pytest.fail("the job hung:\n" + "".join(job.communicate())[-2000:])
+        return subprocess.CompletedProcess(command, job.returncode, out, err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    """The files of the jobs."""
+    folder = tmp_path_factory.mktemp("mpi")
+    prsplit.write(MODELS["maximising"](), folder / "model.mps")
+    problem = prsplit.read(folder / "model.mps")
+    prsplit.write_solution(folder / "single.json", problem, prsplit.solve(problem))
+    (folder / "twice.mps").write_text(TWICE)
+    (folder / "infeasible.lp").write_text(INFEASIBLE)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def outcomes(mpiexec, folder):
+    """outcomes(job, case) lists what each rank returned or raised in a case of job.py."""
+    jobs = {}
+
+    def get(job, case):
+        if job == "gpus":
+            need_emulator()
+        if job not in jobs:
+            jobs[job], ranks = None, 2 if job == "gpus" else job
+            done = mpiexec(ranks, "-m", "tests.distributed.job", folder, *GROUPS[job])
+            assert done.returncode == 0, done.stdout[-500:] + done.stderr
+            saved = [folder / f"rank{rank}.pickle" for rank in range(ranks)]
+            jobs[job] = [pickle.loads(file.read_bytes()) for file in saved]
+        assert jobs[job], "the job failed in an earlier test"
+        return [rank[case] for rank in jobs[job]]
+
+    return get

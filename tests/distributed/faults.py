@@ -1,0 +1,34 @@
+"""The faults that the jobs bring about on their last rank."""
+
+import numpy as np
+
+# A function, and which call of it. The last two come after the iteration.
+STAGES = [
+    ("starting_pair", 1),
+    ("equilibrate", 1),
+    ("Magnitudes._reduce", 3),
+    ("assemble", 2),
+    ("build_side", 3),
+    ("Halo.refresh", 4),  # in the norm estimate
+    ("Halo.refresh", 61),  # between the halves of a step
+    ("DistributedBackend.measure", 1),
+    ("DistributedBackend.measure_ray", 1),
+    ("DistributedBackend._whole", 2),
+    ("Log.finish", 1),
+]
+
+# Changes to the problem, settings, and what all ranks must say.
+BAD_INPUT = {
+    "setting": ({}, {"tol": -1}, "tol must be a number between 0 and 1"),
+    "warm start": ({}, {"warm_start": (np.nan, None)}, "warm_start's x[0] is NaN"),
+    "other tol": ({}, {"tol": 0.5}, "tol must be the same on all ranks, but is 1e-08 on rank 0"),
+    "other start": ({}, {"warm_start": (1, None)}, "warm_start's x must be the same on all ranks"),
+    "other costs": ({"c": 1.0}, {}, "c must be the same on all ranks, but differs between ranks"),
+    "other bounds": ({"upper": -5.0}, {}, "upper must be the same on all ranks"),
+    "other sense": ({"maximize": True}, {}, "maximize must be the same on all ranks"),
+    "other columns": (
+        {"c": [1.0], "A": None, "row_lower": 0, "row_upper": 0, "lower": 0, "upper": 1},
+        {},
+        "the number of columns must be the same on all ranks, but is 20 on rank 0 and 1 on",
+    ),
+}

@@ -1,0 +1,277 @@
+"""What the ranks of one mpiexec job do. Each saves what came of every case, for the tests to judge.
+
+Starting a rank costs more than a case does, so there is one job for each number of ranks.
+"""
+
+import io
+import pickle
+import signal
+import sys
+from collections import Counter
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+from mpi4py import MPI
+
+from benchmarks.mpi import count_traffic
+from prsplit import cli, distributed
+from prsplit.backends import devices
+from prsplit.distributed import cuda, device, files, partition
+from prsplit.distributed.link import Link
+from prsplit.lp import loop
+from tests.backends.emulation.double import Machine
+from tests.distributed import faults
+from tests.distributed.models import CASES, FIXED, ITERATES, MODELS, SOLVES, TOL, rows_of
+
+WORLD = MPI.COMM_WORLD
+RANK, SIZE = WORLD.rank, WORLD.size
+LAST = RANK == SIZE - 1
+ENDLESS = {"tol": 1e-300, "method": "epr"}
+
+
+def solve(model, first_is_empty=False, changes=None, **settings):
+    rows = rows_of(MODELS[model](), RANK, SIZE, first_is_empty, **(changes or {}))
+    return distributed.solve(rows, **settings)
+
+
+def on_last(changes=None, **settings):
+    return solve("scattered", changes=changes, **settings) if LAST else solve("scattered")
+
+
+@contextmanager
+def at_call(function, number, action):
+    """On the last rank, act at the start of that call of a function in prsplit."""
+    calls = Counter()
+
+    def watch(frame, event, _):
+        code = frame.f_code
+        if event == "call" and code.co_qualname == function and "prsplit" in code.co_filename:
+            calls[function] += 1
+            if calls[function] == number:
+                action()
+
+    sys.setprofile(watch if LAST else None)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
+
+
+def throw(error):
+    raise error
+
+
+def press_ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+def upset(stage, action, **settings):
+    with at_call(*stage, action):
+        return solve("scattered", **settings)
+
+
+def callbacks():
+    """Rank 0 alone asks for the point, and the last rank alone stops the solve."""
+    seen = []
+
+    def callback(progress):
+        if RANK == 0:
+            seen.append((progress.point(), progress.point()))
+        return LAST and progress.iteration >= 48
+
+    return solve("scattered", callback=callback if RANK == 0 or LAST else None), seen
+
+
+def warm_start():
+    first = solve("wide", tol=TOL)
+    return solve("wide", tol=TOL, warm_start=first)
+
+
+def one_log():
+    log = io.StringIO()
+    return solve("scattered", log=log, iteration_limit=1), log.getvalue()
+
+
+def halves():
+    comm = WORLD.Split(RANK % 2)
+    rows = rows_of(MODELS["infeasible" if RANK % 2 else "wide"](), comm.rank, comm.size)
+    return distributed.solve(rows, comm, tol=TOL)
+
+
+def traffic(model):
+    """The bytes that each iteration sends to MPI, beside the benchmark's count."""
+    problem, sent, exchange = MODELS[model](), [], Link.exchange
+
+    def spy(link, parcels, size):
+        sent.append([out.nbytes for _, out, _ in parcels if out.dtype == np.float32])
+        exchange(link, parcels, size)
+
+    first, end = partition.divide_rows(np.diff(problem.A.indptr), SIZE)[RANK : RANK + 2]
+    own = {name: getattr(problem, name)[first:end] for name in ("A", "row_lower", "row_upper")}
+    with patch.object(Link, "exchange", spy):
+        distributed.solve(rows_of(problem, 0, 1, **own), iteration_limit=2)
+    numbers, neighbours = count_traffic(problem.A, SIZE)
+    return sum(map(sum, sent)) / 2, max(map(len, sent)), 4 * numbers[RANK], neighbours[RANK]
+
+
+def meetings():
+    """What the ranks meet for from the first check on, with a poll before every step."""
+    purposes, meet = [], Link.meet
+
+    def spy(link, purpose, values=()):
+        purposes.append(purpose)
+        return meet(link, purpose, values)
+
+    with (
+        patch.object(Link, "meet", spy),
+        patch.object(loop, "_WORK_PER_POLL", 1),
+        patch("prsplit.distributed.ranks._PATIENCE", 1e9),
+    ):
+        result = solve("scattered", iteration_limit=96, **ENDLESS)
+    return len(result.history), purposes[purposes.index("sum 12") :]
+
+
+def long_wait_for_a_check():
+    with patch.object(loop, "SPACING", (10**9, 0, 10**9)), patch.object(loop, "_WORK_PER_POLL", 1):
+        return upset(("DistributedBackend.run", 3), press_ctrl_c, **ENDLESS)
+
+
+def threads():
+    given, build = [], device.CpuShare
+
+    def spy(rows, columns, scheme, threads, ranks):
+        given.append(threads)
+        return build(rows, columns, scheme, threads, ranks)
+
+    with patch.object(device, "usable_cores", lambda: 6), patch.object(device, "CpuShare", spy):
+        solve("scattered", iteration_limit=0)
+    return given
+
+
+MACHINE = Machine(devices=2)
+
+
+def on_gpus(model, direct=False, capacity=np.inf, **settings):
+    MACHINE.counts.clear()
+    with (
+        patch.object(devices, "_has_driver", lambda: True),
+        patch.object(devices, "_import_cupy", lambda: MACHINE.cupy),
+        patch.object(devices, "GPU_NONZEROS", 0),
+        patch.object(cuda, "mpi_takes_device_buffers", lambda: direct),
+        patch.object(MACHINE, "capacity", capacity if LAST else np.inf),
+    ):
+        return solve(model, **{"device": "cuda"} | settings), MACHINE.counts.copy()
+
+
+def command(*arguments):
+    """The exit status, the two streams, and the nonzeros that this rank's reader kept."""
+    kept, spread = [], files.SpreadModel.__init__
+
+    def spy(model, share, ranks):
+        kept.append(share.A.nnz)
+        spread(model, share, ranks)
+
+    with (
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as err,
+        patch.object(files.SpreadModel, "__init__", spy),
+    ):
+        status = cli.main(["solve", *map(str, arguments), "--mpi", "--tol", str(TOL)])
+    return status, out.getvalue(), err.getvalue(), kept
+
+
+def interrupted_command(stage, *arguments):
+    with at_call(*stage, press_ctrl_c):
+        return command(*arguments)
+
+
+def answers():
+    for name, (model, settings, _) in ITERATES.items():
+        yield f"iterates {name}", partial(solve, model, **settings)
+    for model in SOLVES:
+        yield f"solve {model}", partial(solve, model, tol=TOL)
+    yield "empty rank", partial(solve, "scattered", first_is_empty=True, **FIXED)
+    yield "threads", threads
+    for model in ("wide", "tall", "banded"):
+        yield f"traffic {model}", partial(traffic, model)
+
+
+def troubles():
+    yield "time limit", lambda: solve("scattered", time_limit=0.2 if LAST else None, **ENDLESS)
+    yield "no time", lambda: on_last(time_limit=0)
+    yield "callbacks", callbacks
+    yield "callback raises", partial(on_last, callback=lambda _: throw(ValueError("oops")))
+    yield "callback interrupts", partial(on_last, callback=lambda _: throw(KeyboardInterrupt()))
+    yield "not a problem", lambda: distributed.solve(None) if LAST else solve("scattered")
+    for name, (changes, settings, _) in faults.BAD_INPUT.items():
+        yield f"bad {name}", partial(on_last, changes, **settings)
+    yield "crossed", partial(on_last, {"row_lower": 100.0, "row_upper": -100.0})
+    yield "exception", partial(upset, ("Halo.refresh", 70), partial(throw, OSError("oops")))
+    yield "Ctrl-C", partial(upset, ("Halo.refresh", 70), press_ctrl_c, **ENDLESS)
+
+
+def stages():
+    for stage in faults.STAGES:
+        fail = partial(throw, ZeroDivisionError("oops"))
+        yield f"exception {stage}", partial(upset, stage, fail, iteration_limit=30)
+    for stage in faults.STAGES[:-2]:
+        yield f"Ctrl-C {stage}", partial(upset, stage, press_ctrl_c, **ENDLESS)
+    # The pipeline catches this on the one rank, which then goes its own way.
+    yield "out of step", partial(upset, ("Halo.refresh", 130), partial(throw, KeyboardInterrupt()))
+    yield "long wait", long_wait_for_a_check
+    yield "meetings", meetings
+    yield "warm start", warm_start
+    yield "log", one_log
+    yield "halves", halves
+
+
+def commands(folder):
+    model, saved = folder / "model.mps", folder / "saved.npz"
+    outputs = "-o", folder / "out.csv", "--log", folder / "log", "--json"
+    yield "command", partial(command, model, *outputs)
+    every_check = "--checkpoint", saved, "--checkpoint-interval", 0
+    yield "checkpoint", partial(command, model, *every_check, "--iteration-limit", 48, "-q")
+    yield "resume", partial(command, model, "--warm-start", folder / "single.json", "--json")
+    yield "other model", partial(command, folder / "infeasible.lp", "--warm-start", saved)
+    yield "LP file", partial(command, folder / "infeasible.lp", "-o", folder / "ray.json", "-q")
+    yield "warning", partial(command, CASES / "m_integer_markers.mps", "--relax", "-q")
+    yield "bad file", partial(command, folder / "twice.mps")
+    yield "bad flag", partial(command, model, "--rho", 3)
+    yield "Ctrl-C reading", partial(interrupted_command, ("Columns.read", 1), model)
+    early = ("DistributedBackend.run", 1), model, "-o", folder / "early.json", "-q"
+    yield "Ctrl-C solving", partial(interrupted_command, *early)
+
+    def crash():
+        with at_call("DistributedBackend.run", 2, partial(throw, MemoryError())):
+            return command(model, "--checkpoint", folder / "crash.npz", *every_check[2:], "-q")
+
+    yield "crash", crash
+
+
+def gpus():
+    for direct in (False, True):
+        yield f"gpu {direct}", partial(on_gpus, "wide", direct, **FIXED)
+        yield f"gpu, empty {direct}", partial(on_gpus, "tall", direct, first_is_empty=True, **FIXED)
+    yield "gpu infeasible", partial(on_gpus, "infeasible", True)
+    yield "gpu full", partial(on_gpus, "wide", capacity=0)
+    yield "gpu full, auto", partial(on_gpus, "wide", capacity=0, device="auto", **FIXED)
+
+
+def main(folder, *groups):
+    known = {"answers": answers, "troubles": troubles, "stages": stages, "gpus": gpus}
+    known["commands"] = partial(commands, folder)
+    outcomes = {}
+    for name, case in (pair for group in groups for pair in known[group]()):
+        print(RANK, name, flush=True)  # shows where a job hung
+        try:
+            outcomes[name] = case()
+        except BaseException as error:
+            outcomes[name] = error
+    (folder / f"rank{RANK}.pickle").write_bytes(pickle.dumps(outcomes))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), *sys.argv[2:])

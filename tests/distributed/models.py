@@ -1,0 +1,72 @@
+"""Tiny models, and ways to divide their rows. Both the jobs and the tests build them."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+import prsplit
+from benchmarks.generators import energy, transport
+from prsplit import Problem
+
+CASES = Path(__file__).parents[1] / "cases"
+
+
+def scattered(m=14, n=20, maximize=False):
+    """Feasible and bounded, with no locality, an empty row and an empty column."""
+    random = np.random.default_rng(1)
+    A = random.normal(size=(m, n)) * (random.random((m, n)) < 0.4)
+    A[2] = A[:, 2] = 0
+    middle = A @ random.random(n)
+    lower = np.where(np.arange(m) % 3 == 0, -np.inf, middle - np.arange(m) % 2)
+    return Problem(random.normal(size=n), A, lower, middle, -1, 2, offset=3, maximize=maximize)
+
+
+def infeasible():
+    """Supply falls short of demand, so the proof takes every row."""
+    p = transport(32)
+    sides = p.row_upper * np.repeat([1, 1.3], 4)
+    return Problem(p.c, p.A, sides, sides)
+
+
+def unbounded():
+    A = sp.eye_array(4, 5) - sp.eye_array(4, 5, k=1)
+    return Problem([-1, 0, 0, 0, 0], A, row_upper=1)
+
+
+MODELS = {
+    "scattered": scattered,
+    "maximising": lambda: scattered(maximize=True),
+    "wide": lambda: transport(200),  # folds the blocks for A x
+    "tall": lambda: scattered(60, 6),  # and those for A'y
+    "banded": lambda: energy(1500),
+    "large": lambda: energy(150_000),  # enough for two threads
+    "infeasible": infeasible,
+    "unbounded": unbounded,
+    "no rows": lambda: prsplit.read(CASES / "s_no_rows.mps"),
+    "no columns": lambda: prsplit.read(CASES / "s_no_columns.mps"),
+}
+
+FIXED = {"sigma": 1.0, "iteration_limit": 30}
+# Model, settings, and the tolerance: round-off in double precision, or in single.
+ITERATES = {
+    "scattered": ("scattered", FIXED, 1e-11),
+    "wide": ("wide", FIXED, 1e-11),
+    "tall": ("tall", FIXED | {"method": "edr"}, 1e-11),
+    "Halpern": ("banded", FIXED | {"method": "hpr"}, 1e-11),
+    "threads": ("large", FIXED | {"threads": 2, "iteration_limit": 5}, 1e-11),
+    "single, wide": ("wide", {"iteration_limit": 30}, 1e-4),
+    "single, Halpern": ("tall", {"iteration_limit": 30, "method": "hpr"}, 1e-4),
+}
+SOLVES = ("maximising", "wide", "infeasible", "unbounded", "no rows", "no columns")
+TOL = 1e-6
+
+
+def rows_of(problem, rank, ranks, first_is_empty=False, **changes):
+    if first_is_empty and ranks > 1:
+        rank, ranks = rank - 1, ranks - 1
+    m = problem.A.shape[0]
+    own = slice(m * max(rank, 0) // ranks, m * (rank + 1) // ranks)
+    fields = vars(problem) | {"row_names": None}
+    fields |= {name: fields[name][own] for name in ("A", "row_lower", "row_upper")}
+    return Problem(**fields | changes)

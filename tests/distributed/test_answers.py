@@ -1,0 +1,99 @@
+"""On 1 to 4 ranks, the solver does what it does in one process."""
+
+import re
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.optimize import linear_sum_assignment
+
+from tests import verifier
+from tests.distributed.models import FIXED, ITERATES, MODELS, SOLVES, TOL
+from tests.distributed.results import alone, assert_same_point, joined
+
+on_any_ranks = pytest.mark.parametrize("ranks", [1, 2, 3, 4])
+
+
+@on_any_ranks
+@pytest.mark.parametrize("case", ITERATES)
+def test_the_iterates_are_those_of_one_process(outcomes, ranks, case):
+    model, settings, tolerance = ITERATES[case]
+    found = joined(outcomes(ranks, f"iterates {case}"))
+    assert_same_point(found, alone(MODELS[model](), **settings), tolerance)
+
+
+@on_any_ranks
+@pytest.mark.parametrize("model", SOLVES)
+def test_whole_solves_agree_and_pass_the_verifier(outcomes, ranks, model):
+    problem, found = MODELS[model](), joined(outcomes(ranks, f"solve {model}"))
+    expected = alone(problem, tol=TOL)
+    assert found.status == expected.status
+    if model == "infeasible":
+        verifier.assert_infeasible(problem, found)
+        assert re.search(r"weighs most on (row [0-7],? ){5}\(of 8 rows\)", found.message)
+    elif model == "unbounded":
+        verifier.assert_unbounded(problem, found, TOL)
+    else:
+        verifier.assert_optimal(problem, found, TOL)
+        assert found.objective == approx(expected.objective, rel=10 * TOL)
+
+
+@on_any_ranks
+def test_a_rank_may_have_no_rows(outcomes, ranks):
+    results = outcomes(ranks, "empty rank")
+    assert ranks == 1 or results[0].y.size == 0
+    assert_same_point(joined(results), alone(MODELS["scattered"](), **FIXED), 1e-11)
+
+
+@on_any_ranks
+def test_the_ranks_share_their_nodes_cores(outcomes, ranks):
+    assert outcomes(ranks, "threads") == [[6 // ranks]] * ranks
+
+
+@on_any_ranks
+@pytest.mark.parametrize("model", ["wide", "tall", "banded"])
+def test_the_benchmark_counts_the_bytes_that_are_sent(outcomes, ranks, model):
+    for sent, neighbours, *counted in outcomes(ranks, f"traffic {model}"):
+        assert [sent, neighbours] == counted
+        assert (sent > 0) == (ranks > 1)
+
+
+def test_long_lines_are_summed_before_they_are_sent(outcomes):
+    for model in ("wide", "tall"):  # a number each way for each row, or column
+        sent = sum(rank[0] for rank in outcomes(2, f"traffic {model}"))
+        assert sent <= 2 * 4 * min(MODELS[model]().A.shape)
+
+
+def test_a_check_takes_one_reduction_and_a_poll_none(outcomes):
+    for checks, purposes in outcomes(3, "meetings"):
+        assert purposes.count("sum 12") == checks > 1
+        assert "poll" not in purposes
+        last = len(purposes) - purposes[::-1].index("sum 12")
+        assert set(purposes[:last]) == {"sum 12", "sum 7"}  # the rarer search for a ray
+
+
+def test_a_result_is_a_warm_start(outcomes):
+    result = joined(outcomes(3, "warm start"))
+    assert (result.status, result.iterations) == ("optimal", 0)
+
+
+def test_there_is_one_log_and_it_describes_the_whole(outcomes):
+    first, *others = (log for _, log in outcomes(3, "log"))
+    assert f"14 rows, 20 columns, {MODELS['scattered']().A.nnz} nonzeros" in first
+    assert "3 MPI ranks" in first and others == ["", ""]
+
+
+def test_communicators_solve_side_by_side(outcomes):
+    results = outcomes(3, "halves")
+    verifier.assert_optimal(MODELS["wide"](), joined(results[::2]), TOL)
+    verifier.assert_infeasible(MODELS["infeasible"](), results[1])
+
+
+def test_the_example(mpiexec):
+    done = mpiexec(2, "examples/transport_mpi.py", 12)
+    assert done.returncode == 0, done.stderr
+    sources, targets = np.random.default_rng(0).random((2, 12, 2))
+    cost = ((sources[:, None] - targets) ** 2).sum(axis=2)
+    printed = re.findall(r"^(?:Cost of|Sum of).*: (.*)$", done.stdout, re.MULTILINE)
+    least = cost[linear_sum_assignment(cost)].sum()
+    assert list(map(float, printed)) == approx([least, least], abs=2e-4)
