@@ -21,6 +21,9 @@ from benchmarks.generators import GENERATORS
 from benchmarks.iteration import WHOLE_MATRIX
 from benchmarks.tables import table
 from prsplit import Problem
+from prsplit.clock import Clock
+from prsplit.lp.methods import Method
+from prsplit.settings import Settings
 
 # prsplit.distributed is imported late, so that the process that calls mpiexec has not started MPI.
 
@@ -85,10 +88,12 @@ def speed(nonzeros: int, iterations: int) -> None:
             del problem
             jobs = [_job(k + 1, folder, iterations * (k < TIMED_RANKS)) for k in range(MOST_RANKS)]
         for ranks, (step, matrix, peak) in enumerate(jobs, 1):
-            timed = [f"{1e3 * step:.2f}", f"{jobs[0][0] / step:.2f}"] if step else ["", ""]
-            memory = [f"{matrix / 1e6:,.1f}", f"{jobs[0][1] / matrix:.2f}", f"{peak / 1e6:,.0f}"]
-            rows.append([name, size, ranks, *timed, *memory])
-    header = ["ms/iteration", "speed-up", "matrix MB", "times smaller", "peak MB"]
+            memory = [f"{matrix / 1e6:,.1f}", f"{jobs[0][1] / matrix:.2f}"]
+            timed = ["", "", ""]
+            if step:
+                timed = [f"{1e3 * step:.2f}", f"{jobs[0][0] / step:.2f}", f"{peak / 1e6:,.0f}"]
+            rows.append([name, size, ranks, *memory, *timed])
+    header = ["matrix MB", "times smaller", "ms/iteration", "speed-up", "peak MB"]
     print(table(["model", "nonzeros", "ranks", *header], rows))
 
 
@@ -103,6 +108,7 @@ def rank(folder: Path, iterations: int) -> None:
     from mpi4py import MPI
 
     from prsplit.distributed import cpu, device, solve
+    from prsplit.distributed.ranks import together
 
     comm, held = MPI.COMM_WORLD, []
     rows = _own_rows(folder, comm.rank, comm.size)
@@ -110,17 +116,24 @@ def rank(folder: Path, iterations: int) -> None:
     class Weighed(cpu.CpuShare):
         def __init__(self, *arguments: Any) -> None:
             super().__init__(*arguments)
+            held.clear()  # rescaling builds it anew
             for side in (self._rows, self._columns, *(halo.outbox for halo in self._halos)):
                 held.extend(a.nbytes for a in (side.start, side.index, side.value, side.value32))
 
     device.CpuShare = Weighed  # type: ignore[misc]
-    result = solve(rows, iteration_limit=iterations, threads=1, device="cpu", **WHOLE_MATRIX)
-    A, step = rows.A, 0.0
-    if iterations:  # from the first check to the last, which leaves out the final verification
-        first, last = result.history[0], result.history[-1]
-        step = (last.time - first.time) / (last.iteration - first.iteration)
+    A, step, peak = rows.A, 0.0, 0
+    settings = WHOLE_MATRIX | {"threads": 1, "device": "cpu"}
+    if iterations:
+        # From the first check to the last, which leaves out set-up and the final verification.
+        first, *_, last = solve(rows, iteration_limit=iterations, **settings).history
+        step, peak = (last.time - first.time) / (last.iteration - first.iteration), _peak_bytes()
+    else:  # build the back end, and no more
+        with together() as ranks:
+            checked = Settings.of(settings)
+            where = device.DistributedDevice(checked, A.nnz, ranks)
+            where.backend(A, Method.of(checked).scheme, Clock())
     matrix = sum(held) + A.indptr.nbytes + A.indices.nbytes + 2 * A.data.nbytes  # and scaled
-    worst = [comm.allreduce(figure, MPI.MAX) for figure in (step, matrix, _peak_bytes())]
+    worst = [comm.allreduce(figure, MPI.MAX) for figure in (step, matrix, peak)]
     if comm.rank == 0:
         print(json.dumps(worst))
 
@@ -147,7 +160,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.mpi", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="{speed,traffic}")
     timed = commands.add_parser("speed", help="time 1 and 2 ranks, and weigh 1 to 4")
-    timed.add_argument("--iterations", type=int, default=216, help="(default: 216)")
+    timed.add_argument("--iterations", type=int, default=168, help="(default: 168)")
     counted = commands.add_parser("traffic", help="count the bytes for 2 to 1,024 ranks")
     counted.add_argument("models", nargs="+", help="files, or " + " or ".join(GENERATORS))
     for command in (timed, counted):
@@ -160,8 +173,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         rank(args.folder, args.iterations)
     elif args.command == "traffic":
         traffic(args.models, int(args.nonzeros))
-    elif args.iterations < 48:
-        parser.error("--iterations must be at least 48, to span two checks")
+    elif args.iterations < 64:
+        parser.error("--iterations must be at least 64, to span two checks")
     else:
         speed(int(args.nonzeros), args.iterations)
 

@@ -24,7 +24,7 @@ from prsplit.distributed.link import Link
 from prsplit.lp import loop
 from tests.backends.emulation.double import Machine
 from tests.distributed import faults
-from tests.distributed.models import CASES, FIXED, ITERATES, MODELS, SOLVES, TOL, rows_of
+from tests.distributed.models import CASES, FIXED, ITERATES, MODELS, RESCALED, SOLVES, TOL, rows_of
 
 WORLD = MPI.COMM_WORLD
 RANK, SIZE = WORLD.rank, WORLD.size
@@ -68,9 +68,9 @@ def press_ctrl_c():
     signal.raise_signal(signal.SIGINT)
 
 
-def upset(stage, action, **settings):
+def upset(stage, action, model="scattered", **settings):
     with at_call(*stage, action):
-        return solve("scattered", **settings)
+        return solve(model, **settings)
 
 
 def callbacks():
@@ -80,9 +80,9 @@ def callbacks():
     def callback(progress):
         if RANK == 0:
             seen.append((progress.point(), progress.point()))
-        return LAST and progress.iteration >= 48
+        return LAST and progress.iteration >= 96
 
-    return solve("scattered", callback=callback if RANK == 0 or LAST else None), seen
+    return solve("scattered", callback=callback if RANK == 0 or LAST else None, **ENDLESS), seen
 
 
 def warm_start():
@@ -130,12 +130,15 @@ def meetings():
         patch.object(loop, "_WORK_PER_POLL", 1),
         patch("prsplit.distributed.ranks._PATIENCE", 1e9),
     ):
-        result = solve("scattered", iteration_limit=96, **ENDLESS)
+        result = solve("scattered", iteration_limit=160, **ENDLESS)
     return len(result.history), purposes[purposes.index("sum 12") :]
 
 
 def long_wait_for_a_check():
-    with patch.object(loop, "SPACING", (10**9, 0, 10**9)), patch.object(loop, "_WORK_PER_POLL", 1):
+    with (
+        patch.object(loop.Loop, "_spacing", lambda _: 10**9),
+        patch.object(loop, "_WORK_PER_POLL", 1),
+    ):
         return upset(("DistributedBackend.run", 3), press_ctrl_c, **ENDLESS)
 
 
@@ -214,15 +217,19 @@ def troubles():
 
 
 def stages():
+    def fail():
+        raise ZeroDivisionError("oops")
+
     for stage in faults.STAGES:
-        fail = partial(throw, ZeroDivisionError("oops"))
         yield f"exception {stage}", partial(upset, stage, fail, iteration_limit=30)
     for stage in faults.STAGES[:-2]:
         yield f"Ctrl-C {stage}", partial(upset, stage, press_ctrl_c, **ENDLESS)
+    yield "large messages", partial(upset, ("Halo.refresh", 4), fail, "tangled")
     # The pipeline catches this on the one rank, which then goes its own way.
     yield "out of step", partial(upset, ("Halo.refresh", 130), partial(throw, KeyboardInterrupt()))
     yield "long wait", long_wait_for_a_check
     yield "meetings", meetings
+    yield "rescaled", partial(solve, "rescaled", **RESCALED)
     yield "warm start", warm_start
     yield "log", one_log
     yield "halves", halves

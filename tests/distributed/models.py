@@ -22,6 +22,11 @@ def scattered(m=14, n=20, maximize=False):
     return Problem(random.normal(size=n), A, lower, middle, -1, 2, offset=3, maximize=maximize)
 
 
+def tangled(n=80_000):
+    """Its messages are too large for MPI to deliver before the receiver asks for them."""
+    return Problem(np.ones(n), sp.eye_array(n) + sp.eye_array(n).tocsr()[::-1], row_lower=1)
+
+
 def infeasible():
     """Supply falls short of demand, so the proof takes every row."""
     p = transport(32)
@@ -40,7 +45,9 @@ MODELS = {
     "wide": lambda: transport(200),  # folds the blocks for A x
     "tall": lambda: scattered(60, 6),  # and those for A'y
     "banded": lambda: energy(1500),
+    "rescaled": lambda: energy(3000),
     "large": lambda: energy(150_000),  # enough for two threads
+    "tangled": tangled,
     "infeasible": infeasible,
     "unbounded": unbounded,
     "no rows": lambda: prsplit.read(CASES / "s_no_rows.mps"),
@@ -58,6 +65,7 @@ ITERATES = {
     "single, wide": ("wide", {"iteration_limit": 30}, 1e-4),
     "single, Halpern": ("tall", {"iteration_limit": 30, "method": "hpr"}, 1e-4),
 }
+RESCALED = {"iteration_limit": 640, "mixed_precision": False}  # long enough to scale again
 SOLVES = ("maximising", "wide", "infeasible", "unbounded", "no rows", "no columns")
 TOL = 1e-6
 

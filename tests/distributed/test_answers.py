@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import linear_sum_assignment
 
 from tests import verifier
-from tests.distributed.models import FIXED, ITERATES, MODELS, SOLVES, TOL
+from tests.distributed.models import FIXED, ITERATES, MODELS, RESCALED, SOLVES, TOL
 from tests.distributed.results import alone, assert_same_point, joined
 
 on_any_ranks = pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -70,6 +70,12 @@ def test_a_check_takes_one_reduction_and_a_poll_none(outcomes):
         assert "poll" not in purposes
         last = len(purposes) - purposes[::-1].index("sum 12")
         assert set(purposes[:last]) == {"sum 12", "sum 7"}  # the rarer search for a ray
+
+
+def test_scaling_again_is_as_in_one_process(outcomes):
+    problem, found = MODELS["rescaled"](), joined(outcomes(3, "rescaled"))
+    assert_same_point(found, alone(problem, **RESCALED), 1e-7)
+    assert not np.allclose(found.x, alone(problem, **RESCALED, rescaling=False).x)
 
 
 def test_a_result_is_a_warm_start(outcomes):

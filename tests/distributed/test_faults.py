@@ -57,6 +57,10 @@ def test_ctrl_c_at_any_stage(outcomes, stage):
     assert_all_stopped(outcomes(3, f"Ctrl-C {stage}"), "interrupted")
 
 
+def test_an_exception_amid_large_messages(outcomes):
+    assert_all_raised(outcomes(3, "large messages"), ZeroDivisionError)
+
+
 def test_ctrl_c_does_not_wait_for_a_distant_check(outcomes):
     assert_all_stopped(outcomes(3, "long wait"), "interrupted")
 
@@ -91,7 +95,8 @@ def test_a_crossed_row_is_named_by_its_place_in_the_whole(outcomes, ranks):
 def test_callbacks_may_differ_between_ranks(outcomes, ranks):
     results, (seen, *_) = zip(*outcomes(ranks, "callbacks"), strict=True)
     result = joined(results)
-    assert (result.status, result.iterations) == ("interrupted", 48)
+    first = next(check.iteration for check in result.history if check.iteration >= 96)
+    assert (result.status, result.iterations) == ("interrupted", first)
     for x, y in seen[-1]:
         assert np.array_equal(x, result.x) and np.array_equal(y, results[0].y)
 
