@@ -18,22 +18,23 @@ from prsplit import Problem, Result
 # Every iteration multiplies by the whole matrix, and the solve runs to its iteration limit.
 WHOLE_MATRIX: dict[str, Any] = {
     "presolve": False,
+    "rescaling": False,
     "working_set": False,
     "factorization": False,
     "tol": 1e-300,
 }
-LEAST_ITERATIONS = 300  # so that checks take their usual share, and the final one little
+LEAST_ITERATIONS = 1000  # so that checks take about their usual share
 
 
 def seconds_per_iteration(result: Result) -> float:
-    """Checks and restarts are included."""
-    if not result.iterations:
-        raise ValueError(f"the solve ended {result.status} before its first iteration")
-    return (result.solve_time - result.setup_time) / result.iterations
+    """From the end of set-up to the last check, so checks and restarts are included."""
+    if not result.history:
+        raise ValueError(f"the solve ended {result.status} before its first check")
+    return (result.history[-1].time - result.setup_time) / result.history[-1].iteration
 
 
 def measure(problem: Problem, seconds: float, rounds: int, device: str = "cpu") -> list[float]:
-    """Seconds for SciPy, one thread and two. They take turns, and the best of each counts."""
+    """Seconds for SciPy, one thread and two. They take turns, and the median of each counts."""
     A, At = problem.A.copy(), sp.csr_array(problem.A.T)
     limit = max(LEAST_ITERATIONS, round(seconds / _products(A, At, 10)))
     settings = WHOLE_MATRIX | {"iteration_limit": limit, "device": device}
@@ -42,7 +43,7 @@ def measure(problem: Problem, seconds: float, rounds: int, device: str = "cpu") 
         return seconds_per_iteration(prsplit.solve(problem, threads=threads, **settings))
 
     turns = [(_products(A, At, limit // 4), ours(1), ours(2)) for _ in range(rounds)]
-    return np.min(turns, axis=0).tolist()
+    return np.median(turns, axis=0).tolist()
 
 
 def _products(A: sp.csr_array, At: sp.csr_array, count: int) -> float:

@@ -18,9 +18,10 @@ from benchmarks.iteration import WHOLE_MATRIX, seconds_per_iteration
 from benchmarks.tables import table
 
 # What an iteration on the whole matrix must move, in bytes, if each array passes once.
-NONZERO_TRAFFIC = 2 * 12  # a value and an index, in A and in its transpose
-COLUMN_TRAFFIC = 8 * 8  # x and its sum in and out; c, l, u in; x gathered (at ρ = 2 it is 2x̄ - x)
-ROW_TRAFFIC = 8 * 7  # y and its sum in and out; L, U in; y gathered
+# The steps are in single precision; the checks, in double, are not counted.
+NONZERO_TRAFFIC = 2 * 8  # a value and an index, in A and in its transpose
+COLUMN_TRAFFIC = 4 * 8  # x and its sum in and out; c, l, u in; x gathered (at ρ = 2 it is 2x̄ - x)
+ROW_TRAFFIC = 4 * 8  # δy and its sum in and out; L, U and y in; δy gathered
 
 NONZERO_MEMORY, LINE_MEMORY = 80, 250  # the target, in bytes a nonzero and a row or column
 
@@ -96,7 +97,7 @@ def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
     return (
         table(header, [*rows, ["target", *[""] * 5, "≥ 70%", "", "< 300", "", "< 100%"]])
         + f"\n\nCopy bandwidth is {bandwidth / 1e9:.1f} GB/s, read plus written. GB/s and set-up in"
-        " iterations go by an iteration on the whole matrix (no presolve, working set or"
+        " iterations go by an iteration on the whole matrix (no presolve, rescaling, working set or"
         f" factorisation), counted as {NONZERO_TRAFFIC} bytes a nonzero, {COLUMN_TRAFFIC} a column"
         f" and {ROW_TRAFFIC} a row. Memory allowed is {NONZERO_MEMORY} bytes a nonzero and"
         f" {LINE_MEMORY} a row or column."

@@ -34,11 +34,20 @@ class Budget(Clock):
         super().__init__(time_limit)
         self.iterations = 0
         self._iteration_limit = iteration_limit
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+
+    def poll(self) -> None:
+        if self._interrupted:
+            raise Stop(Status.INTERRUPTED)
+        super().poll()
 
     def grant(self, steps: int) -> int:
         """As many of these steps as are left; raises `Stop` when none are."""
         if self._iteration_limit is None:
             return steps
         if self.iterations >= self._iteration_limit:
-            raise Stop(Status.ITERATION_LIMIT)
+            raise Stop(Status.INTERRUPTED if self._interrupted else Status.ITERATION_LIMIT)
         return min(steps, self._iteration_limit - self.iterations)

@@ -1,18 +1,20 @@
 """One LP from start to verdict: presolve, scale, iterate, undo, verify."""
 
 import contextlib
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from prsplit.backends.devices import Device
 from prsplit.clock import Budget, Stop
+from prsplit.lp.lane import Job, Lane, Report
+from prsplit.lp.methods import Method
 from prsplit.lp.referee import Referee, Verdict
-from prsplit.lp.schedule import Report, Schedule
+from prsplit.lp.schedule import Schedule
 from prsplit.lp.termination import Yardstick
-from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs
+from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, reduced_costs_at
 from prsplit.presolve import presolve
+from prsplit.progress.text import count
 from prsplit.result import Status
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher
@@ -37,34 +39,30 @@ class Pipeline:
         watcher.note("found an improving ray; looking for a feasible point")
         flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0)
         second = self._search(flat, None, settings, budget, watcher)
-        if second.status == Status.INFEASIBLE:
+        if second.status in (Status.INFEASIBLE, Status.INTERRUPTED):
             return second
         status = Status.UNBOUNDED if second.status == Status.OPTIMAL else verdict.status
-        if second.status == Status.INTERRUPTED:
-            return second
         return Verdict(status, second.point, primal_ray=verdict.primal_ray)
 
     def _search(
         self, lp: LP, start: Start, settings: Settings, budget: Budget, watcher: Watcher
     ) -> Verdict:
         first, yardstick = starting_point(lp, start), Yardstick(lp)
-        report: Report | None = None
+        latest: dict[Lane, Report] = {}
         try:
-            if start is not None and yardstick.shortfall(first, 0.999 * settings.tol) < 1:
+            if start is not None and yardstick.shortfall(first, settings.tol) < 1:
                 return Verdict(Status.OPTIMAL, first)
             budget.poll()
             presolved = self._presolve(lp, settings, budget, watcher)
             schedule = self._prepare(presolved.lp, settings, budget)
             referee = Referee(yardstick, presolved, settings.tol, budget)
             x, y = presolved.apply(first.x, first.y)
-            watcher.end_setup()
-            reports = schedule.reports(
-                x, y, start is not None, settings, budget, yardstick, watcher.note
-            )
+            method = Method.of(settings)
+            job = Job(settings, method, budget, yardstick, watcher.note, watcher.end_setup)
+            reports = schedule.reports(x, y, start is not None, job)
             with contextlib.closing(reports):
                 for report in reports:
-                    if report.errors.worst == math.inf:
-                        raise Stop(Status.NUMERICAL_ERROR)
+                    latest[report.lane] = report
                     stop = watcher.check(report, referee.point)
                     if verdict := referee.judge(report):
                         return verdict
@@ -74,22 +72,24 @@ class Pipeline:
             status = stop.status
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
-        point = first if report is None else referee.point(report)
-        return Verdict(status, point if yardstick.errors(point).worst < math.inf else first)
+        nearest = min(latest.values(), key=lambda report: report.errors.worst, default=None)
+        point = first if nearest is None else referee.point(nearest)
+        return Verdict(status, point if all(np.isfinite(v).all() for v in point) else first)
 
     def _presolve(self, lp: LP, settings: Settings, budget: Budget, watcher: Watcher) -> Reduction:
         if not settings.presolve:
             return Chain(lp)
         presolved = presolve(lp, budget)
-        m, n = presolved.lp.A.shape
-        watcher.note(f"presolve leaves {m:,} rows, {n:,} columns, {presolved.lp.A.nnz:,} nonzeros")
+        A = presolved.lp.A
+        sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
+        watcher.note("presolve leaves " + ", ".join(sizes))
         return presolved
 
     def _prepare(self, lp: LP, settings: Settings, budget: Budget) -> Schedule:
         # Until it is whole again, an interrupted schedule must not be found by the next solve.
         schedule, self._schedule = self._schedule, None
         if schedule is not None and _same_matrix(schedule.lp, lp):
-            schedule.load(lp)
+            schedule.lp = lp
         else:
             del schedule  # its memory is needed
             schedule = Schedule(lp, settings, self.device, budget)
@@ -101,8 +101,7 @@ def starting_point(lp: LP, start: Start) -> Point:
     """x = Π(0) and y = 0, or the warm start on its bounds and signs; z is what fits them best."""
     x, y = start or (np.zeros(lp.A.shape[1]), np.zeros(lp.A.shape[0]))
     x, y = np.clip(x, lp.l, lp.u), clip_to_signs(y, lp.L, lp.U)
-    reduced = lp.c - lp.ranks.sum(lp.A.T @ y) if start else lp.c
-    return Point(x, y, np.where(np.where(reduced > 0, x == lp.l, x == lp.u), reduced, 0.0))
+    return Point(x, y, reduced_costs_at(lp, x, y))
 
 
 def _same_matrix(one: LP, other: LP) -> bool:

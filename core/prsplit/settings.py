@@ -32,6 +32,7 @@ class Settings:
     restart: str = "fixed_point"
     scaling: bool = True
     presolve: bool = True
+    rescaling: bool = True
     working_set: bool = True
     factorization: bool = True
     mixed_precision: bool = True
@@ -122,6 +123,7 @@ _CHECKS: dict[str, Check] = {
     "restart": _choice(RESTARTS),
     "scaling": _flag,
     "presolve": _flag,
+    "rescaling": _flag,
     "working_set": _flag,
     "factorization": _flag,
     "mixed_precision": _flag,

@@ -11,6 +11,7 @@ from prsplit import messages
 from prsplit.backends.devices import choose
 from prsplit.clock import Budget
 from prsplit.errors import InputError
+from prsplit.interrupts import deferred_interrupt
 from prsplit.jit import load_kernels
 from prsplit.lp.methods import Method
 from prsplit.lp.referee import Verdict
@@ -85,15 +86,18 @@ class Solver:
         budget = Budget(settings.time_limit, settings.iteration_limit)
         lp, start = as_lp(problem), starting_pair(settings.warm_start, problem)
         pipeline = self._pipeline(settings, problem.A.nnz)
-        with open_log(settings) as log:
+        device = pipeline.device
+        with deferred_interrupt(budget.interrupt), open_log(settings) as log:
             log.start(problem)
-            log.note(f"device {pipeline.device.name}: {pipeline.device.reason}")
+            log.note(chosen := f"device {device.name}: {device.reason}")
             watcher = Watcher(sign_of(problem), budget, log, settings.callback)
             if message := messages.crossed_bounds(problem):
                 verdict = crossed_verdict(lp)
             else:
                 verdict = pipeline.run(lp, start, settings, budget, watcher)
                 message = messages.describe(verdict, problem, lp)
+            if device.reason not in chosen:  # the GPU ran out of memory
+                log.note(f"device {device.name}: {device.reason}")
             result = make_result(problem, lp, verdict, message, budget, watcher, pipeline)
             log.finish(result)
         return result

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from prsplit.clock import Budget
-from prsplit.lp.schedule import Report
+from prsplit.lp.lane import Report
 from prsplit.model import Point, Vector
 from prsplit.progress import Log
 from prsplit.result import Check, Progress
@@ -30,8 +30,8 @@ class Watcher:
 
     def check(self, report: Report, point: Callable[[Report], Point]) -> bool:
         """Returns whether the callback asks to stop."""
-        loop, errors = report.loop, report.errors
-        self._restarts += loop.restarted
+        errors = report.errors
+        self._restarts += report.restarted
         check = self._last = Check(
             self._budget.iterations,
             self._budget.elapsed(),
@@ -40,7 +40,7 @@ class Watcher:
             errors.primal_residual,
             errors.dual_residual,
             errors.gap,
-            loop.sigma,
+            report.sigma,
             self._restarts,
         )
         self._record(check)

@@ -50,6 +50,7 @@ def make(request, monkeypatch):
     if request.param == "cpu on 2 threads":
         device.threads = 2
         monkeypatch.setattr(team, "_BLOCKS_PER_THREAD", 1)  # or these sizes would get one
+        monkeypatch.setattr("prsplit.backends.cpu.layout._BLOCK_WORK", 512)
     elif request.param == "real":
         device.gpu = request.getfixturevalue("real_gpu")
     elif request.param in ORDERS:

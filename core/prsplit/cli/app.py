@@ -102,6 +102,9 @@ def solve(
     ] = Settings.lambda_max,
     scaling: Annotated[bool, typer.Option(help="Scale rows and columns.")] = Settings.scaling,
     presolve: Annotated[bool, typer.Option(help="Reduce the model first.")] = Settings.presolve,
+    rescaling: Annotated[
+        bool, typer.Option(help="Scale again as the solve goes, by how far each variable moves.")
+    ] = Settings.rescaling,
     working_set: Annotated[
         bool, typer.Option(help="Iterate on part of the model where that is faster.")
     ] = Settings.working_set,

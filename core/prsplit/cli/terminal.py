@@ -3,12 +3,11 @@
 import os
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
+from prsplit.interrupts import deferred_interrupt
 from prsplit.io.atomic import write_errors
 from prsplit.progress.text import encodable, printable
 
@@ -39,30 +38,14 @@ def plain_warnings() -> Iterator[None]:
 def patient_interrupt() -> Iterator[list[int]]:
     """Put off the first Ctrl-C, which is added to the list; a second takes effect at once."""
     received: list[int] = []
-    previous = signal.getsignal(signal.SIGINT)
 
-    def put_off(number: int, frame: object) -> None:
-        received.append(number)
-        signal.signal(signal.SIGINT, previous)
+    def put_off() -> None:
+        received.append(signal.SIGINT)
         with suppress(RuntimeError):  # the signal came in the middle of another message
             complain("warning", "still writing the results; press Ctrl-C again to give them up")
 
-    with interrupt_handler(put_off):
+    with deferred_interrupt(put_off):
         yield received
-
-
-@contextmanager
-def interrupt_handler(handler: Any) -> Iterator[None]:
-    """Handle Ctrl-C in this way, unless it is being ignored."""
-    previous = signal.getsignal(signal.SIGINT)
-    if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def release_broken_streams() -> None:

@@ -31,6 +31,7 @@ def _gathered(reflection: int) -> dict[int, tuple[int, ...]]:
     """The rows of the other side's table that each sweep multiplies."""
     return {
         **dict.fromkeys((sweeps.FOLD_X, sweeps.FOLD_Y, sweeps.BASE_Y), ()),
+        **dict.fromkeys((sweeps.RESTART_X, sweeps.RESTART_Y), ()),
         **dict.fromkeys((sweeps.STEP_X, sweeps.STEP_X32), (ITERATE,)),
         **dict.fromkeys((sweeps.CENTRE_X, sweeps.CENTRE_Y), (ITERATE,)),
         **dict.fromkeys(_LAST_OF_A_STEP, (reflection,)),

@@ -1,8 +1,6 @@
 """The ranks of one solve: their collective operations, their common limits and Ctrl-C."""
 
 import math
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +10,7 @@ import numpy as np
 from prsplit.clock import Budget, Stop
 from prsplit.distributed.link import MPI, ROOM, Link, pkl5
 from prsplit.errors import InputError
+from prsplit.interrupts import deferred_interrupt
 from prsplit.model import Ranks, Vector
 from prsplit.result import Status
 
@@ -71,29 +70,12 @@ def together(comm: Any = None) -> Iterator[MpiRanks]:
     if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
         raise InputError(f"comm must be an mpi4py intracommunicator, not {comm!r}")
     link = Link(comm)
-    with _deferred_interrupt(link), link.opened():
+
+    def raise_flag() -> None:
+        link.interrupted = True
+
+    with deferred_interrupt(raise_flag, always=True), link.opened():
         yield MpiRanks(link)
-
-
-@contextmanager
-def _deferred_interrupt(link: Link) -> Iterator[None]:
-    """Ctrl-C only raises this rank's flag."""
-    previous = signal.getsignal(signal.SIGINT)
-    if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def defer(number: int, frame: Any) -> None:
-        try:
-            previous(number, frame)
-        except KeyboardInterrupt:
-            link.interrupted = True
-
-    signal.signal(signal.SIGINT, defer)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 class SharedBudget(Budget):

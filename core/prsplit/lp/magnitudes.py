@@ -22,6 +22,11 @@ class Magnitudes:
         rows, columns = self._reduce(r, s, add=True)
         return rows, self._ranks.sum(columns)
 
+    def reach(self, q: Vector, p: Vector) -> tuple[Vector, Vector]:
+        """|A|p and |A|ᵀq."""
+        rows, _ = self._reduce(np.ones_like(q), p, add=True)
+        return rows, self.sums(q, np.ones_like(p))[1]
+
     def _reduce(self, r: Vector, s: Vector, add: bool) -> tuple[Vector, Vector]:
         rows, columns = np.zeros(self._shape[0]), np.zeros(self._shape[1])
         _reduce(*self._arrays, r, s, add, rows, columns)

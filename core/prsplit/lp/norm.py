@@ -18,7 +18,10 @@ def estimate_lambda(backend: Backend, lp: LP, clock: Clock) -> float:
     m = lp.A.shape[0]
     start = np.random.Generator(np.random.PCG64(0).advance(lp.ranks.before(m))).random(m)
     start /= math.sqrt(lp.ranks.total(square(start))) or 1.0
-    alphas, betas = backend.lanczos(start, STEPS)
+    try:
+        alphas, betas = backend.lanczos(start, STEPS)
+    finally:
+        backend.rest()
     if not np.isfinite(alphas + betas).all():
         return math.nan
     top = np.linalg.eigvalsh(np.diag(alphas) + np.diag(betas[:-1], -1))[-1]

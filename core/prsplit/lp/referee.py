@@ -8,14 +8,16 @@ import numpy as np
 
 from prsplit.backends.protocol import Origin
 from prsplit.clock import Budget
-from prsplit.lp.certificates import PROMISING, DualRays, PrimalRays
-from prsplit.lp.schedule import Report
+from prsplit.lp.certificates import DualRays, PrimalRays
+from prsplit.lp.lane import Report
 from prsplit.lp.termination import Yardstick
 from prsplit.model import Chain, Point, Reduction, Vector, clip_to_signs
 from prsplit.result import Status
 
-# Someone who recomputes the measure rounds differently, and must still find it within tol.
-_MARGIN = 0.999
+# A trial ray is worth polishing when its violation is this share of its size.
+_PROMISING = 1e-4
+
+Kind = type[DualRays] | type[PrimalRays]
 
 
 class Verdict(NamedTuple):
@@ -25,67 +27,77 @@ class Verdict(NamedTuple):
     primal_ray: Vector | None = None
 
 
+def _later(iterations: int) -> float:
+    """When to try again what costs tens of steps, so that all tries stay a small share."""
+    return 1.15 * iterations + 100
+
+
 class Referee:
-    def __init__(self, yardstick: Yardstick, presolved: Reduction, tol: float, budget: Budget):
-        self._yardstick, self._presolved = yardstick, presolved
-        self._tol, self._budget = _MARGIN * tol, budget
-        self._test_below, self._test_again = self._tol, math.inf
+    def __init__(
+        self, yardstick: Yardstick, presolved: Reduction, tol: float, budget: Budget
+    ) -> None:
+        self._yardstick, self._presolved, self._budget = yardstick, presolved, budget
+        self._tol = self._test_below = tol
+        self._next_test, self._next_ray = math.inf, 0.0
+        self._residual = math.inf  # at the last look for a ray
         self._origins = itertools.cycle((Origin.ANCHOR, Origin.BASE, Origin.ZERO))
-        self._next_ray = 0.0
-        self._polish_below = {DualRays: PROMISING, PrimalRays: PROMISING}
+        self._polish_below: dict[Kind, float] = {DualRays: _PROMISING, PrimalRays: _PROMISING}
 
     def point(self, report: Report) -> Point:
-        """The user's point for the back end's candidate."""
-        return self.tidy(self._chain(report).undo(report.loop.backend.point()))
-
-    def tidy(self, point: Point) -> Point:
-        lp = self._yardstick.lp
-        y, z = clip_to_signs(point.y, lp.L, lp.U), clip_to_signs(point.z, lp.l, lp.u)
-        return Point(np.clip(point.x, lp.l, lp.u), y, z)
+        """The user's point for the lane's candidate."""
+        lp, (x, y, z) = self._yardstick.lp, self._presolved.undo(report.lane.point())
+        y, z = clip_to_signs(y, lp.L, lp.U), clip_to_signs(z, lp.l, lp.u)
+        return Point(np.clip(x, lp.l, lp.u), y, z)
 
     def judge(self, report: Report) -> Verdict | None:
-        if not report.whole:
-            return None
-        return self._optimum(report) or self._ray(report)
+        return self._optimum(report) or self._certificate(report)
 
     def _optimum(self, report: Report) -> Verdict | None:
-        """The real test costs tens of steps, so it waits until the estimate says it may pass."""
+        """The real test waits until the back end's estimate says that it may pass."""
         estimate, iterations = report.errors.worst, self._budget.iterations
-        if estimate > (self._tol if iterations >= self._test_again else self._test_below):
+        if estimate >= (self._tol if iterations >= self._next_test else self._test_below):
             return None
         point = self.point(report)
         shortfall = self._yardstick.shortfall(point, self._tol)
         if shortfall < 1:
             return Verdict(Status.OPTIMAL, point)
-        self._test_below = estimate / min(shortfall, 10.0) - 5e-324
-        self._test_again = 1.1 * iterations + 100
+        self._test_below, self._next_test = estimate / min(10.0, shortfall), _later(iterations)
         return None
 
-    def _ray(self, report: Report) -> Verdict | None:
+    def _certificate(self, report: Report) -> Verdict | None:
         if self._budget.iterations < self._next_ray:
             return None
-        self._next_ray = 1.1 * self._budget.iterations + 100
-        backend, chain = report.loop.backend, self._chain(report)
+        self._next_ray = _later(self._budget.iterations)
+        # Where there is a ray, a residual cannot go on falling.
+        before, self._residual = self._residual, max(report.errors[2:4])
+        if self._residual <= before / 2:
+            return None
+        assert report.lane.stage is not None
+        backend = report.lane.stage.backend
         sums = backend.measure_ray(next(self._origins))
-        for kind in (DualRays, PrimalRays):
-            roughness = kind.roughness(sums)
-            self._polish_below[kind] = min(PROMISING, 1.2 * self._polish_below[kind] + 1e-17)
-            if not roughness <= self._polish_below[kind]:
-                continue
-            self._polish_below[kind] = roughness / 10
-            dual = kind is DualRays
-            ray = kind(chain.lp).polish(backend.ray()[dual], roughness, self._budget)
-            if ray is None:
-                continue
-            users = kind(self._yardstick.lp)
-            ray = users.clip(chain.undo_dual_ray(ray) if dual else chain.undo_primal_ray(ray))
-            ray /= users.ray_ranks.largest(np.max(np.abs(ray), initial=0.0)) or 1.0
-            if not users.proves(ray):
-                continue
-            if dual:
+        if self._is_promising(DualRays, roughness := DualRays.roughness(sums)):
+            ray = self._proof(DualRays, backend.ray()[1], roughness, report)
+            if ray is not None:
                 return Verdict(Status.INFEASIBLE, self.point(report), dual_ray=ray)
-            return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, self.point(report), primal_ray=ray)
+        if self._is_promising(PrimalRays, roughness := PrimalRays.roughness(sums)):
+            ray = self._proof(PrimalRays, backend.ray()[0], roughness, report)
+            if ray is not None:
+                return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, self.point(report), primal_ray=ray)
         return None
 
-    def _chain(self, report: Report) -> Chain:
-        return Chain(self._yardstick.lp, self._presolved, report.reduction)
+    def _is_promising(self, kind: Kind, roughness: float) -> bool:
+        """Polishing is dear, so after a try the bar is ten times higher, and sinks back slowly."""
+        bar = min(_PROMISING, 1.2 * self._polish_below[kind] + 1e-17)
+        self._polish_below[kind] = roughness / 10 if roughness <= bar else bar
+        return roughness <= bar
+
+    def _proof(self, kind: Kind, ray: Vector, roughness: float, report: Report) -> Vector | None:
+        """The user's ray, if the back end's rough one can be made into a proof."""
+        lp = self._yardstick.lp
+        chain = Chain(lp, self._presolved, report.lane.reduction())
+        polished = kind(chain.lp).polish(ray, roughness, self._budget)
+        if polished is None:
+            return None
+        users = kind(lp)
+        ray = users.cleaned(kind.undo(chain, polished))
+        return ray if users.proves(ray) else None

@@ -9,7 +9,8 @@ from prsplit.clock import Clock
 from prsplit.lp.magnitudes import Magnitudes
 from prsplit.model import LP, Point, Vector, with_entries
 
-GEOMETRIC_SWEEPS, RUIZ_PASSES, GEO_POWER = 10, 10, 1.0
+# More of either changed nothing that could be measured; rescaling does the fine work.
+GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
 
 
 class Scaling:
@@ -51,18 +52,23 @@ class Scaling:
 
 
 def equilibrate(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
-    """Row and column factors: a geometric stage, Ruiz's passes, then Pock and Chambolle's.
-
-    The last leaves ‖A‖₂ ≤ 1.
-    """
+    """Row and column factors: a geometric stage, Ruiz's passes, then Pock and Chambolle's."""
     r, s = _geometric(lp, clock)
     magnitudes = Magnitudes(lp)
-    for measure in [magnitudes.largest] * RUIZ_PASSES + [magnitudes.sums]:
+    for _ in range(RUIZ_PASSES):
         clock.poll()
-        rows, columns = measure(r, s)
-        r /= np.sqrt(np.where(rows > 0, rows, 1.0))
-        s /= np.sqrt(np.where(columns > 0, columns, 1.0))
-    return r, s
+        r, s = _divided(r, s, *magnitudes.largest(r, s))
+    return pock_chambolle(magnitudes, r, s)
+
+
+def pock_chambolle(magnitudes: Magnitudes, r: Vector, s: Vector) -> tuple[Vector, Vector]:
+    """From any positive factors, factors that leave ‖A‖₂ ≤ 1."""
+    return _divided(r, s, *magnitudes.sums(r, s))
+
+
+def _divided(r: Vector, s: Vector, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
+    rows[rows == 0] = columns[columns == 0] = 1.0
+    return r / np.sqrt(rows), s / np.sqrt(columns)
 
 
 def _geometric(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
@@ -82,4 +88,4 @@ def _geometric(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
         clock.poll()
         log_r = -(row_logs + pattern @ log_s) / row_count
         log_s = -(column_logs + ranks.sum(transposed @ log_r)) / column_count
-    return np.exp(GEO_POWER * log_r), np.exp(GEO_POWER * log_s)
+    return np.exp(log_r), np.exp(log_s)

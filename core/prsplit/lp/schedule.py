@@ -1,45 +1,89 @@
-"""Which stage iterates when."""
+"""Which lane runs when.
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+The paper's step always starts. Where it is slow and a factorisation is cheap, the exact step joins
+in a lane of its own. Neither wins on every model, so they share the work by how near each has come.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from prsplit.backends.devices import Device
-from prsplit.backends.protocol import Sums
-from prsplit.clock import Budget
-from prsplit.lp.loop import Loop
-from prsplit.lp.stage import Stage
-from prsplit.lp.termination import Errors, Yardstick
-from prsplit.model import LP, Reduction, Vector
+from prsplit.clock import Clock, Stop
+from prsplit.lp.exact import ExactLane, exact_step_work
+from prsplit.lp.lane import Job, Lane, Report
+from prsplit.lp.linearized import LinearizedLane
+from prsplit.lp.methods import Method
+from prsplit.lp.scaling import equilibrate
+from prsplit.lp.stage import step_work
+from prsplit.model import LP, Vector
+from prsplit.result import Status
 from prsplit.settings import Settings
 
+# The fill is predicted after this many whole steps' work, and the exact lane starts once the other
+# has spent as much as this many exact steps would. So an easy model never pays for either.
+PREDICT_AFTER, EXACT_AFTER = 1000, 500
+# The lane that has come nearer gets this many times the work of the other.
+FAVOUR = 4.0
+# A prediction's cost in Python alone, in nonzeros.
+PREDICT_WORK = 1e6
 
-class Report(NamedTuple):
-    """One check, of whichever loop is running."""
-
-    loop: Loop
-    errors: Errors
-    reduction: Reduction  # from the schedule's LP to the one in the loop's back end
-    whole: bool  # whether the errors and the rays speak for all of the schedule's LP
+_ACCELERATIONS = ("rescaling", "working_set", "factorization", "mixed_precision")
 
 
 class Schedule:
-    """Kept between solves for as long as the matrix stays the same."""
+    """Kept between solves, with its lanes, for as long as the matrix stays the same."""
 
-    def __init__(self, lp: LP, settings: Settings, device: Device, budget: Budget) -> None:
-        self.lp, self.device = lp, device
-        self._plain = Stage(lp, settings, device, budget)
-        self._sigma: float | None = None
+    def __init__(self, lp: LP, settings: Settings, device: Device, clock: Clock) -> None:
+        self.lp, self._device = lp, device
+        m, n = lp.A.shape
+        self._factors = equilibrate(lp, clock) if settings.scaling else (np.ones(m), np.ones(n))
+        self._kept: list[Lane] = []  # the one that reported last comes first
 
-    def load(self, lp: LP) -> None:
-        self.lp = lp
-        self._plain.load(lp)
+    def reports(self, x: Vector, y: Vector, warm: bool, job: Job) -> Iterator[Report]:
+        """Every check from (x, y) on. After an overflow, begins again without the accelerations."""
+        plain = replace(job.settings, **dict.fromkeys(_ACCELERATIONS, False))
+        for attempt in (job, replace(job, settings=plain, method=Method.of(plain))):
+            lanes = [lane for lane in self._kept if warm and lane.suits(self.lp)]
+            self._kept = []
+            for lane in lanes:
+                lane.resume(self.lp, x, y)
+            if not any(isinstance(lane, LinearizedLane) for lane in lanes):
+                lanes.append(LinearizedLane(self.lp, x, y, *self._factors, self._device))
+            for report in self._share(lanes, attempt):
+                if report.errors.worst == math.inf:
+                    break
+                # Only at a check are the lanes whole: Ctrl-C may come anywhere else.
+                self._kept = sorted(lanes, key=lambda lane: lane is not report.lane)
+                yield report
+                self._kept = []
+            if not job.method.accelerated:
+                break
+            job.note("the iteration overflowed; starting again with the plain method")
+        raise Stop(Status.NUMERICAL_ERROR)
 
-    def reports(self, x, y, warm, settings, budget, yardstick, note) -> Iterator[Report]:
-        stage = self._plain
-        loop = stage.loop(x, y, self._sigma if warm else None, settings, budget)
-        try:
-            for sums in loop:
-                self._sigma = loop.sigma
-                yield Report(loop, yardstick.estimate(sums, self.lp.offset), stage.reduction, True)
-        finally:
-            stage.backend.rest()
+    def _share(self, lanes: list[Lane], job: Job) -> Iterator[Report]:
+        first = lanes[0]
+        if len(lanes) == 1:
+            assert isinstance(first, LinearizedLane)
+            yield from self._until(first, PREDICT_AFTER * step_work(self.lp) + PREDICT_WORK, job)
+            allowed = job.settings.factorization and self._device.name == "cpu"
+            work = exact_step_work(self.lp) if allowed else None
+            yield from self._until(first, EXACT_AFTER * (work or math.inf), job)
+            assert work and first.move
+            job.note("the exact y-step joins in")
+            lanes.append(ExactLane.after(first, *self._factors, work))
+            yield from self._until(lanes[1], first.spent, job)
+        else:
+            yield from self._until(first, EXACT_AFTER * max(lane.work for lane in lanes), job)
+        while True:
+            nearest = min(lanes, key=lambda lane: lane.best)
+            due = min(lanes, key=lambda lane: lane.spent / (FAVOUR if lane is nearest else 1.0))
+            yield from due.window(job)
+
+    @staticmethod
+    def _until(lane: Lane, work: float, job: Job) -> Iterator[Report]:
+        while lane.spent < work:
+            yield from lane.window(job)

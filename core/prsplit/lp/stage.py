@@ -1,63 +1,46 @@
-"""An LP made ready to iterate on: scaled, loaded into a back end, and with its λ."""
+"""An LP made ready to iterate on: scaled, and loaded into a back end."""
 
 import math
+from collections.abc import Callable
 
-import numpy as np
+import scipy.sparse as sp
 
-from prsplit.backends.devices import Device
-from prsplit.clock import Budget
-from prsplit.lp.loop import Loop
-from prsplit.lp.methods import Method
-from prsplit.lp.norm import estimate_lambda
-from prsplit.lp.scaling import Scaling, equilibrate
-from prsplit.lp.sigma import first_sigma
-from prsplit.model import LP, Chain, Point, Reduction, Vector, side_sizes, square
-from prsplit.settings import Settings
+from prsplit.backends.protocol import Backend
+from prsplit.lp.scaling import Scaling
+from prsplit.model import LP, Vector, side_sizes, square
+
+
+def step_work(lp: LP) -> float:
+    """One step's cost in nonzeros. A line's update costs as much as one and a half."""
+    m, n = lp.A.shape
+    return lp.ranks.total(lp.A.nnz + 1.5 * m) + 1.5 * n + 1
 
 
 class Stage:
-    def __init__(self, lp: LP, settings: Settings, device: Device, budget: Budget) -> None:
-        self.method = Method.of(settings)
-        m, n = lp.A.shape
-        factors = equilibrate(lp, budget) if settings.scaling else (np.ones(m), np.ones(n))
-        self.scaling = Scaling(lp, *factors)
-        budget.poll()
-        self.backend = device.backend(self.scaling.lp.A, self.method.scheme, budget)
-        # A line's update costs about as much as three nonzeros on each side.
-        self.work = lp.ranks.total(lp.A.nnz + 1.5 * m) + 1.5 * n + 1
-        try:
-            self.lam = settings.lambda_max or estimate_lambda(self.backend, lp, budget)
-        finally:
-            self.backend.rest()
-        self.load(lp)
+    def __init__(
+        self, lp: LP, r: Vector, s: Vector, build: Callable[[sp.csr_array], Backend]
+    ) -> None:
+        self.scaling = Scaling(lp, r, s)
+        self.backend = build(self.scaling.lp.A)
 
-    def load(self, lp: LP) -> None:
+    def load(self, lp: LP, column_units: Vector | float = 1.0) -> None:
         """Take the vectors of an LP with this stage's matrix."""
-        self.scaling = self.scaling.reloaded(lp)
-        self.reduction: Reduction = self.scaling
-        self.backend.load(self.scaling.lp, 1 / self.scaling.r, 1 / self.scaling.s)
+        scaling = self.scaling = self.scaling.reloaded(lp)
+        self.backend.load(scaling.lp, 1 / scaling.r, column_units / scaling.s)
 
-    def loop(
-        self, x: Vector, y: Vector, sigma: float | None, settings: Settings, budget: Budget
-    ) -> Loop:
-        """The loop from a point of the unscaled LP; `sigma` is a first value to adapt."""
+    def data_norms(self) -> tuple[float, float]:
+        """‖b‖ and ‖c‖ as iterated on."""
         lp = self.scaling.lp
-        b_norm = math.sqrt(lp.ranks.total(square(side_sizes(lp.L, lp.U))))
-        c_norm = math.sqrt(square(lp.c))
-        if settings.sigma:
-            # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.
-            sigma = settings.sigma * ((1 + b_norm) / (1 + c_norm) if settings.scaling else 1.0)
-        self.backend.start(*self.reduction.apply(x, y))
-        return Loop(
-            self.backend,
-            self.method,
-            budget,
-            self.work,
-            sigma or first_sigma(b_norm, c_norm),
-            self.lam,
-            adapts_sigma=settings.sigma is None,
-            adapts_lam=settings.lambda_max is None,
-        )
+        return math.sqrt(lp.ranks.total(square(side_sizes(lp.L, lp.U)))), math.sqrt(square(lp.c))
 
-    def point(self) -> Point:
-        return self.reduction.undo(self.backend.point())
+    def x_over_y(self, x: Vector, y: Vector) -> float | None:
+        """‖x‖/‖y‖ as iterated on, unless either is zero."""
+        x, y = self.scaling.apply(x, y)
+        return ratio_of_norms(square(x), self.scaling.lp.ranks.total(square(y)))
+
+
+def ratio_of_norms(top: float, bottom: float) -> float | None:
+    """From the squares."""
+    return (
+        math.sqrt(top) / math.sqrt(bottom) if 0 < top < math.inf and 0 < bottom < math.inf else None
+    )

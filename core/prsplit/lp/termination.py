@@ -10,8 +10,10 @@ from prsplit.lp.magnitudes import Magnitudes
 from prsplit.model import LP, Point, Vector, dot, side_sizes, square, support_terms
 
 # Each row and column must be within GUARD·tol of its own size, so that one huge right-hand side
-# or cost cannot hide it. At 100 this costs a few percent more iterations.
+# or cost cannot hide it.
 GUARD = 100.0
+# Someone who recomputes the measure rounds differently, and must still find it within tol.
+_MARGIN = 0.999
 
 
 class Errors(NamedTuple):
@@ -52,6 +54,7 @@ class Yardstick:
 
     def shortfall(self, point: Point, tol: float) -> float:
         """By what factor the point misses the measure or the guard; it is optimal below 1."""
+        tol *= _MARGIN
         row_miss, column_miss = self._misses(point)
         errors = self._errors(point, row_miss, column_miss)
         if errors.worst >= tol:
@@ -93,8 +96,9 @@ class Yardstick:
             for largest in magnitudes.largest(ones_m, ones_n)
         )
         side = np.where(row_miss < 0, lp.L, np.where(row_miss > 0, lp.U, 0.0))
-        row_size = np.abs(side) + magnitudes.sums(ones_m, np.abs(point.x))[0] + row_floor
-        column_size = np.abs(lp.c) + magnitudes.sums(np.abs(point.y), ones_n)[1] + column_floor
+        row_terms, column_terms = magnitudes.reach(np.abs(point.y), np.abs(point.x))
+        row_size = np.abs(side) + row_terms + row_floor
+        column_size = np.abs(lp.c) + column_terms + column_floor
         rows = lp.ranks.largest(np.max(np.abs(row_miss) / row_size, initial=0.0))
         columns = np.max(np.abs(column_miss) / column_size, initial=0.0)
         # Priced by the point itself, the misses bound how far its objective can be off. The gap

@@ -13,11 +13,9 @@ from prsplit.backends.cpu.layout import (
     BASE,
     CANDIDATE,
     COST,
-    ITERATE,
     LOWER,
     PRODUCT,
     SENT,
-    SUM,
     UPPER,
     WEIGHT,
     Z,
@@ -35,6 +33,7 @@ Sweeps = tuple[int, ...]
 
 _TIMES_A, _TIMES_AT = program((sweeps.MULTIPLY_ROWS,)), program((sweeps.MULTIPLY_COLUMNS,))
 _CENTRE, _FOLD = (sweeps.CENTRE_X, sweeps.CENTRE_Y), (sweeps.FOLD_X, sweeps.FOLD_Y)
+_RESTART = program((sweeps.RESTART_X, sweeps.RESTART_Y))
 _STEP32 = (sweeps.STEP_X32, sweeps.STEP_Y32)
 
 
@@ -89,9 +88,7 @@ class CpuBackend:
 
     def restart(self, sigma: float, lam: float) -> None:
         self._sigma, self._lam, self._t, self._unfolded = sigma, lam, 0, 0
-        for table in (self._x, self._y):
-            table[ITERATE] = table[ANCHOR] = table[CANDIDATE]
-            table[SUM] = 0.0
+        self._execute(_RESTART)
 
     def run(self, steps: int) -> None:
         if not self._scheme.mixed_precision:

@@ -24,7 +24,18 @@ from prsplit.backends.cpu.layout import (
     Side,
     Z,
 )
-from prsplit.backends.cpu.simd import LANES, clip, folded, if_less, load, store, terms, total, zeros
+from prsplit.backends.cpu.simd import (
+    LANES,
+    clip,
+    folded,
+    if_less,
+    load,
+    store,
+    terms,
+    total,
+    will_store,
+    zeros,
+)
 from prsplit.backends.protocol import Candidate
 from prsplit.jit import hot, inner, own_registers
 
@@ -32,6 +43,9 @@ Pack = Any
 Table = Any
 
 _FROM_ITERATE, _MEAN = int(Candidate.STEP_FROM_ITERATE), int(Candidate.MEAN)
+
+# Other cores hold the iterate they gathered from, and are slow to give it up: ask this far ahead.
+_AHEAD = 512
 
 
 class Numbers(NamedTuple):
@@ -73,6 +87,7 @@ def advance(table: Table, i: int, w: Pack, w_bar: Pack, p: Numbers, t: int) -> N
     else:
         store(table, SUM, i, load(table, SUM, i) + w_bar)
     store(table, ITERATE, i, w)
+    will_store(table, ITERATE, i + _AHEAD)
 
 
 @inner
@@ -121,6 +136,16 @@ def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int
 def multiply(side: Side, other: Table, row: int, first: int, last: int) -> None:
     for piece in range(first, last):
         store(side.table, PRODUCT, piece * LANES, product(side, piece, other, row))
+
+
+@inner
+def restart(table: Table, first: int, last: int) -> None:
+    for piece in range(first, last):
+        i = piece * LANES
+        w = load(table, CANDIDATE, i)
+        store(table, ITERATE, i, w)
+        store(table, ANCHOR, i, w)
+        store(table, SUM, i, zeros(table))
 
 
 @inner

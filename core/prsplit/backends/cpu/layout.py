@@ -24,8 +24,9 @@ ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, BASE, CANDIDATE, Z, WEIGHT, PROD
 _SHORT, _WINDOW = 32, 4096
 # A line with more than this share of the nonzeros would pad its slice, and unbalance the threads.
 _LONE_SHARE = 1 / 256
-# A block is what a thread claims at once: a few microseconds, in nonzeros' worth of work.
-_BLOCK_WORK, _MOST_BLOCKS = 4096, 2048
+# A block is what a thread claims at once: about ten microseconds, in nonzeros' worth of work. A
+# claim waits for all earlier stores, so smaller blocks cost more than their balance gains.
+_BLOCK_WORK, _MOST_BLOCKS = 16384, 1024
 # A line's update costs about as much as this many nonzeros.
 LINE_WORK = 3
 
@@ -91,7 +92,7 @@ def build_side(
     _interleave(*csr_arrays(matrix), order.slot, other_slot, start, order.lone, index, value)
 
     work = start + np.arange(start.size) * (LANES * LINE_WORK)
-    count = int(np.clip(work[-1] // _BLOCK_WORK, 1, _MOST_BLOCKS))
+    count = max(min(int(work[-1]) // _BLOCK_WORK // 2 * 2, _MOST_BLOCKS), 1)  # even, to share
     blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
     claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
     width = _padded(order.slots + ghosts)

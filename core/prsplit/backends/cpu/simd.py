@@ -123,6 +123,19 @@ def store(typer: Any, table: Any, row: Any, i: Any, value: Any) -> Any:
 
 
 @intrinsic
+def will_store(typer: Any, table: Any, row: Any, i: Any) -> Any:
+    """Ask for the right to write table[row, i]. A hint, harmless beyond the table's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, table, *arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [ir.IntType(32)] * 3)
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(prefetch, [address, _lane(1), _lane(3), _lane(1)])  # write, keep close, data
+
+    return types.void(table, types.intp, types.intp), emit
+
+
+@intrinsic
 def terms(typer: Any, value: Any, index: Any, k: Any, table: Any, row: Any) -> Any:
     """value[k : k + LANES] * table[row, index[k : k + LANES]], for unsigned 32-bit indices.
 

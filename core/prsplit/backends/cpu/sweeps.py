@@ -20,15 +20,23 @@ from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.jit import inner, kernel, reads
 
 # The sweeps. Those over the columns come first; SOLVE is a single block.
-STEP_X, STEP_X32, CENTRE_X, FOLD_X, CANDIDATE_X, MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(7)
-STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, BASE_Y, MEASURE_ROWS, MULTIPLY_ROWS = range(7, 14)
-MULTIPLY_REFLECTION, SOLVE = range(14, 16)
+STEP_X, STEP_X32, CENTRE_X, FOLD_X, RESTART_X, CANDIDATE_X = range(6)
+MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(6, 8)
+STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, RESTART_Y, BASE_Y = range(8, 14)
+MEASURE_ROWS, MULTIPLY_ROWS, MULTIPLY_REFLECTION, SOLVE = range(14, 18)
 # For MPI. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT, and
 # MULTIPLY32 + row does so in single precision, into their ITERATE.
 MULTIPLY, MULTIPLY32, SWEEPS = (SOLVE + 1 + k * (PRODUCT + 1) for k in range(3))
 
-# About 20 µs, several blocks' time. A longer wait means that the other thread needs a core.
+# About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
+# A helper stays awake for some milliseconds after a call, which covers Python's part of a check.
+# Woken from sleep, it is often queued behind the caller on one core while another stands idle.
+_LINGER = 20_000
+
+# The counters that threads share, a cache line apart: blocks finished over all calls, and that
+# count plus one as the latest call began.
+DONE, BEGUN = 0, 8
 
 
 @functools.lru_cache(maxsize=64)
@@ -56,12 +64,14 @@ def _run_block(
         offsets.centre_x(side, other, first, last, p)
     elif sweep == CENTRE_Y:
         offsets.centre_y(side, other, first, last, p)
-    elif sweep == FOLD_X or sweep == FOLD_Y:
+    elif sweep in (FOLD_X, FOLD_Y):
         offsets.fold(side, first, last, p)
     elif sweep == STEP_X:
         kernels.step_x(side, side.value, side.table, other, first, last, p, t)
     elif sweep == STEP_Y:
         kernels.step_y(side, other, first, last, p, t)
+    elif sweep in (RESTART_X, RESTART_Y):
+        kernels.restart(side.table, first, last)
     elif sweep == BASE_Y:
         kernels.form_base(side.table, first, last, p)
     elif sweep == CANDIDATE_X:
@@ -84,9 +94,9 @@ def _run_block(
 
 
 @inner
-def _wait(done: NDArray, target: int) -> None:
+def _wait(counters: NDArray, target: int) -> None:
     spins = 0
-    while fetch(done, 0) < target:
+    while fetch(counters, DONE) < target:
         spins += 1
         if spins < _SPINS:
             pause()
@@ -99,14 +109,16 @@ def execute(
     thread: int,
     threads: int,
     target: int,
-    done: NDArray,
+    counters: NDArray,
     sweeps: NDArray,
     columns: Side,
     rows: Side,
     factor: Factor,
     p: Numbers,
 ) -> None:
-    """`done[0]` counts finished blocks over all calls, and stood at `target` before this one."""
+    """Thread 0 is the caller. `target` blocks were finished before this call."""
+    if thread == 0:
+        fetch_max(counters, BEGUN, target + 1)  # only now, when a helper can have the GIL at once
     t = p.t
     for position in range(sweeps.size):
         sweep = sweeps[position]
@@ -123,6 +135,10 @@ def execute(
                 _run_block(sweep, block, side, other, factor, p, t)
                 finished += 1
         if threads > 1:
-            fetch_add(done, 0, finished)
-            _wait(done, target)
-        t += sweep == STEP_Y or sweep == STEP_Y32
+            fetch_add(counters, DONE, finished)
+            _wait(counters, target)
+        t += sweep in (STEP_Y, STEP_Y32)
+    for _ in range(_LINGER if thread else 0):
+        if fetch(counters, BEGUN) > target:
+            break
+        give_way()

@@ -1,7 +1,7 @@
 """The threads of one back end.
 
 They are Python's own, running kernels without the GIL: Numba's threading layers abort after a fork
-or on concurrent calls. They sleep between calls and end with the solve.
+or on concurrent calls. They end with the solve.
 """
 
 import contextlib
@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import Side, aligned_zeros
-from prsplit.backends.cpu.sweeps import SWEEPS, block_count, execute
+from prsplit.backends.cpu.sweeps import BEGUN, SWEEPS, block_count, execute
 from prsplit.backends.cpu.triangular import Factor
 
 # With fewer blocks each in a step, threads lose more in meeting than they gain.
-_BLOCKS_PER_THREAD = 8
+_BLOCKS_PER_THREAD = 2
 
 
 def usable_cores() -> int:
@@ -39,12 +39,12 @@ class Team:
         self.size = min(worthwhile, threads or usable_cores()) if worthwhile > 1 else 1
         self._sides = columns, rows
         self._blocks = np.array([block_count(sweep, columns, rows) for sweep in range(SWEEPS)])
-        self._done = aligned_zeros(1, np.int64)
+        self._counters = aligned_zeros(BEGUN + 1, np.int64)
         self._target = 0
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
 
     def run(self, sweeps: NDArray, factor: Factor, numbers: Numbers) -> None:
-        job = (self.size, self._target, self._done, sweeps, *self._sides, factor, numbers)
+        job = (self.size, self._target, self._counters, sweeps, *self._sides, factor, numbers)
         if self.size > 1:
             self._hire()
             self._target += int(self._blocks[sweeps].sum())
@@ -53,12 +53,13 @@ class Team:
         execute(0, *job)
 
     def rest(self) -> None:
+        self._counters[BEGUN] = self._target + 1  # so that none lingers
         for thread, jobs in self._helpers:
             jobs.put(None)
             thread.join()
         self._helpers.clear()
         # Ctrl-C may have come between counting a job and running it.
-        self._target = self._done[0] = 0
+        self._target = self._counters[:] = 0
         for side in self._sides:
             side.claimed[:] = 0
 
