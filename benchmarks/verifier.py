@@ -83,7 +83,8 @@ def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: flo
     if faults := _malformed("x", x, n) + _malformed("y", y, m) + _malformed("z", z, n):
         return faults
     found = measure(p, x, y, z)
-    size = np.abs(p.c) + abs(p.A).T @ np.abs(y) + _floor(p.A.T)
+    unit = min(1.0, np.abs(p.c).max()) if p.c.any() else 1.0
+    size = np.abs(p.c) + abs(p.A).T @ np.abs(y) + unit * _floor(p.A.T, if_empty=0.0)
     return (
         feasible_faults(p, x, tol)
         + _wrong_signs("y", sense * y, p.row_lower, p.row_upper)
@@ -103,7 +104,7 @@ def feasible_faults(problem: "Problem", x: Vector, tol: float) -> list[str]:
         return ["bounds are crossed, so no point is feasible"]
     activity = p.A @ x
     side = np.clip(activity, p.row_lower, p.row_upper)
-    size = np.abs(side) + abs(p.A) @ np.abs(x) + _floor(p.A)
+    size = np.abs(side) + abs(p.A) @ np.abs(x) + _floor(p.A, if_empty=1.0)
     return (
         _above("the bound violation of column", np.abs(x - np.clip(x, p.lower, p.upper)), 0.0)
         + _above("the primal residual", _primal_residual(p, x), tol)
@@ -189,12 +190,12 @@ def _toward_sides(direction: Vector, lower: Vector, upper: Vector) -> Vector:
     return np.where(np.isfinite(np.where(direction > 0, upper, lower)), np.abs(direction), 0.0)
 
 
-def _floor(A: sp.sparray) -> Vector:
-    """min(1, the largest entry) of each row, and 1 for an empty row."""
+def _floor(A: sp.sparray, if_empty: float) -> Vector:
+    """min(1, the largest entry) of each row."""
     entries = A.tocoo()
     largest = np.zeros(A.shape[0])
     np.maximum.at(largest, entries.row, np.abs(entries.data))
-    return np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
+    return np.where(largest > 0, np.minimum(largest, 1.0), if_empty)
 
 
 def _malformed(name: str, vector: Vector, size: int) -> list[str]:

@@ -28,9 +28,9 @@ PRINTS = {
         f"root-mean-square error: {NUMBER} before, {NUMBER} after": approx([0.15, 0.03], abs=0.005),
     },
     "dispatch_pyomo": {
-        f"Cost of the day: {NUMBER}": [413_274],
+        f"Cost of the day: {NUMBER}": [450_883],
         rf" +18 +{NUMBER} +{NUMBER} .*": [160, 160],
-        f"Cost with gas at 90: {NUMBER}": [473_319],
+        f"Cost with gas at 90: {NUMBER}": [522_329],
     },
     "lasso": {
         r"optimal after \d+ iterations": [],

@@ -8,7 +8,7 @@ import prsplit
 from tests.shared import SHARED, needs_shared
 from tests.verifier import assert_infeasible, assert_optimal
 
-pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore:.*integ")]
+pytestmark = [needs_shared, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 def read(folder, name):
@@ -40,13 +40,13 @@ def reference(folder, name):
 )
 def test_optimal_within_so_many_iterations(folder, name, tol, most):
     problem = read(folder, name)
-    result = prsplit.solve(problem, tol=tol, iteration_limit=most)
+    result = prsplit.solve(problem, tol=tol, iteration_limit=most, device="cpu")
     assert_optimal(problem, result, tol)
     assert result.objective == pytest.approx(reference(folder, name), rel=100 * tol)
 
 
 @pytest.mark.parametrize(
-    "name", ["bgdbg1", "cplex1", "galenet", "greenbea", "klein1", "pang", "vol1"]
+    "name", ["bgdbg1", "cplex1", "galenet", "greenbea", "klein2", "pang", "vol1"]
 )
 def test_infeasible_with_a_ray(name):
     problem = read("infeasible", name)

@@ -107,7 +107,7 @@ def test_many_solves_leak_no_memory():
     problem = transport(50)
     tracemalloc.start()
     try:
-        before = held_after(20)
-        assert held_after(200) - before < 200 * 100  # under one small object per solve
+        before = held_after(400)  # until the interpreter's own caches are full
+        assert held_after(200) - before < 200 * 50  # under one small object a solve
     finally:
         tracemalloc.stop()

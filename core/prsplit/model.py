@@ -62,6 +62,10 @@ class Point(NamedTuple):
     y: Vector
     z: Vector
 
+    @classmethod
+    def zeros(cls, m: int, n: int) -> "Point":
+        return cls(np.zeros(n), np.zeros(m), np.zeros(n))
+
 
 class Reduction(Protocol):
     """One step of the pipeline: it made `lp` from an outer LP, and maps points both ways."""

@@ -12,14 +12,14 @@ from prsplit.lp.methods import Method
 from prsplit.lp.referee import Referee, Verdict
 from prsplit.lp.schedule import Schedule
 from prsplit.lp.termination import Yardstick
-from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, reduced_costs_at
+from prsplit.model import LP, Chain, Point, Reduction, clip_to_signs, reduced_costs_at
 from prsplit.presolve import presolve
 from prsplit.progress.text import count
 from prsplit.result import Status
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher
 
-Start = tuple[Vector, Vector] | None
+Start = Point | None
 
 
 class Pipeline:
@@ -50,8 +50,10 @@ class Pipeline:
         first, yardstick = starting_point(lp, start), Yardstick(lp)
         latest: dict[Lane, Report] = {}
         try:
-            if start is not None and yardstick.shortfall(first, settings.tol) < 1:
-                return Verdict(Status.OPTIMAL, first)
+            if start is not None:
+                for point in (first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first):
+                    if yardstick.shortfall(point, settings.tol) < 1:
+                        return Verdict(Status.OPTIMAL, point)
             budget.poll()
             presolved = self._presolve(lp, settings, budget, watcher)
             schedule = self._prepare(presolved.lp, settings, budget)
@@ -99,7 +101,7 @@ class Pipeline:
 
 def starting_point(lp: LP, start: Start) -> Point:
     """x = Π(0) and y = 0, or the warm start on its bounds and signs; z is what fits them best."""
-    x, y = start or (np.zeros(lp.A.shape[1]), np.zeros(lp.A.shape[0]))
+    x, y, _ = start or Point.zeros(*lp.A.shape)
     x, y = np.clip(x, lp.l, lp.u), clip_to_signs(y, lp.L, lp.U)
     return Point(x, y, reduced_costs_at(lp, x, y))
 

@@ -1,6 +1,7 @@
 """The way in: from the user's `Problem` and settings to a `Result`, in the user's own sense."""
 
 import threading
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Solver:
                 f"expected a prsplit.Problem, not {type(problem).__name__}; "
                 "prsplit.read(path) makes one from a file"
             )
-        starting_pair(Settings.of(settings).warm_start, problem)
+        users_start(Settings.of(settings).warm_start, problem)
         self._problem, self._given = problem, settings
         self._pipelines: dict[tuple, Pipeline] = {}
         self._lock = threading.Lock()
@@ -75,8 +76,8 @@ class Solver:
             result = self._solve(self._problem, checked)
         # The point of a diverging run is no place to start from.
         diverged = result.dual_ray is not None or result.primal_ray is not None
-        pair = None if diverged else (result.x.copy(), result.y.copy())
-        self._given = self._given | {"warm_start": pair}
+        kept = replace(result, x=result.x.copy(), y=result.y.copy(), z=result.z.copy(), history=())
+        self._given = self._given | {"warm_start": None if diverged else kept}
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,7 +85,7 @@ class Solver:
 
     def _solve(self, problem: Problem, settings: Settings) -> Result:
         budget = Budget(settings.time_limit, settings.iteration_limit)
-        lp, start = as_lp(problem), starting_pair(settings.warm_start, problem)
+        lp, start = as_lp(problem), users_start(settings.warm_start, problem)
         pipeline = self._pipeline(settings, problem.A.nnz)
         device = pipeline.device
         with deferred_interrupt(budget.interrupt), open_log(settings) as log:
@@ -122,9 +123,10 @@ def as_lp(p: Problem) -> LP:
     return LP(c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, sign_of(p) * p.offset)
 
 
-def starting_pair(warm_start: Any, problem: Problem) -> Start:
+def users_start(warm_start: Any, problem: Problem) -> Start:
+    z = None
     if isinstance(warm_start, Result):
-        warm_start = (warm_start.x, warm_start.y)
+        warm_start, z = (warm_start.x, warm_start.y), warm_start.z
     if warm_start is None:
         return None
     if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
@@ -134,7 +136,8 @@ def starting_pair(warm_start: Any, problem: Problem) -> Start:
         return None
     x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
     y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
-    return x, sign_of(problem) * y
+    z = finite_vector("warm_start's z", 0 if z is None else z, n, "column", problem.column_names)
+    return Point(x, sign_of(problem) * y, sign_of(problem) * z)
 
 
 def crossed_verdict(lp: LP) -> Verdict:

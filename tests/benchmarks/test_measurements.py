@@ -38,9 +38,9 @@ def test_resolve_compares_solves_of_the_changed_model():
 
 
 def test_scale_report_by_hand():
-    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, whole_iteration=0.036)
+    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, whole_iteration=0.0224)
     cells = scale.report([("energy", run)], 20e9).splitlines()[2].replace("|", " ").split()
-    assert cells[2:] == ["20.00", "2.00", "36.00", "10.0", "50%", "900", "250", "650", "50%"]
+    assert cells[2:] == ["20.00", "2.00", "22.40", "10.0", "50%", "900", "402", "650", "50%"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")

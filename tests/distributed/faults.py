@@ -4,7 +4,7 @@ import numpy as np
 
 # A function, and which call of it. The last two come after the iteration.
 STAGES = [
-    ("starting_pair", 1),
+    ("users_start", 1),
     ("equilibrate", 1),
     ("Magnitudes._reduce", 3),
     ("assemble", 2),

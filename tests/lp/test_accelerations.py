@@ -18,7 +18,7 @@ LEVERS = ("presolve", "rescaling", "working_set", "factorization", "mixed_precis
 NONE = dict.fromkeys(LEVERS, False)
 
 
-def smoothing(n=400):
+def smoothing(n=1500):
     """The nearest convex sequence to noisy data: second differences, so badly conditioned."""
     data = np.linspace(-1, 1, n) ** 2 + np.random.default_rng(0).normal(0, 0.1, n)
     bend = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
@@ -87,7 +87,7 @@ def test_a_resolve_goes_on_with_the_factorisation_or_drops_it_for_new_equations(
     solver.update(c=np.linspace(1, 1.01, problem.c.size))
     assert_optimal(solver.problem, solver.solve(log=log), 1e-6)
     assert "joins in" not in log.getvalue()
-    solver.update(row_upper=np.where(np.arange(398) < 5, problem.row_lower, np.inf))
+    solver.update(row_upper=np.where(np.arange(1498) < 5, problem.row_lower, np.inf))
     assert_optimal(solver.problem, solver.solve(), 1e-6)
 
 

@@ -11,6 +11,7 @@ from prsplit.cli import terminal
 from prsplit.cli.files import Files
 from prsplit.cli.solve import Job, run
 from prsplit.errors import InputError
+from prsplit.interrupts import interrupt_handler
 from prsplit.io.checkpoint import INTERVAL
 from prsplit.settings import METHODS, RESTARTS, Settings
 
@@ -128,7 +129,7 @@ def solve(
         return run(job)
     try:
         # Until the ranks can tell each other, Ctrl-C must kill, so that mpiexec ends them all.
-        with terminal.interrupt_handler(signal.SIG_DFL):
+        with interrupt_handler(signal.SIG_DFL):
             from prsplit.cli.mpi import run as run_on_ranks  # it starts MPI
     except ImportError as error:
         raise InputError(str(error)) from None

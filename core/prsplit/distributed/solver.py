@@ -13,14 +13,14 @@ from prsplit.distributed.device import DistributedDevice
 from prsplit.distributed.ranks import MpiRanks, SharedBudget, together
 from prsplit.errors import InputError
 from prsplit.jit import load_kernels
-from prsplit.model import Vector
+from prsplit.model import Point, Vector
 from prsplit.pipeline import Pipeline, Start
 from prsplit.problem import Problem
 from prsplit.progress import open_log
 from prsplit.progress.text import count
 from prsplit.result import Progress, Result
 from prsplit.settings import Settings
-from prsplit.solver import as_lp, crossed_verdict, make_result, sign_of, starting_pair
+from prsplit.solver import as_lp, crossed_verdict, make_result, sign_of, users_start
 from prsplit.watcher import Watcher
 
 Callback = Callable[[Progress], object]
@@ -46,10 +46,14 @@ def solve_on(ranks: MpiRanks, rows: Problem, given: Mapping[str, Any]) -> Result
             f"expected a prsplit.Problem with this rank's rows, not {type(rows).__name__}"
         )
     settings = Settings.of(given)
-    start = starting_pair(settings.warm_start, rows)
+    start = users_start(settings.warm_start, rows)
     if ranks.total(start is not None) and start is None:
-        start = np.zeros(rows.A.shape[1]), np.zeros(rows.A.shape[0])
+        start = Point.zeros(*rows.A.shape)
     _require_agreement(ranks, rows, settings, start)
+    if start is not None:  # a rank that was given no z takes the others'
+        start = start._replace(
+            z=ranks.max(np.maximum(start.z, 0)) - ranks.max(-np.minimum(start.z, 0))
+        )
     if ranks.rank:
         settings = replace(settings, verbose=False, log=None)
     load_kernels()

@@ -39,7 +39,7 @@ class Referee:
         self._yardstick, self._presolved, self._budget = yardstick, presolved, budget
         self._tol = self._test_below = tol
         self._next_test, self._next_ray = math.inf, 0.0
-        self._residual = math.inf  # at the last look for a ray
+        self._residual = 0.0  # at the last look for a ray
         self._origins = itertools.cycle((Origin.ANCHOR, Origin.BASE, Origin.ZERO))
         self._polish_below: dict[Kind, float] = {DualRays: _PROMISING, PrimalRays: _PROMISING}
 

@@ -11,9 +11,9 @@ from prsplit.model import LP, Vector, side_sizes, square
 
 
 def step_work(lp: LP) -> float:
-    """One step's cost in nonzeros. A line's update costs as much as one and a half."""
+    """One step's cost in nonzeros: 1.5 for a line's update, and 500 for its share of Python."""
     m, n = lp.A.shape
-    return lp.ranks.total(lp.A.nnz + 1.5 * m) + 1.5 * n + 1
+    return lp.ranks.total(lp.A.nnz + 1.5 * m) + 1.5 * n + 500
 
 
 class Stage:

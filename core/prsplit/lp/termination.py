@@ -90,11 +90,12 @@ class Yardstick:
         """The largest miss of a row or column, relative to that line's own size."""
         lp, magnitudes = self.lp, Magnitudes(self.lp)
         ones_m, ones_n = np.ones(lp.A.shape[0]), np.ones(lp.A.shape[1])
-        # The usual 1 in "1 + size" would hide a line whose entries are all tiny.
-        row_floor, column_floor = (
-            np.where(largest > 0, np.minimum(largest, 1.0), 1.0)
-            for largest in magnitudes.largest(ones_m, ones_n)
-        )
+        # The usual 1 in "1 + size" would hide a line whose entries are all tiny, or all tiny costs.
+        # An empty column needs no allowance; an empty row's sides may be round-off.
+        row_entry, column_entry = magnitudes.largest(ones_m, ones_n)
+        row_floor = np.where(row_entry > 0, np.minimum(row_entry, 1.0), 1.0)
+        cost_unit = min(1.0, np.max(np.abs(lp.c), initial=0.0)) or 1.0
+        column_floor = np.minimum(column_entry, 1.0) * cost_unit + np.finfo(np.float64).tiny
         side = np.where(row_miss < 0, lp.L, np.where(row_miss > 0, lp.U, 0.0))
         row_terms, column_terms = magnitudes.reach(np.abs(point.y), np.abs(point.x))
         row_size = np.abs(side) + row_terms + row_floor

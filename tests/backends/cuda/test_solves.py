@@ -19,6 +19,7 @@ CASES = Path(__file__).parents[2] / "cases"
 # The CPU's other way to take a step has no CUDA twin, and presolve would finish a tiny model.
 SAME_STEPS = {"factorization": False, "threads": 1}
 ITERATE = {"presolve": False, **SAME_STEPS}
+DOUBLE = {"mixed_precision": False, **ITERATE}  # as a GPU always is
 
 
 @pytest.fixture(autouse=True)
@@ -72,7 +73,7 @@ def test_the_default_settings(device):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_takes_the_steps_of_the_cpu(device, method):
-    gpu, cpu = on_both(transport(), device, method=method, iteration_limit=101, **ITERATE)
+    gpu, cpu = on_both(transport(), device, method=method, iteration_limit=101, **DOUBLE)
     assert gpu.iterations == cpu.iterations == 101
     for name in "xyz":
         np.testing.assert_allclose(getattr(gpu, name), getattr(cpu, name), rtol=1e-7, atol=1e-8)
@@ -115,7 +116,9 @@ def test_a_solve_copies_one_small_array_for_each_check_and_ray(machine, monkeypa
 
     for name in "run", "restart", "measure", "measure_ray", "point", "ray":
         record(name)
-    prsplit.solve(transport(), device="cuda", working_set=False, **ITERATE)
+    prsplit.solve(
+        transport(), device="cuda", working_set=False, rescaling=False, tol=1e-11, **ITERATE
+    )
 
     names = [name for name, _ in calls]
     assert names.count("run") >= 8 and names.count("point") + names.count("ray") <= 4

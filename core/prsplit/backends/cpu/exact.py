@@ -21,7 +21,7 @@ from prsplit.clock import Clock
 from prsplit.model import square
 
 # Against rows of unit length: it bounds the step where rows are dependent, and little else.
-DELTA = 1e-8
+DELTA = 1e-11
 # Longer columns would fill AAᵀ, so they stay beside it as unknowns of their own.
 DENSE = 30
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.backends.cuda.side import BLOCK, Side
+from prsplit.backends.cuda.side import BLOCK, Side, check_size
 from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
 from prsplit.clock import Clock
 from prsplit.model import LP, Point, Vector
@@ -20,6 +20,7 @@ class CudaBackend:
     """All device memory is taken here, so a solve that starts cannot run out of it."""
 
     def __init__(self, A: sp.csr_array, scheme: Scheme, gpu: Gpu, clock: Clock) -> None:
+        check_size(A)  # before the transpose takes gigabytes
         self._build(A, A.T.tocsr(), scheme, gpu, clock)
 
     def _build(

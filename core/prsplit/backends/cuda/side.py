@@ -29,6 +29,11 @@ VECTORS = (
 GATHERED = ("iterate", "base", "candidate", "scratch")
 
 
+def check_size(matrix: sp.csr_array) -> None:
+    if max(matrix.shape) > MAX_SIZE:
+        raise DeviceError(f"a GPU takes at most {MAX_SIZE:,} rows or columns; divide the model")
+
+
 class Side:
     """A CSR matrix with its rows in bins, and vectors with an entry per row: `side["iterate"]`.
 
@@ -38,8 +43,7 @@ class Side:
     def __init__(
         self, gpu: Gpu, matrix: sp.csr_array, without: Collection[str], ghosts: int = 0
     ) -> None:
-        if max(matrix.shape) > MAX_SIZE:
-            raise DeviceError(f"a GPU takes at most {MAX_SIZE:,} rows or columns; divide the model")
+        check_size(matrix)
         self._gpu = gpu
         size = self.size = matrix.shape[0]
         by_block, by_warp, by_thread = bins = _bins(np.diff(matrix.indptr))
