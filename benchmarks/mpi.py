@@ -110,7 +110,8 @@ def rank(folder: Path, iterations: int) -> None:
     from prsplit.distributed import cpu, device, solve
     from prsplit.distributed.ranks import together
 
-    comm, held = MPI.COMM_WORLD, []
+    comm = MPI.COMM_WORLD
+    held: list[int] = []
     rows = _own_rows(folder, comm.rank, comm.size)
 
     class Weighed(cpu.CpuShare):
@@ -120,7 +121,7 @@ def rank(folder: Path, iterations: int) -> None:
             for side in (self._rows, self._columns, *(halo.outbox for halo in self._halos)):
                 held.extend(a.nbytes for a in (side.start, side.index, side.value, side.value32))
 
-    device.CpuShare = Weighed  # type: ignore[misc]
+    device.CpuShare = Weighed  # type: ignore[misc, assignment]
     A, step, peak = rows.A, 0.0, 0
     settings = WHOLE_MATRIX | {"threads": 1, "device": "cpu"}
     if iterations:

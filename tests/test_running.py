@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -102,12 +103,13 @@ def test_many_solves_leak_no_memory():
         for _ in range(solves):
             prsplit.solve(problem, tol=1e-4)
         gc.collect()
+        sys._clear_type_cache()  # it holds on to method names that SciPy puts together
         return tracemalloc.get_traced_memory()[0]
 
     problem = transport(50)
     tracemalloc.start()
     try:
-        before = held_after(400)  # until the interpreter's own caches are full
+        before = held_after(50)
         assert held_after(200) - before < 200 * 50  # under one small object a solve
     finally:
         tracemalloc.stop()

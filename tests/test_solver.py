@@ -84,7 +84,9 @@ def test_a_huge_optimum_is_neither_infeasible_nor_unbounded(length, presolve):
     ):
         result = prsplit.solve(problem, presolve=presolve, iteration_limit=20_000)
         # Beside 1e15, a row's round-off is far above tol, so only luck meets the measure.
-        assert result.status in (["optimal"] if length == 3 else ["optimal", "iteration_limit"])
+        if length == 6 and result.status == "iteration_limit":
+            continue
+        assert result.status == "optimal"
         assert result.objective == pytest.approx(1000.0 ** (length - 1), rel=1e-6)
 
 

@@ -12,11 +12,13 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import intrinsic
 
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
 # contend for. NumPy's error model spares a test for zero before each division.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Untyped, since a kernel calls an intrinsic without the first argument of its definition.
+intrinsic: Any = numba.extending.intrinsic
 
 _lock = threading.Lock()
 _kernels: list["Kernel"] = []

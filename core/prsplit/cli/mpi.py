@@ -4,19 +4,21 @@ import signal
 from dataclasses import replace
 
 from prsplit.cli import solve as steps
-from prsplit.cli import terminal
 from prsplit.cli.solve import Exit, Job
 from prsplit.distributed.files import SpreadModel
 from prsplit.distributed.link import MPI
 from prsplit.distributed.ranks import MpiRanks, together
 from prsplit.distributed.solver import solve_on
 from prsplit.errors import Error, InputError
+from prsplit.interrupts import interrupt_handler
 from prsplit.io.atomic import is_stream
 from prsplit.io.checkpoint import Checkpoints
 from prsplit.io.reading import read_share
 from prsplit.io.solution import read_solution
-from prsplit.pipeline import Start
+from prsplit.model import Vector
 from prsplit.result import Progress, Result
+
+Start = tuple[Vector, Vector] | None
 
 
 def run(job: Job) -> Exit:
@@ -49,7 +51,7 @@ def _load(job: Job, ranks: MpiRanks) -> tuple[SpreadModel, Start]:
         raise InputError(f"every rank reads {job.files.model}, so it cannot be a pipe or a device")
     with steps.held_warnings() as remarks:
         # Reading can take minutes and waits for no other rank, so Ctrl-C need not be put off.
-        with terminal.interrupt_handler(signal.default_int_handler):
+        with interrupt_handler(signal.default_int_handler):
             if ranks.link.agreed.interrupted:
                 raise KeyboardInterrupt
             share = read_share(job.files.model, job.relax, (ranks.rank, ranks.size))

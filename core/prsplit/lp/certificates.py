@@ -71,7 +71,7 @@ class Rays(ABC):
         image = self._image(ray)
         size = self._ray_ranks.sum(abs(self._matrix) @ np.abs(ray))
         inexact = np.count_nonzero(~(np.abs(self._violation(image)) <= EXACT * size))
-        return not self._image_ranks.total(inexact) and self._is_decisive(ray, image)
+        return not self._image_ranks.total(int(inexact)) and self._is_decisive(ray, image)
 
     def polish(self, ray: Vector, noise: float, clock: Clock) -> Vector | None:
         """Drop the noise, and move the rest as little as makes the violated lines hold."""

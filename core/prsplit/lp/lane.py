@@ -61,7 +61,7 @@ class Lane(ABC):
         return True
 
     def resume(self, lp: LP, x: Vector, y: Vector) -> None:
-        self.lp, self._resting = lp, Point(x, y, np.zeros_like(x))
+        self.lp, self._resting = lp, Point(x, y, np.zeros(x.size))
         self.steps = 0
         self.spent = 0.0  # in nonzeros
         self.best = math.inf  # the least error so far
@@ -80,11 +80,11 @@ class Lane(ABC):
 
     def window(self, job: Job) -> Iterator[Report]:
         """The checks of one window."""
-        start = self._resting
-        stage = self._prepare(job)
-        x, y = self._inner.apply(start.x, start.y)
-        loop = self._loop(stage, x, y, job)
-        stage.backend.start(*stage.scaling.apply(x, y))
+        yield from self._checks(self._prepare(job), job)
+        self._learn(job)
+
+    def _checks(self, stage: Stage, job: Job) -> Iterator[Report]:
+        loop = self._loop(stage, job)
         job.end_setup()
         try:
             for sums in loop:
@@ -99,12 +99,13 @@ class Lane(ABC):
             self._resting, self._running = self.point(), False
         finally:
             stage.backend.rest()
-        self._learn(job)
 
     def _window_length(self, shortest: float) -> float:
         return max(WINDOW_SHARE * self.steps, shortest)
 
-    def _loop(self, stage: Stage, x: Vector, y: Vector, job: Job) -> Loop:
+    def _loop(self, stage: Stage, job: Job) -> Loop:
+        x, y = self._inner.apply(self._resting.x, self._resting.y)
+        stage.backend.start(*stage.scaling.apply(x, y))
         settings, rule = job.settings, None
         if settings.sigma:
             # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.

@@ -1,6 +1,5 @@
 """Diagonal scaling: the LP in x̂ = x/s, with row i multiplied by rᵢ."""
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -21,19 +20,14 @@ class Scaling:
         entries *= A.data
         entries *= np.repeat(r, np.diff(A.indptr))
         self.lp = replace(outer, A=with_entries(A, entries))
-        self._scale_vectors(outer)
+        self.load(outer)
 
-    def reloaded(self, outer: LP) -> "Scaling":
-        """The same scaling of an LP that has the same matrix."""
-        twin = copy.copy(self)
-        twin._scale_vectors(outer)
-        return twin
-
-    def _scale_vectors(self, outer: LP) -> None:
+    def load(self, outer: LP) -> None:
+        """Scale the vectors of an LP that has the same matrix."""
         r, s = self.r, self.s
         self.outer = outer
-        rows = {"L": outer.L * r, "U": outer.U * r}
-        self.lp = replace(outer, A=self.lp.A, c=outer.c * s, l=outer.l / s, u=outer.u / s, **rows)
+        L, U, l, u = outer.L * r, outer.U * r, outer.l / s, outer.u / s
+        self.lp = replace(outer, A=self.lp.A, c=outer.c * s, L=L, U=U, l=l, u=u)
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return x / self.s, y / self.r

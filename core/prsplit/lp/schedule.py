@@ -5,8 +5,9 @@ in a lane of its own. Neither wins on every model, so they share the work by how
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,9 @@ FAVOUR = 4.0
 # A prediction's cost in Python alone, in nonzeros.
 PREDICT_WORK = 1e6
 
-_ACCELERATIONS = ("rescaling", "working_set", "factorization", "mixed_precision")
+_PLAIN: dict[str, Any] = dict.fromkeys(
+    ("rescaling", "working_set", "factorization", "mixed_precision"), False
+)
 
 
 class Schedule:
@@ -39,19 +42,19 @@ class Schedule:
     def __init__(self, lp: LP, settings: Settings, device: Device, clock: Clock) -> None:
         self.lp, self._device = lp, device
         m, n = lp.A.shape
-        self._factors = equilibrate(lp, clock) if settings.scaling else (np.ones(m), np.ones(n))
+        self._r, self._s = equilibrate(lp, clock) if settings.scaling else (np.ones(m), np.ones(n))
         self._kept: list[Lane] = []  # the one that reported last comes first
 
-    def reports(self, x: Vector, y: Vector, warm: bool, job: Job) -> Iterator[Report]:
+    def reports(self, x: Vector, y: Vector, warm: bool, job: Job) -> Generator[Report, None, None]:
         """Every check from (x, y) on. After an overflow, begins again without the accelerations."""
-        plain = replace(job.settings, **dict.fromkeys(_ACCELERATIONS, False))
+        plain = replace(job.settings, **_PLAIN)
         for attempt in (job, replace(job, settings=plain, method=Method.of(plain))):
             lanes = [lane for lane in self._kept if warm and lane.suits(self.lp)]
             self._kept = []
             for lane in lanes:
                 lane.resume(self.lp, x, y)
             if not any(isinstance(lane, LinearizedLane) for lane in lanes):
-                lanes.append(LinearizedLane(self.lp, x, y, *self._factors, self._device))
+                lanes.append(LinearizedLane(self.lp, x, y, self._r, self._s, self._device))
             for report in self._share(lanes, attempt):
                 if report.errors.worst == math.inf:
                     break
@@ -74,7 +77,7 @@ class Schedule:
             yield from self._until(first, EXACT_AFTER * (work or math.inf), job)
             assert work and first.move
             job.note("the exact y-step joins in")
-            lanes.append(ExactLane.after(first, *self._factors, work))
+            lanes.append(ExactLane.after(first, self._r, self._s, work))
             yield from self._until(lanes[1], first.spent, job)
         else:
             yield from self._until(first, EXACT_AFTER * max(lane.work for lane in lanes), job)

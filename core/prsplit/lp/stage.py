@@ -25,7 +25,9 @@ class Stage:
 
     def load(self, lp: LP, column_units: Vector | float = 1.0) -> None:
         """Take the vectors of an LP with this stage's matrix."""
-        scaling = self.scaling = self.scaling.reloaded(lp)
+        scaling = self.scaling
+        if lp is not scaling.outer:
+            scaling.load(lp)
         self.backend.load(scaling.lp, 1 / scaling.r, column_units / scaling.s)
 
     def data_norms(self) -> tuple[float, float]:

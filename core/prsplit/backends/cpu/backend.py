@@ -110,8 +110,9 @@ class CpuBackend:
         if origin != Origin.ZERO:
             row = BASE if origin == Origin.BASE else ANCHOR
             dx, dy = dx - x[row], dy - y[row]
-        x[SENT] = dx = model.clip_to_recession(dx, x[LOWER], x[UPPER])
-        y[SENT] = dy = model.clip_to_signs(dy, y[LOWER], y[UPPER])
+        x[SENT] = model.clip_to_recession(dx, x[LOWER], x[UPPER])
+        y[SENT] = model.clip_to_signs(dy, y[LOWER], y[UPPER])
+        dx, dy = x[SENT], y[SENT]
         self._execute(_TIMES_A)
         self._execute(_TIMES_AT)
         dz = model.clip_to_signs(-x[PRODUCT], x[LOWER], x[UPPER])

@@ -58,7 +58,7 @@ class Columns:
         entries = pairs.row, column[pairs.owner], pairs.value, compact(pairs.line)
         kept = self._draft.keeps(pairs.row, objective) if self._draft.share[1] > 1 else slice(None)
         for part, new in zip(self._parts, entries, strict=True):
-            part.append(new[kept])
+            part.append(np.asarray(new)[kept])
 
     def name(self, column: int) -> bytes:
         return name_at(self.index, column)
