@@ -16,6 +16,7 @@ from numba.core import event
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
 # contend for. NumPy's error model spares a test for zero before each division.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 # Untyped, since a kernel calls an intrinsic without the first argument of its definition.
 intrinsic: Any = numba.extending.intrinsic
@@ -26,12 +27,12 @@ _kernels: list["Kernel"] = []
 
 def inner(function: Callable[..., Any]) -> Any:
     """A function that only kernels call. It is compiled into them."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, forceinline=True, **_INNER)
 
 
 def hot(function: Callable[..., Any]) -> Any:
     """Like `inner`, for a function that begins with `own_registers()`."""
-    return numba.njit(function, forceinline=False, no_cpython_wrapper=True, **_OPTIONS)
+    return numba.njit(function, forceinline=False, **_INNER)
 
 
 @intrinsic

@@ -42,7 +42,10 @@ class Schedule:
     def __init__(self, lp: LP, settings: Settings, device: Device, clock: Clock) -> None:
         self.lp, self._device = lp, device
         m, n = lp.A.shape
-        self._r, self._s = equilibrate(lp, clock) if settings.scaling else (np.ones(m), np.ones(n))
+        self._r: Vector = np.ones(m)
+        self._s: Vector = np.ones(n)
+        if settings.scaling:
+            self._r, self._s = equilibrate(lp, clock)
         self._kept: list[Lane] = []  # the one that reported last comes first
 
     def reports(self, x: Vector, y: Vector, warm: bool, job: Job) -> Generator[Report, None, None]:

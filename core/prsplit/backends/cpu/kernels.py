@@ -68,7 +68,7 @@ def product_with(value: Any, side: Side, piece: int, other: Table, row: int) -> 
     result = zeros(value)
     k, end = side.start[np.uint64(piece)], side.start[np.uint64(piece + 1)]
     while k < end:
-        result += terms(value, side.index, k, other, row)
+        result += terms(value, side.other_slot, k, other, row)
         k += LANES
     return folded(result) if piece < side.lone else result
 

@@ -33,7 +33,7 @@ LINE_WORK = 3
 
 class Side(NamedTuple):
     start: NDArray[np.int64]  # where each slice's entries begin
-    index: NDArray[np.uint32]  # slots of the other side
+    other_slot: NDArray[np.uint32]  # where each entry gathers from
     value: NDArray[np.float64]
     lone: int  # the first slices, which hold one line each
     blocks: NDArray[np.int64]  # where each block's slices begin

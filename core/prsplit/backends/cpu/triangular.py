@@ -14,7 +14,7 @@ class Factor(NamedTuple):
     """L by columns, in pivot order."""
 
     start: NDArray[np.uint64]
-    index: NDArray[np.uint32]
+    row: NDArray[np.uint32]
     value: NDArray[np.float64]
     inverse_pivot: NDArray[np.float64]
     slot: NDArray[np.int64]  # the row that each pivot stands for, or −1 for a dense column
@@ -31,17 +31,17 @@ NO_FACTOR = Factor(*(np.zeros(0, kind.dtype.name) for kind in FACTOR))
 @inner
 def solve_rows(factor: Factor, rows: Any) -> None:
     """Replace the rows' PRODUCT, which holds Ax, by K⁻¹(b − Ax)."""
-    start, index, value, inverse_pivot, slot, work = factor
+    start, row, value, inverse_pivot, slot, work = factor
     for j in range(slot.size):
         work[j] = rows[LOWER, slot[j]] - rows[PRODUCT, slot[j]] if slot[j] >= 0 else 0.0
     for j in range(slot.size):
         known = work[j]
         for k in range(start[j], start[j + 1]):
-            work[index[k]] -= value[k] * known
+            work[row[k]] -= value[k] * known
     for j in range(slot.size - 1, -1, -1):
         unknown = work[j] * inverse_pivot[j]
         for k in range(start[j], start[j + 1]):
-            unknown -= value[k] * work[index[k]]
+            unknown -= value[k] * work[row[k]]
         work[j] = unknown
         if slot[j] >= 0:
             rows[PRODUCT, slot[j]] = unknown
