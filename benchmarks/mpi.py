@@ -119,7 +119,9 @@ def rank(folder: Path, iterations: int) -> None:
             super().__init__(*arguments)
             held.clear()  # rescaling builds it anew
             for side in (self._rows, self._columns, *(halo.outbox for halo in self._halos)):
-                held.extend(a.nbytes for a in (side.start, side.other_slot, side.value, side.value32))
+                held.extend(
+                    a.nbytes for a in (side.start, side.other_slot, side.value, side.value32)
+                )
 
     device.CpuShare = Weighed  # type: ignore[misc, assignment]
     A, step, peak = rows.A, 0.0, 0

@@ -26,7 +26,10 @@ from prsplit.settings import Settings
 from prsplit.watcher import Watcher
 
 # What a pipeline's scaled matrix and back ends depend on, beside the method.
-_BUILT_FROM = ("lambda_max", "scaling", "device", "threads")
+_BUILT_FROM = (
+    *("lambda_max", "scaling", "rescaling", "working_set", "factorization"),
+    *("device", "threads"),
+)
 
 
 def solve(problem: Problem, **settings: Any) -> Result:

@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+import qdldl
 import scipy.sparse as sp
 
 import prsplit
@@ -89,6 +90,20 @@ def test_a_resolve_goes_on_with_the_factorisation_or_drops_it_for_new_equations(
     assert "joins in" not in log.getvalue()
     solver.update(row_upper=np.where(np.arange(1498) < 5, problem.row_lower, np.inf))
     assert_optimal(solver.problem, solver.solve(), 1e-6)
+
+
+@pytest.mark.parametrize("fault", ["zero pivot", "overflow"])
+def test_a_factorisation_that_breaks_down_costs_only_its_lane(fault, monkeypatch):
+    def spoilt(K, upper):
+        return real(K * (0.0 if fault == "zero pivot" else 1e-30), upper=upper)
+
+    problem, log, real = smoothing(200), io.StringIO(), qdldl.Solver
+    expected = prsplit.solve(problem, factorization=False)
+    monkeypatch.setattr(qdldl, "Solver", spoilt)
+    result = prsplit.solve(problem, log=log)
+    assert "broke down" in log.getvalue()
+    assert_optimal(problem, result)
+    np.testing.assert_allclose(result.x, expected.x, atol=1e-5)
 
 
 def test_no_factorisation_where_it_would_fill():

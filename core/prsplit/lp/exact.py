@@ -4,11 +4,14 @@ Row scaling means nothing to it. Its column scaling is σ's rule line by line: s
 the basis settles, that makes the y-step a solve with the basis alone.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
-from prsplit.backends.cpu.exact import ExactBackend, normal_matrix, normal_size
+from prsplit.backends.cpu.exact import Breakdown, ExactBackend, normal_matrix, normal_size
 from prsplit.backends.cpu.fill import predict_fill
-from prsplit.lp.lane import Job, Lane
+from prsplit.lp.lane import Job, Lane, Report
 from prsplit.lp.linearized import LinearizedLane
 from prsplit.lp.rescaling import relative
 from prsplit.lp.slacks import Slacks
@@ -35,7 +38,7 @@ _THREADED_WORK = 100_000
 def exact_step_work(lp: LP) -> float | None:
     """An exact step's cost in nonzeros, its share of factorising included; None if too high."""
     work = step_work(lp)
-    if not 0 < normal_size(lp.A) <= min(MOST_ENTRIES, MOST_COST * work):
+    if not 0 < lp.A.nnz <= MOST_ENTRIES or normal_size(lp.A) > min(MOST_ENTRIES, MOST_COST * work):
         return None
     fill = predict_fill(normal_matrix(lp.A))
     # The products are in double precision, and the triangular solves use no vector instructions.
@@ -73,6 +76,12 @@ class ExactLane(Lane):
     def resume(self, lp: LP, x: Vector, y: Vector) -> None:
         super().resume(lp, x, y)
         self._inner = self._slacks = Slacks(lp)
+
+    def window(self, job: Job) -> Iterator[Report]:
+        for report in super().window(job):
+            if report.errors.worst == math.inf:
+                raise Breakdown
+            yield report
 
     def _prepare(self, job: Job) -> Stage:
         lp, slack_rows = self._slacks.lp, self._slacks.rows

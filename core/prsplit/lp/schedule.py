@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from prsplit.backends.cpu.exact import Breakdown
 from prsplit.backends.devices import Device
 from prsplit.clock import Clock, Stop
 from prsplit.lp.exact import ExactLane, exact_step_work
@@ -71,23 +72,31 @@ class Schedule:
         raise Stop(Status.NUMERICAL_ERROR)
 
     def _share(self, lanes: list[Lane], job: Job) -> Iterator[Report]:
-        first = lanes[0]
-        if len(lanes) == 1:
-            assert isinstance(first, LinearizedLane)
-            yield from self._until(first, PREDICT_AFTER * step_work(self.lp) + PREDICT_WORK, job)
-            allowed = job.settings.factorization and self._device.name == "cpu"
-            work = exact_step_work(self.lp) if allowed else None
-            yield from self._until(first, EXACT_AFTER * (work or math.inf), job)
-            assert work and first.move
-            job.note("the exact y-step joins in")
-            lanes.append(ExactLane.after(first, self._r, self._s, work))
-            yield from self._until(lanes[1], first.spent, job)
-        else:
-            yield from self._until(first, EXACT_AFTER * max(lane.work for lane in lanes), job)
-        while True:
-            nearest = min(lanes, key=lambda lane: lane.best)
-            due = min(lanes, key=lambda lane: lane.spent / (FAVOUR if lane is nearest else 1.0))
-            yield from due.window(job)
+        [linearized] = (lane for lane in lanes if isinstance(lane, LinearizedLane))
+        try:
+            if len(lanes) == 1:
+                yield from self._until_exact_joins(linearized, lanes, job)
+                yield from self._until(lanes[1], linearized.spent, job)
+            else:
+                yield from self._until(lanes[0], EXACT_AFTER * max(o.work for o in lanes), job)
+            while True:
+                nearest = min(lanes, key=lambda lane: lane.best)
+                due = min(lanes, key=lambda lane: lane.spent / (FAVOUR if lane is nearest else 1))
+                yield from due.window(job)
+        except Breakdown:
+            job.note("the factorisation broke down; going on without it")
+            lanes[:] = [linearized]
+        yield from self._until(linearized, math.inf, job)
+
+    def _until_exact_joins(
+        self, first: LinearizedLane, lanes: list[Lane], job: Job
+    ) -> Iterator[Report]:
+        yield from self._until(first, PREDICT_AFTER * step_work(self.lp) + PREDICT_WORK, job)
+        allowed = job.settings.factorization and self._device.name == "cpu"
+        work = (allowed and exact_step_work(self.lp)) or math.inf
+        yield from self._until(first, EXACT_AFTER * work, job)
+        job.note("the exact y-step joins in")
+        lanes.append(ExactLane.after(first, self._r, self._s, work))
 
     @staticmethod
     def _until(lane: Lane, work: float, job: Job) -> Iterator[Report]:

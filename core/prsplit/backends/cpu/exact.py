@@ -42,6 +42,10 @@ def normal_matrix(A: sp.csr_array) -> sp.csc_array:
     return sp.triu(K, format="csc")
 
 
+class Breakdown(Exception):
+    """Round-off has spoilt the factorisation."""
+
+
 class ExactBackend(CpuBackend):
     _solve = (sweeps.MULTIPLY_REFLECTION, sweeps.SOLVE)
     _step = (sweeps.STEP_X, *_solve, sweeps.STEP_Y)
@@ -53,7 +57,10 @@ class ExactBackend(CpuBackend):
     def __init__(self, A: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock) -> None:
         super().__init__(A, scheme._replace(mixed_precision=False), threads, clock)
         clock.poll()
-        L, pivots, order = qdldl.Solver(normal_matrix(A), upper=True).factors()
+        try:
+            L, pivots, order = qdldl.Solver(normal_matrix(A), upper=True).factors()
+        except (RuntimeError, ValueError) as error:  # a pivot cancelled to zero
+            raise Breakdown from error
         slot = np.full(order.size, -1, np.int64)
         slot[: A.shape[0]] = self._row_slot
         start, index = L.indptr.astype(np.uint64), L.indices.astype(np.uint32)
