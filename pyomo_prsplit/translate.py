@@ -16,7 +16,7 @@ from pyomo.common.errors import (
 )
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core.base import Constraint, SOSConstraint, maximize
+from pyomo.core.base import Constraint, SOSConstraint, Var, maximize
 from pyomo.core.base.block import BlockData
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.plugins import standard_form
@@ -64,9 +64,13 @@ def translate(model: Any, named: bool) -> Translation:
         names = ", ".join(objective.name for objective in form.objectives)
         raise IncompatibleModelError(f"prsplit takes one active objective, but found: {names}")
     objective = form.objectives[0] if form.objectives else None
-    variables = form.columns
+    variables, (constraints, A, sides) = form.columns, _rows(form)
+    c = 0.0 if objective is None else form.c.toarray()[0]
+    if crossed := _dropped_with_crossed_bounds(model, variables):
+        c = np.append(np.broadcast_to(c, len(variables)), np.zeros(len(crossed)))
+        A = sp.hstack([A, sp.csr_array((A.shape[0], len(crossed)))])
+        variables = variables + crossed
     lower, upper = _bounds(variables)
-    constraints, A, sides = _rows(form)
     if rest := _left_out(model, constraints):
         constraints += rest
         A = sp.vstack([A.tocsr(), sp.csr_array((len(rest), len(variables)))])
@@ -74,7 +78,7 @@ def translate(model: Any, named: bool) -> Translation:
 
     def problem(named: bool) -> prsplit.Problem:
         return prsplit.Problem(
-            c=0.0 if objective is None else form.c.toarray()[0],
+            c=c,
             A=A,
             row_lower=sides[0],
             row_upper=sides[1],
@@ -155,6 +159,15 @@ def _left_out(model: Any, compiled: list[Any]) -> list[Any]:
         return []
     present = set(compiled)
     return [c for c in model.component_data_objects(Constraint, active=True) if c not in present]
+
+
+def _dropped_with_crossed_bounds(model: Any, compiled: list[Any]) -> list[Any]:
+    """The compiler drops variables without a nonzero coefficient, which may still have no value."""
+    if len(compiled) == sum(map(len, model.component_objects(Var))):
+        return []
+    present = set(map(id, compiled))
+    dropped = (v for v in model.component_data_objects(Var, active=True) if id(v) not in present)
+    return [v for v in dropped if not v.fixed and _lb(v) > _ub(v)]
 
 
 def _sides_of_empty_rows(constraints: list[Any]) -> Vector:

@@ -148,3 +148,13 @@ def test_the_pyomo_command(tmp_path):
     assert solution["Variable"]["w"]["Rc"] == near(-2)
     assert solution["Variable"]["unused"]["Value"] == 1
     assert solution["Constraint"]["shop"]["Dual"] == near(1.5)
+
+
+def test_crossed_bounds_count_where_a_variable_has_only_zero_coefficients():
+    model = pyo.ConcreteModel()
+    model.idle, model.x = pyo.Var(bounds=(1, 0)), pyo.Var(bounds=(0, 5))
+    model.row = pyo.Constraint(expr=0 * model.idle + model.x >= 1)
+    model.cost = pyo.Objective(expr=model.x)
+    results = pyo.SolverFactory("prsplit").solve(model)
+    assert str(results.solver.termination_condition) == "infeasible"
+    assert "idle" in results.solver.termination_message
