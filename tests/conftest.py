@@ -1,6 +1,11 @@
 """Hypothesis profiles: a quick, seeded default, and `--hypothesis-profile=thorough`."""
 
+import signal
+
 from hypothesis import HealthCheck, settings
+
+# A background job inherits an ignored Ctrl-C, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "quick",

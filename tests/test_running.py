@@ -80,7 +80,7 @@ def test_a_stop_at_any_point_returns_a_point_and_spoils_nothing(poll, how, monke
         real_poll(budget)
 
     polls, problem, real_poll = [], energy(6_000), Budget.poll
-    solver = prsplit.Solver(problem, tol=1e-300)
+    solver = prsplit.Solver(problem, tol=1e-300, iteration_limit=100_000)
     monkeypatch.setattr(Budget, "poll", stop_later)
     result = solver.solve()
     assert result.status == ("time_limit" if how == "time" else "interrupted")
