@@ -54,10 +54,10 @@ def measure(family: str, nonzeros: int, iterations: int, threads: int) -> Run:
     for variant in ({}, WHOLE_MATRIX):
         prsplit.solve(GENERATORS[family](2000), **settings | variant)
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far: the compiler's
-    before = _memory("VmRSS")
+    before = memory("VmRSS")
     problem = GENERATORS[family](nonzeros)
     result = prsplit.solve(problem, **settings)
-    peak = _memory("VmHWM") - before
+    peak = memory("VmHWM") - before
     whole = seconds_per_iteration(prsplit.solve(problem, **settings | WHOLE_MATRIX))
     m, n = problem.A.shape
     return Run(m, n, problem.A.nnz, result.setup_time, seconds_per_iteration(result), peak, whole)
@@ -104,7 +104,7 @@ def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
     )
 
 
-def _memory(field: str) -> int:
+def memory(field: str) -> int:
     [kilobytes] = re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())
     return 1024 * int(kilobytes)
 
