@@ -12,6 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
 # contend for. NumPy's error model spares a test for zero before each division.
@@ -80,10 +81,15 @@ class Kernel:
         # Numba's cache watches only the file that defines a kernel, not those it calls into.
         folder = Path(self._function.__code__.co_filename).parent
         self._function.__qualname__ = f"{self._function.__name__}_{_digest(folder)}"
-        dispatcher = numba.njit(self._function, nogil=True, **_OPTIONS)
+        dispatcher: Any = numba.njit(self._function, nogil=True, **_OPTIONS)
         # Numba tries the package's folder, then the user's cache, and raises if both are read-only.
         with contextlib.suppress(RuntimeError):
             dispatcher.enable_caching()
+        # Numba's own way to the cache first imports all its compiler, which takes half a second.
+        # This shortcut is private to it, so any failure leaves the work to `compile` below.
+        with contextlib.suppress(Exception), global_compiler_lock:
+            if cached := dispatcher._cache._load_overload(self._signature, dispatcher.targetctx):
+                dispatcher.add_overload(cached)
         with event.install_listener("numba:compile", _NOTICE):
             try:
                 dispatcher.compile(self._signature)

@@ -1,5 +1,7 @@
 """The `prsplit` command: `app` holds the flags, `solve` the work, `terminal` the messages."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +20,7 @@ _UsageError: Any = typer.BadParameter.__base__
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    atexit.register(gc.freeze)  # spares a last search of Numba's many objects for cycles
     try:
         with terminal.plain_warnings():
             return int(app(arguments, prog_name="prsplit", standalone_mode=False) or 0)
