@@ -21,7 +21,7 @@ from prsplit.lp.termination import Errors, Yardstick
 from prsplit.model import LP, Chain, Point, Reduction, Vector
 from prsplit.settings import Settings
 
-# A window is this share of the lane's steps so far. From 0.1 to 0.3 made little difference.
+# A window is this share of the lane's steps so far. Half of it made little difference.
 WINDOW_SHARE = 0.2
 
 

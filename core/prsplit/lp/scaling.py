@@ -8,7 +8,7 @@ from prsplit.clock import Clock
 from prsplit.lp.magnitudes import Magnitudes
 from prsplit.model import LP, Point, Vector, with_entries
 
-# More of either changed nothing that could be measured; rescaling does the fine work.
+# Few passes serve, since rescaling does the fine work.
 GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
 
 
