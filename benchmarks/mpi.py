@@ -118,7 +118,8 @@ def rank(folder: Path, iterations: int) -> None:
         def __init__(self, *arguments: Any) -> None:
             super().__init__(*arguments)
             held.clear()  # rescaling builds it anew
-            for side in (self._rows, self._columns, *(halo.outbox for halo in self._halos)):
+            apart = (feed.product.side for feeds in self._feeds for feed in feeds)
+            for side in (self._rows, self._columns, *apart):
                 held.extend(
                     a.nbytes for a in (side.start, side.other_slot, side.value, side.value32)
                 )

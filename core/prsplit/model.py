@@ -90,8 +90,11 @@ class Chain:
     """Reductions one after another, as one. With none, it leaves `outer` as it is."""
 
     def __init__(self, outer: LP, *steps: Reduction) -> None:
-        self.lp = steps[-1].lp if steps else outer
-        self._steps = steps
+        self._outer, self._steps = outer, steps
+
+    @property
+    def lp(self) -> LP:
+        return self._steps[-1].lp if self._steps else self._outer
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         for step in self._steps:

@@ -3,11 +3,12 @@
 import pytest
 
 from prsplit.backends import devices
-from prsplit.backends.cpu import team
+from prsplit.backends.cpu import panels, team
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu, device_index
 from prsplit.clock import Clock
 from prsplit.errors import DeviceError
+from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS
 from tests.backends.needs import need_emulator
@@ -43,7 +44,7 @@ def cuda(request):
     return "cuda"
 
 
-@pytest.fixture(params=["cpu", "cpu on 2 threads", *ORDERS, REAL])
+@pytest.fixture(params=["cpu", "cpu on 2 threads", "cpu in panels", *ORDERS, REAL])
 def make(request, monkeypatch):
     """make(A, scheme) builds a back end: each kind in turn."""
     device = devices.Device("cpu", "", threads=1)
@@ -51,6 +52,9 @@ def make(request, monkeypatch):
         device.threads = 2
         monkeypatch.setattr(team, "_BLOCKS_PER_THREAD", 1)  # or these sizes would get one
         monkeypatch.setattr("prsplit.backends.cpu.layout._BLOCK_WORK", 512)
+    elif request.param == "cpu in panels":
+        for name, value in SMALL_PANELS.items():
+            monkeypatch.setattr(panels, name, value)
     elif request.param == "real":
         device.gpu = request.getfixturevalue("real_gpu")
     elif request.param in ORDERS:

@@ -17,6 +17,8 @@ SCHEMES = {
     "Halpern, rho 1.5": Scheme(1.5, halpern=True, refit_z=False),
 }
 PR = SCHEMES["ergodic PR"]
+# The constants of panels.py under which it cuts any matrix that has an entry.
+SMALL_PANELS = {"_WIDTHS": (4,), "_FEWEST_PANELS": 0, "_MEAN_RUN": 0, "_LONGEST_RUN": 7}
 
 
 def with_row_lengths(lengths, columns):

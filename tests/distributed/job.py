@@ -19,9 +19,11 @@ from mpi4py import MPI
 from benchmarks.mpi import count_traffic
 from prsplit import cli, distributed
 from prsplit.backends import devices
+from prsplit.backends.cpu import panels
 from prsplit.distributed import cuda, device, files, partition
 from prsplit.distributed.link import Link
 from prsplit.lp import loop
+from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
 from tests.distributed import faults
 from tests.distributed.models import CASES, FIXED, ITERATES, MODELS, RESCALED, SOLVES, TOL, rows_of
@@ -83,6 +85,11 @@ def callbacks():
         return LAST and progress.iteration >= 96
 
     return solve("scattered", callback=callback if RANK == 0 or LAST else None, **ENDLESS), seen
+
+
+def in_panels(model):
+    with patch.multiple(panels, **SMALL_PANELS):
+        return solve(model, **FIXED)
 
 
 def warm_start():
@@ -200,6 +207,7 @@ def answers():
     yield "threads", threads
     for model in ("wide", "tall", "banded"):
         yield f"traffic {model}", partial(traffic, model)
+        yield f"panels {model}", partial(in_panels, model)
 
 
 def troubles():

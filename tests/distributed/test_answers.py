@@ -46,6 +46,13 @@ def test_a_rank_may_have_no_rows(outcomes, ranks):
 
 
 @on_any_ranks
+@pytest.mark.parametrize("model", ["wide", "tall", "banded"])
+def test_panels_gather_what_other_ranks_send(outcomes, ranks, model):
+    found = joined(outcomes(ranks, f"panels {model}"))
+    assert_same_point(found, alone(MODELS[model](), **FIXED), 1e-11)
+
+
+@on_any_ranks
 def test_the_ranks_share_their_nodes_cores(outcomes, ranks):
     assert outcomes(ranks, "threads") == [[6 // ranks]] * ranks
 

@@ -90,7 +90,7 @@ class Lane(ABC):
             for sums in loop:
                 self.spent += (loop.steps - self.steps) * self.work
                 self.steps = loop.steps
-                errors = job.yardstick.estimate(sums, stage.scaling.lp.offset)
+                errors = job.yardstick.estimate(sums, stage.scaling.outer.offset)
                 self._running, self.sigma = errors.worst < math.inf, loop.sigma
                 self.best = min(self.best, errors.worst)
                 yield Report(self, errors, loop.sigma, loop.restarted)

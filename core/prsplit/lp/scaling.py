@@ -3,8 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
+from numba import float64
+from numpy.typing import NDArray
 
 from prsplit.clock import Clock
+from prsplit.jit import CSR, csr_arrays, kernel, reads
 from prsplit.lp.magnitudes import Magnitudes
 from prsplit.model import LP, Point, Vector, with_entries
 
@@ -13,30 +17,36 @@ GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
 
 
 class Scaling:
-    def __init__(self, outer: LP, r: Vector, s: Vector) -> None:
-        self.r, self.s = r, s
-        A = outer.A
-        entries = s[A.indices]
-        entries *= A.data
-        entries *= np.repeat(r, np.diff(A.indptr))
-        self.lp = replace(outer, A=with_entries(A, entries))
-        self.load(outer)
+    """Holds only the factors: the back end has the one scaled copy that lasts."""
 
-    def load(self, outer: LP) -> None:
-        """Scale the vectors of an LP that has the same matrix."""
-        r, s = self.r, self.s
-        self.outer = outer
-        L, U, l, u = outer.L * r, outer.U * r, outer.l / s, outer.u / s
-        self.lp = replace(outer, A=self.lp.A, c=outer.c * s, L=L, U=U, l=l, u=u)
+    def __init__(self, outer: LP, r: Vector, s: Vector) -> None:
+        self.outer, self.r, self.s = outer, r, s
+
+    @property
+    def lp(self) -> LP:
+        return replace(self.vectors(), A=self.matrix())
+
+    def matrix(self) -> sp.csr_array:
+        A = self.outer.A
+        entries = np.empty(A.nnz)
+        _scale(*csr_arrays(A), self.r, self.s, entries)
+        return with_entries(A, entries)
+
+    def vectors(self) -> LP:
+        """The scaled costs and bounds, beside the outer matrix."""
+        lp, r, s = self.outer, self.r, self.s
+        return replace(lp, c=lp.c * s, L=lp.L * r, U=lp.U * r, l=lp.l / s, u=lp.u / s)
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return x / self.s, y / self.r
 
     def undo(self, point: Point) -> Point:
         # A variable on a bound returns exactly to it.
-        outer, x = self.outer, point.x
-        x = np.where(x <= self.lp.l, outer.l, np.where(x >= self.lp.u, outer.u, x * self.s))
-        return Point(x, point.y * self.r, point.z / self.s)
+        outer, s = self.outer, self.s
+        x = point.x * s
+        np.copyto(x, outer.u, where=point.x >= outer.u / s)
+        np.copyto(x, outer.l, where=point.x <= outer.l / s)
+        return Point(x, point.y * self.r, point.z / s)
 
     def undo_primal_ray(self, dx: Vector) -> Vector:
         return dx * self.s
@@ -47,11 +57,13 @@ class Scaling:
 
 def equilibrate(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
     """Row and column factors: a geometric stage, Ruiz's passes, then Pock and Chambolle's."""
-    r, s = _geometric(lp, clock)
-    magnitudes = Magnitudes(lp)
-    for _ in range(RUIZ_PASSES):
-        clock.poll()
-        r, s = _divided(r, s, *magnitudes.largest(r, s))
+    magnitudes, r, s = Magnitudes(lp), np.ones(lp.L.size), np.ones(lp.c.size)
+    # Networks and covering problems have only ±1, which the first two stages leave as it is.
+    if lp.ranks.total(np.any((lp.A.data != 1) & (lp.A.data != -1))):
+        r, s = _geometric(lp, clock)
+        for _ in range(RUIZ_PASSES):
+            clock.poll()
+            r, s = _divided(r, s, *magnitudes.largest(r, s))
     return pock_chambolle(magnitudes, r, s)
 
 
@@ -61,8 +73,11 @@ def pock_chambolle(magnitudes: Magnitudes, r: Vector, s: Vector) -> tuple[Vector
 
 
 def _divided(r: Vector, s: Vector, rows: Vector, columns: Vector) -> tuple[Vector, Vector]:
-    rows[rows == 0] = columns[columns == 0] = 1.0
-    return r / np.sqrt(rows), s / np.sqrt(columns)
+    """In the memory of `rows` and `columns`."""
+    for factors, sizes in ((r, rows), (s, columns)):
+        sizes[sizes == 0] = 1.0
+        np.divide(factors, np.sqrt(sizes, out=sizes), out=sizes)
+    return rows, columns
 
 
 def _geometric(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
@@ -72,14 +87,43 @@ def _geometric(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
     logs = with_entries(A, np.abs(A.data))
     np.log(logs.data, out=logs.data)
     row_logs, column_logs = logs @ np.ones(n), ranks.sum(logs.T @ np.ones(m))
-    pattern = logs
-    pattern.data[:] = 1.0
-    transposed = pattern.T
-    row_count = np.maximum(np.diff(A.indptr), 1)
-    column_count = np.maximum(ranks.sum(transposed @ np.ones(m)), 1)
-    log_r, log_s = np.zeros(m), np.zeros(n)
+    logs.data[:] = 1.0
+    minus_count = -np.maximum(ranks.sum(logs.T @ np.ones(m)), 1)
+    del logs
+    arrays, log_r, log_s, sums = csr_arrays(A), np.zeros(m), np.zeros(n), np.empty(n)
     for _ in range(GEOMETRIC_SWEEPS):
         clock.poll()
-        log_r = -(row_logs + pattern @ log_s) / row_count
-        log_s = -(column_logs + ranks.sum(transposed @ log_r)) / column_count
+        sums[:] = 0.0
+        _sweep_rows(*arrays, row_logs, log_s, log_r, sums)
+        np.add(column_logs, ranks.sum(sums), out=log_s)
+        log_s /= minus_count
     return np.exp(log_r), np.exp(log_s)
+
+
+@kernel(*CSR, reads(float64), reads(float64), float64[::1], float64[::1])
+def _sweep_rows(
+    indptr: NDArray,
+    indices: NDArray,
+    _: NDArray,
+    row_logs: Vector,
+    log_s: Vector,
+    log_r: Vector,
+    sums: Vector,
+) -> None:
+    """The best log r for this log s, and its sum over each column."""
+    for i in range(log_r.size):
+        first, last, total = indptr[i], indptr[i + 1], 0.0
+        for k in range(first, last):
+            total += log_s[indices[k]]
+        log_r[i] = best = -(row_logs[i] + total) / max(float(last - first), 1.0)
+        for k in range(first, last):
+            sums[indices[k]] += best
+
+
+@kernel(*CSR, reads(float64), reads(float64), float64[::1])
+def _scale(
+    indptr: NDArray, indices: NDArray, data: NDArray, r: Vector, s: Vector, entries: Vector
+) -> None:
+    for i in range(r.size):
+        for k in range(indptr[i], indptr[i + 1]):
+            entries[k] = s[indices[k]] * data[k] * r[i]

@@ -21,24 +21,24 @@ class Stage:
         self, lp: LP, r: Vector, s: Vector, build: Callable[[sp.csr_array], Backend]
     ) -> None:
         self.scaling = Scaling(lp, r, s)
-        self.backend = build(self.scaling.lp.A)
+        self.backend = build(self.scaling.matrix())
 
     def load(self, lp: LP, column_units: Vector | float = 1.0) -> None:
         """Take the vectors of an LP with this stage's matrix."""
         scaling = self.scaling
-        if lp is not scaling.outer:
-            scaling.load(lp)
-        self.backend.load(scaling.lp, 1 / scaling.r, column_units / scaling.s)
+        scaling.outer = lp
+        self.backend.load(scaling.vectors(), 1 / scaling.r, column_units / scaling.s)
 
     def data_norms(self) -> tuple[float, float]:
         """‖b‖ and ‖c‖ as iterated on."""
-        lp = self.scaling.lp
-        return math.sqrt(lp.ranks.total(square(side_sizes(lp.L, lp.U)))), math.sqrt(square(lp.c))
+        lp, r, s = self.scaling.outer, self.scaling.r, self.scaling.s
+        b_squared = lp.ranks.total(square(side_sizes(lp.L, lp.U) * r))
+        return math.sqrt(b_squared), math.sqrt(square(lp.c * s))
 
     def x_over_y(self, x: Vector, y: Vector) -> float | None:
         """‖x‖/‖y‖ as iterated on, unless either is zero."""
         x, y = self.scaling.apply(x, y)
-        return ratio_of_norms(square(x), self.scaling.lp.ranks.total(square(y)))
+        return ratio_of_norms(square(x), self.scaling.outer.ranks.total(square(y)))
 
 
 def ratio_of_norms(top: float, bottom: float) -> float | None:

@@ -1,15 +1,14 @@
 """The back-end protocol on the CPU."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from prsplit import model
 from prsplit.backends.cpu import sweeps
-from prsplit.backends.cpu.kernels import Numbers
+from prsplit.backends.cpu.kernels import Numbers, reflection_row
 from prsplit.backends.cpu.layout import (
-    ANCHOR,
     BASE,
     CANDIDATE,
     COST,
@@ -22,6 +21,7 @@ from prsplit.backends.cpu.layout import (
     build_side,
     order_lines,
 )
+from prsplit.backends.cpu.panels import PanelFeed, panel_width, through_ghosts
 from prsplit.backends.cpu.sweeps import program
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR
@@ -35,10 +35,17 @@ _TIMES_A, _TIMES_AT = program((sweeps.MULTIPLY_ROWS,)), program((sweeps.MULTIPLY
 _CENTRE, _FOLD = (sweeps.CENTRE_X, sweeps.CENTRE_Y), (sweeps.FOLD_X, sweeps.FOLD_Y)
 _RESTART = program((sweeps.RESTART_X, sweeps.RESTART_Y))
 _STEP32 = (sweeps.STEP_X32, sweeps.STEP_Y32)
+_RAY = program((sweeps.RAY_X, sweeps.RAY_Y, sweeps.RAY_COLUMNS, sweeps.RAY_ROWS))
+
+
+class Feed(Protocol):
+    """What fills some of one side's ghosts."""
+
+    def refresh(self, row: int, single: bool, numbers: Numbers) -> None: ...
 
 
 class CpuBackend:
-    """The steps and the measure are fused kernels; the rare operations use NumPy."""
+    """The steps and the measures are fused kernels; the rare operations use NumPy."""
 
     _step: Sweeps = (sweeps.STEP_X, sweeps.STEP_Y)
     _measure: Sweeps = (
@@ -57,21 +64,30 @@ class CpuBackend:
         self, A: sp.csr_array, At: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock
     ) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts."""
+        long_rows, long_columns = (M if panel_width(M) else None for M in (A, At))
+        A = A if long_rows is None else through_ghosts(A)
+        At = At if long_columns is None else through_ghosts(At)
         x_ghosts, y_ghosts = A.shape[1] - At.shape[0], At.shape[1] - A.shape[0]
         mixed = scheme.mixed_precision
         clock.poll()
         row_order, column_order = order_lines(A), order_lines(At)
         self._row_slot, self._column_slot = row_order.slot, column_order.slot
+        x_slot, y_slot = column_order.with_ghosts(x_ghosts), row_order.with_ghosts(y_ghosts)
         clock.poll()
-        self._columns = build_side(
-            At, column_order, row_order.with_ghosts(y_ghosts), mixed, x_ghosts
-        )
+        self._columns = build_side(At, column_order, y_slot, mixed, x_ghosts)
         del At
         clock.poll()
-        self._rows = build_side(A, row_order, column_order.with_ghosts(x_ghosts), mixed, y_ghosts)
+        self._rows = build_side(A, row_order, x_slot, mixed, y_ghosts)
         self._x = self._columns.table[:, : column_order.slots]
         self._y = self._rows.table[:, : row_order.slots]
-        self._team = Team(self._columns, self._rows, threads)
+        self._team = Team(self._columns.claimed.size + self._rows.claimed.size, threads)
+        # For the sweeps over the columns, and for those over the rows.
+        self._feeds: tuple[list[Feed], list[Feed]] = [], []
+        apart = (long_columns, self._rows, y_slot), (long_rows, self._columns, x_slot)
+        for feeds, (matrix, side, slot) in zip(self._feeds, apart, strict=True):
+            if matrix is not None:
+                clock.poll()
+                feeds.append(PanelFeed(matrix, side, slot, self._team))
         self._scheme = scheme
         self._sigma, self._lam, self._t, self._unfolded = 1.0, 1.0, 0, 0
 
@@ -105,26 +121,9 @@ class CpuBackend:
         return Sums(*columns[:7].tolist(), *rows[:5].tolist())
 
     def measure_ray(self, origin: Origin) -> RaySums:
-        x, y = self._x, self._y
-        dx, dy = x[CANDIDATE], y[CANDIDATE]
-        if origin != Origin.ZERO:
-            row = BASE if origin == Origin.BASE else ANCHOR
-            dx, dy = dx - x[row], dy - y[row]
-        x[SENT] = model.clip_to_recession(dx, x[LOWER], x[UPPER])
-        y[SENT] = model.clip_to_signs(dy, y[LOWER], y[UPPER])
-        dx, dy = x[SENT], y[SENT]
-        self._execute(_TIMES_A)
-        self._execute(_TIMES_AT)
-        dz = model.clip_to_signs(-x[PRODUCT], x[LOWER], x[UPPER])
-        return RaySums(
-            dot(x[COST], dx),
-            float(model.support_terms(dz, x[LOWER], x[UPPER]).sum()),
-            square(x[PRODUCT] + dz),
-            square(dx),
-            float(model.support_terms(dy, y[LOWER], y[UPPER]).sum()),
-            square(y[PRODUCT] - model.clip_to_recession(y[PRODUCT], y[LOWER], y[UPPER])),
-            square(dy),
-        )
+        self._execute(_RAY, origin)
+        columns, rows = self._columns.sums.sum(axis=0), self._rows.sums.sum(axis=0)
+        return RaySums(*columns[:4].tolist(), *rows[1:4].tolist())
 
     def point(self) -> Point:
         x, z = self._x[CANDIDATE][self._column_slot], self._x[Z][self._column_slot]
@@ -153,14 +152,22 @@ class CpuBackend:
     def rest(self) -> None:
         self._team.rest()
 
-    def _execute(self, sweeps: np.ndarray, candidate: int = 0) -> None:
+    def _execute(self, todo: np.ndarray, choice: int = 0) -> None:
         scheme, sigma = self._scheme, float(self._sigma)
         numbers = Numbers(
             *(sigma, self._lam * sigma, float(scheme.rho)),
-            *(self._t, self._unfolded, int(candidate)),
+            *(self._t, self._unfolded, int(choice)),
             *(scheme.halpern, scheme.refit_z, self._factor is not NO_FACTOR),
         )
-        self._run(sweeps, numbers)
-
-    def _run(self, sweeps: np.ndarray, numbers: Numbers) -> None:
-        self._team.run(sweeps, self._factor, numbers)
+        parts = self._columns, self._rows, self._factor
+        if not any(self._feeds):
+            self._team.run(todo, *parts, numbers)
+            return
+        gathered = sweeps.gathered(reflection_row.py_func(numbers))
+        for sweep in todo.tolist():
+            for row in gathered[sweep]:
+                for feed in self._feeds[sweep >= sweeps.STEP_Y]:
+                    feed.refresh(row, sweep in _STEP32, numbers)
+            self._team.run(program((sweep,)), *parts, numbers)
+            if sweep in (sweeps.STEP_Y, sweeps.STEP_Y32):
+                numbers = numbers._replace(t=numbers.t + 1)

@@ -54,10 +54,10 @@ class Numbers(NamedTuple):
     rho: float
     t: int  # steps so far in the epoch
     unfolded: int  # those of them that are still held as offsets
-    candidate: int
+    choice: int  # a Candidate, or for a ray an Origin
     halpern: bool
     refit_z: bool
-    exact: bool  # the rows' PRODUCT holds (AAᵀ + δI)⁻¹(b − A(2x̄ − x)); see factor.py
+    exact: bool  # the rows' PRODUCT holds (AAᵀ + δI)⁻¹(b − A(2x̄ − x)); see exact.py
 
 
 NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 3 + [boolean] * 3, Numbers)
@@ -154,13 +154,20 @@ def form_base(table: Table, first: int, last: int, p: Numbers) -> None:
     for piece in range(first, last):
         i = piece * LANES
         base = load(table, ITERATE, i)
-        if p.candidate != _FROM_ITERATE:
+        if p.choice != _FROM_ITERATE:
             travel = base - load(table, ANCHOR, i)
             base = (1.0 / p.t) * load(table, SUM, i)
-            if p.candidate == _MEAN:
+            if p.choice == _MEAN:
                 store(table, CANDIDATE, i, base)
                 base = base - (1.0 / (p.rho * p.t)) * travel
         store(table, BASE, i, base)
+
+
+@inner
+def with_signs(dual: Pack, lower: Pack, upper: Pack) -> Pack:
+    """A sign is allowed where its side is finite."""
+    least, most = if_less(upper, np.inf, -np.inf, 0.0), if_less(-np.inf, lower, np.inf, 0.0)
+    return clip(dual, least, most)
 
 
 @inner
@@ -172,9 +179,8 @@ def candidate_x(columns: Side, rows: Table, first: int, last: int, p: Numbers) -
         base, l, u = load(table, BASE, j), load(table, LOWER, j), load(table, UPPER, j)
         At_y = product(columns, piece, rows, BASE)
         s = base + p.sigma * (At_y - load(table, COST, j))
-        x = clip(load(table, CANDIDATE, j) if p.candidate == _MEAN else s, l, u)
-        z = (1.0 / p.sigma) * (x - s)
-        z = clip(z, if_less(u, np.inf, -np.inf, 0.0), if_less(-np.inf, l, np.inf, 0.0))
+        x = clip(load(table, CANDIDATE, j) if p.choice == _MEAN else s, l, u)
+        z = with_signs((1.0 / p.sigma) * (x - s), l, u)
         store(table, CANDIDATE, j, x)
         store(table, Z, j, z)
         store(table, SENT, j, x + (x - base))
@@ -194,7 +200,7 @@ def measure_rows(rows: Side, columns: Table, block: int, p: Numbers) -> None:
     for piece in range(rows.blocks[block], rows.blocks[block + 1]):
         i = piece * LANES
         base, L, U = load(table, BASE, i), load(table, LOWER, i), load(table, UPPER, i)
-        if p.candidate != _MEAN:
+        if p.choice != _MEAN:
             store(table, CANDIDATE, i, new_y(rows, piece, base, columns, SENT, p))
         y, Ax = load(table, CANDIDATE, i), product(rows, piece, columns, CANDIDATE)
         miss, dy, moved = Ax - clip(Ax, L, U), y - base, y - load(table, ANCHOR, i)

@@ -4,7 +4,8 @@ A side's lines (rows of A, or of Aᵀ) are sorted by length and cut into slices 
 entries are interleaved and padded to the longest. Each line then has its own lane, and the product
 of a slice is a pack that the update takes straight from the registers. A very long line has a slice
 to itself, spread over all lanes. A line's place in this order is its slot; unused slots are inert.
-Under MPI, the slots are followed by ghosts: numbers from other ranks, which are only ever gathered.
+The slots may be followed by ghosts, which are only ever gathered: numbers from other MPI ranks, and
+then the products of panels.py.
 """
 
 from typing import NamedTuple
@@ -65,18 +66,28 @@ class Order(NamedTuple):
 
 
 def order_lines(matrix: sp.csr_array) -> Order:
-    length = np.diff(matrix.indptr).astype(np.int64)
-    window = np.where(length > _SHORT, 0, np.arange(length.size) // _WINDOW + 1)
-    lines = np.argsort(window * (_SHORT + 1) - length, kind="stable")
-    length = length[lines]
-    lone = int(np.count_nonzero(length > max(_SHORT, _LONE_SHARE * matrix.nnz)))
-
-    slot = np.empty(lines.size, np.int32)
-    slot[lines[:lone]] = np.arange(lone) * LANES
-    slot[lines[lone:]] = np.arange(lines.size - lone) + lone * LANES
-    shared = np.maximum.reduceat(length[lone:], np.arange(0, lines.size - lone, LANES))
-    depth = np.concatenate([[0], -(-length[:lone] // LANES), shared])
+    length = np.diff(matrix.indptr).astype(np.int32, copy=False)
+    long = np.flatnonzero(length > _SHORT)
+    long = long[np.argsort(-length[long], kind="stable")]
+    lone = int(np.count_nonzero(length[long] > _LONE_SHARE * matrix.nnz))
+    slot = np.empty(length.size, np.int32)
+    slot[long[:lone]] = np.arange(lone) * LANES
+    slot[long[lone:]] = np.arange(long.size - lone) + lone * LANES
+    depth = np.zeros(lone - (lone - length.size) // LANES + 1, np.int64)
+    first_short = long.size + lone * (LANES - 1)
+    _place_short(length, first_short, np.zeros(_SHORT + 1, np.int64), slot, depth[1:])
+    depth[1 : lone + 1] = -(-depth[1 : lone + 1] // LANES)
     return Order(slot, np.cumsum(depth * LANES), lone)
+
+
+def order_runs(runs: sp.csr_array, panel: NDArray) -> Order:
+    """Panel by panel, and by length within each; see panels.py."""
+    length = np.diff(runs.indptr).astype(np.int64)
+    lines = np.lexsort((-length, panel))
+    slot = np.empty(lines.size, np.int32)
+    slot[lines] = np.arange(lines.size)
+    depth = np.maximum.reduceat(length[lines], np.arange(0, lines.size, LANES))
+    return Order(slot, np.cumsum(np.append(0, depth) * LANES), 0)
 
 
 def build_side(
@@ -117,6 +128,25 @@ def _padded(slots: int) -> int:
 
 def _table(rows: int, width: int, dtype: type) -> NDArray:
     return aligned_zeros(rows * width, dtype).reshape(rows, width)
+
+
+@kernel(reads(int32), int64, int64[::1], int32[::1], int64[::1])
+def _place_short(length: NDArray, free: int, place: NDArray, slot: NDArray, depth: NDArray) -> None:
+    """Sort each window's short lines by counting, and find each slice's longest line."""
+    for first in range(0, length.size, _WINDOW):
+        last = min(first + _WINDOW, length.size)
+        for size in range(_SHORT + 1):
+            place[size] = 0
+        for line in range(first, last):
+            if length[line] <= _SHORT:
+                place[length[line]] += 1
+        for size in range(_SHORT, -1, -1):
+            place[size], free = free, free + place[size]
+        for line in range(first, last):
+            if length[line] <= _SHORT:
+                slot[line] = place[length[line]]
+                place[length[line]] += 1
+            depth[slot[line] // LANES] = max(depth[slot[line] // LANES], length[line])
 
 
 @kernel(*CSR, reads(int32), reads(int32), reads(int64), int64, uint32[::1], float64[::1])

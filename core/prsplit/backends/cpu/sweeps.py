@@ -11,22 +11,22 @@ import numpy as np
 from numba import int64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu import kernels, offsets
+from prsplit.backends.cpu import kernels, offsets, rays
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
 from prsplit.backends.cpu.kernels import NUMBERS, Numbers
-from prsplit.backends.cpu.layout import ITERATE, PRODUCT, SENT, SIDE, Side
+from prsplit.backends.cpu.layout import BASE, CANDIDATE, ITERATE, PRODUCT, SENT, SIDE, Side
 from prsplit.backends.cpu.simd import LANES, store
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.jit import inner, kernel, reads
 
 # The sweeps. Those over the columns come first; SOLVE is a single block.
 STEP_X, STEP_X32, CENTRE_X, FOLD_X, RESTART_X, CANDIDATE_X = range(6)
-MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(6, 8)
-STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, RESTART_Y, BASE_Y = range(8, 14)
-MEASURE_ROWS, MULTIPLY_ROWS, MULTIPLY_REFLECTION, SOLVE = range(14, 18)
-# For MPI. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT, and
-# MULTIPLY32 + row does so in single precision, into their ITERATE.
-MULTIPLY, MULTIPLY32, SWEEPS = (SOLVE + 1 + k * (PRODUCT + 1) for k in range(3))
+RAY_X, RAY_COLUMNS, MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(6, 10)
+STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, RESTART_Y, BASE_Y = range(10, 16)
+RAY_Y, RAY_ROWS, MEASURE_ROWS, MULTIPLY_ROWS, MULTIPLY_REFLECTION, SOLVE = range(16, 22)
+# For panels.py. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT,
+# and MULTIPLY32 + row does so in single precision, into their ITERATE.
+MULTIPLY, MULTIPLY32 = SOLVE + 1, SOLVE + PRODUCT + 2
 
 # About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -44,11 +44,18 @@ def program(first: tuple[int, ...], then: tuple[int, ...] = (), times: int = 0) 
     return np.array(first + then * times, np.int64)
 
 
-def block_count(sweep: int, columns: Side, rows: Side) -> int:
-    return 1 if sweep == SOLVE else (columns if sweep < STEP_Y else rows).claimed.size
-
-
-_block_count = inner(block_count)
+@functools.cache
+def gathered(reflection: int) -> dict[int, tuple[int, ...]]:
+    """The rows of the other side's table that each sweep multiplies."""
+    return {
+        **dict.fromkeys((FOLD_X, FOLD_Y, RESTART_X, RESTART_Y, BASE_Y, RAY_X, RAY_Y, SOLVE), ()),
+        **dict.fromkeys((STEP_X, STEP_X32, CENTRE_X, CENTRE_Y), (ITERATE,)),
+        **dict.fromkeys((STEP_Y, STEP_Y32, MULTIPLY_REFLECTION), (reflection,)),
+        **dict.fromkeys((MULTIPLY_COLUMNS, MULTIPLY_ROWS, RAY_COLUMNS, RAY_ROWS), (SENT,)),
+        CANDIDATE_X: (BASE,),
+        MEASURE_ROWS: (SENT, CANDIDATE),
+        MEASURE_COLUMNS: (CANDIDATE,),
+    }
 
 
 @inner
@@ -80,6 +87,10 @@ def _run_block(
         kernels.measure_rows(side, other, block, p)
     elif sweep == MEASURE_COLUMNS:
         kernels.measure_columns(side, other, block, p)
+    elif sweep in (RAY_X, RAY_Y):
+        rays.form(side.table, first, last, p, sweep == RAY_Y)
+    elif sweep in (RAY_COLUMNS, RAY_ROWS):
+        rays.measure(side, other, block, sweep == RAY_ROWS)
     elif sweep == SOLVE:
         solve_rows(factor, side.table)
     elif sweep >= MULTIPLY32:
@@ -115,15 +126,15 @@ def execute(
     rows: Side,
     factor: Factor,
     p: Numbers,
-) -> None:
-    """Thread 0 is the caller. `target` blocks were finished before this call."""
+) -> int:
+    """Thread 0 is the caller. Takes the count of blocks finished before, and returns it after."""
     if thread == 0:
         fetch_max(counters, BEGUN, target + 1)  # only now, when a helper can have the GIL at once
     t = p.t
     for position in range(sweeps.size):
         sweep = sweeps[position]
         side, other = (columns, rows) if sweep < STEP_Y else (rows, columns)
-        blocks, finished = _block_count(sweep, columns, rows), 0
+        blocks, finished = 1 if sweep == SOLVE else side.claimed.size, 0
         target += blocks  # it only grows, so it also names this sweep in a claim
         for turn in range(threads):
             owner = (thread + turn) % threads
@@ -142,3 +153,4 @@ def execute(
         if fetch(counters, BEGUN) > target:
             break
         give_way()
+    return target

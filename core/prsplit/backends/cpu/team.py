@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import Side, aligned_zeros
-from prsplit.backends.cpu.sweeps import BEGUN, SWEEPS, block_count, execute
+from prsplit.backends.cpu.sweeps import BEGUN, DONE, execute
 from prsplit.backends.cpu.triangular import Factor
 
 # With fewer blocks each in a step, threads lose more in meeting than they gain.
@@ -34,34 +34,30 @@ def usable_cores() -> int:
 
 
 class Team:
-    def __init__(self, columns: Side, rows: Side, threads: int | None) -> None:
-        worthwhile = (columns.claimed.size + rows.claimed.size) // _BLOCKS_PER_THREAD
+    def __init__(self, blocks: int, threads: int | None) -> None:
+        """For steps of this many blocks."""
+        worthwhile = blocks // _BLOCKS_PER_THREAD
         self.size = min(worthwhile, threads or usable_cores()) if worthwhile > 1 else 1
-        self._sides = columns, rows
-        self._blocks = np.array([block_count(sweep, columns, rows) for sweep in range(SWEEPS)])
         self._counters = aligned_zeros(BEGUN + 1, np.int64)
         self._target = 0
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
 
-    def run(self, sweeps: NDArray, factor: Factor, numbers: Numbers) -> None:
-        job = (self.size, self._target, self._counters, sweeps, *self._sides, factor, numbers)
+    def run(self, sweeps: NDArray, columns: Side, rows: Side, factor: Factor, p: Numbers) -> None:
+        job = (self.size, self._target, self._counters, sweeps, columns, rows, factor, p)
         if self.size > 1:
             self._hire()
-            self._target += int(self._blocks[sweeps].sum())
             for _, jobs in self._helpers:
                 jobs.put(job)
-        execute(0, *job)
+        self._target = execute(0, *job)
 
     def rest(self) -> None:
-        self._counters[BEGUN] = self._target + 1  # so that none lingers
+        self._counters[BEGUN] = np.iinfo(np.int64).max  # so that none lingers
         for thread, jobs in self._helpers:
             jobs.put(None)
             thread.join()
         self._helpers.clear()
-        # Ctrl-C may have come between counting a job and running it.
-        self._target = self._counters[:] = 0
-        for side in self._sides:
-            side.claimed[:] = 0
+        # Ctrl-C may have come between running a job and counting it.
+        self._target = self._counters[BEGUN] = int(self._counters[DONE])
 
     def _hire(self) -> None:
         for number in range(len(self._helpers) + 1, self.size):
