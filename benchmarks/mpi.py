@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 import prsplit
 from benchmarks.generators import GENERATORS
 from benchmarks.iteration import WHOLE_MATRIX
+from benchmarks.scale import copy_bandwidth
 from benchmarks.tables import table
 from prsplit import Problem
 from prsplit.clock import Clock
@@ -27,7 +29,7 @@ from prsplit.settings import Settings
 
 # prsplit.distributed is imported late, so that the process that calls mpiexec has not started MPI.
 
-TIMED_RANKS, MOST_RANKS = 2, 4
+TIMED_RANKS, UNTIMED_RANKS = (1, 2), (3, 4)
 VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")
 
 
@@ -76,8 +78,9 @@ def traffic(models: Sequence[str], nonzeros: int) -> None:
         print(table(["ranks", "bytes, mean", "bytes, most", "neighbours, most"], rows, 0))
 
 
-def speed(nonzeros: int, iterations: int) -> None:
-    rows = []
+def speed(nonzeros: int, iterations: int, rounds: int) -> None:
+    """One rank and two take turns, and the median of each counts."""
+    rows, gains = [], []
     for name, generate in GENERATORS.items():
         with tempfile.TemporaryDirectory() as folder:
             problem = generate(nonzeros)
@@ -86,7 +89,13 @@ def speed(nonzeros: int, iterations: int) -> None:
                 np.save(Path(folder, field), array)
             size = f"{problem.A.nnz:,}"
             del problem
-            jobs = [_job(k + 1, folder, iterations * (k < TIMED_RANKS)) for k in range(MOST_RANKS)]
+            turns = []
+            for _ in range(rounds):
+                turns.append([_job(ranks, folder, iterations) for ranks in TIMED_RANKS])
+                gains.append(copy_bandwidth(2) / copy_bandwidth(1))
+                print(name, turns[-1], gains[-1], file=sys.stderr)
+            jobs = np.median(turns, axis=0).tolist()
+            jobs += [_job(ranks, folder, 0) for ranks in UNTIMED_RANKS]
         for ranks, (step, matrix, peak) in enumerate(jobs, 1):
             memory = [f"{matrix / 1e6:,.1f}", f"{jobs[0][1] / matrix:.2f}"]
             timed = ["", "", ""]
@@ -95,6 +104,7 @@ def speed(nonzeros: int, iterations: int) -> None:
             rows.append([name, size, ranks, *memory, *timed])
     header = ["matrix MB", "times smaller", "ms/iteration", "speed-up", "peak MB"]
     print(table(["model", "nonzeros", "ranks", *header], rows))
+    print(f"\nTwo cores copy memory {median(gains):.2f} times as fast as one.")
 
 
 def _job(ranks: int, folder: str, iterations: int) -> list[float]:
@@ -165,6 +175,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True, metavar="{speed,traffic}")
     timed = commands.add_parser("speed", help="time 1 and 2 ranks, and weigh 1 to 4")
     timed.add_argument("--iterations", type=int, default=168, help="(default: 168)")
+    timed.add_argument("--rounds", type=int, default=5, help="(default: 5)")
     counted = commands.add_parser("traffic", help="count the bytes for 2 to 1,024 ranks")
     counted.add_argument("models", nargs="+", help="files, or " + " or ".join(GENERATORS))
     for command in (timed, counted):
@@ -180,7 +191,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     elif args.iterations < 64:
         parser.error("--iterations must be at least 64, to span two checks")
     else:
-        speed(int(args.nonzeros), args.iterations)
+        speed(int(args.nonzeros), args.iterations, args.rounds)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +18,26 @@ from benchmarks.generators import GENERATORS
 from benchmarks.iteration import WHOLE_MATRIX, seconds_per_iteration
 from benchmarks.tables import table
 
-# What an iteration on the whole matrix must move, in bytes, if each array passes once.
-# The steps are in single precision; the checks, in double, are not counted.
-NONZERO_TRAFFIC = 2 * 8  # a value and an index, in A and in its transpose
-COLUMN_TRAFFIC = 4 * 8  # x and its sum in and out; c, l, u in; x gathered (at ρ = 2 it is 2x̄ - x)
-ROW_TRAFFIC = 4 * 8  # δy and its sum in and out; L, U and y in; δy gathered
+
+class Traffic(NamedTuple):
+    """Bytes, if each array that a sweep uses passes once. A gathered vector counts once too."""
+
+    nonzero: int
+    column: int
+    row: int
+
+    def of(self, problem: prsplit.Problem) -> int:
+        m, n = problem.A.shape
+        return self.nonzero * problem.A.nnz + self.column * n + self.row * m
+
+
+# In single precision: a value and an index, in A and in its transpose. Then for a line, its iterate
+# and its sum in and out, three vectors of data in, and the iterate gathered.
+STEP = Traffic(2 * 8, 4 * 8, 4 * 8)
+# Six products in double precision. The lines' terms are the sweeps: fold, base and candidate,
+# measure, centre, and what is gathered.
+CHECK = Traffic(6 * 12, 40 + 88 + 80 + 52 + 24, 40 + 32 + 48 + 44 + 24)
+RESTART = Traffic(0, 4 * 8, 4 * 8)
 
 NONZERO_MEMORY, LINE_MEMORY = 80, 250  # the target, in bytes a nonzero and a row or column
 
@@ -37,11 +53,9 @@ class Run:
     iteration: float
     peak_memory: int  # of the Problem and the solve, above that of the warm interpreter
     whole_iteration: float  # on the whole matrix, whose traffic can be counted from outside
-
-    @property
-    def traffic(self) -> int:
-        vectors = COLUMN_TRAFFIC * self.columns + ROW_TRAFFIC * self.rows
-        return NONZERO_TRAFFIC * self.nonzeros + vectors
+    step_traffic: int
+    traffic: float  # of such an iteration, its share of checks and restarts included
+    copy_bandwidth: float  # just before, since a shared host's drifts
 
     @property
     def allowed_memory(self) -> int:
@@ -58,9 +72,13 @@ def measure(family: str, nonzeros: int, iterations: int, threads: int) -> Run:
     problem = GENERATORS[family](nonzeros)
     result = prsplit.solve(problem, **settings)
     peak = memory("VmHWM") - before
-    whole = seconds_per_iteration(prsplit.solve(problem, **settings | WHOLE_MATRIX))
-    m, n = problem.A.shape
-    return Run(m, n, problem.A.nnz, result.setup_time, seconds_per_iteration(result), peak, whole)
+    bandwidth = copy_bandwidth(threads)
+    whole = prsplit.solve(problem, **settings | WHOLE_MATRIX)
+    rare = len(whole.history) * CHECK.of(problem) + whole.history[-1].restarts * RESTART.of(problem)
+    (m, n), step = problem.A.shape, STEP.of(problem)
+    default = result.setup_time, seconds_per_iteration(result), peak
+    traffic = step, step + rare / whole.iterations, bandwidth
+    return Run(m, n, problem.A.nnz, *default, seconds_per_iteration(whole), *traffic)
 
 
 def copy_bandwidth(threads: int, size: int = 2**29) -> float:
@@ -75,9 +93,10 @@ def copy_bandwidth(threads: int, size: int = 2**29) -> float:
     return 2 * size / min(seconds)
 
 
-def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
+def report(runs: Sequence[tuple[str, Run]]) -> str:
     header = ["model", "nonzeros", "iteration ms", "ns a nonzero", "whole matrix ms", "GB/s"]
-    header += ["of copy", "set-up ns a nonzero", "in iterations", "peak MB", "of allowed"]
+    header += ["copy GB/s", "of copy", "steps' bytes only"]
+    header += ["set-up ns a nonzero", "in iterations", "peak MB", "of allowed"]
     rows = [
         [
             family,
@@ -86,7 +105,9 @@ def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
             f"{1e9 * r.iteration / r.nonzeros:.2f}",
             f"{1e3 * r.whole_iteration:.2f}",
             f"{r.traffic / r.whole_iteration / 1e9:.1f}",
-            f"{r.traffic / r.whole_iteration / bandwidth:.0%}",
+            f"{r.copy_bandwidth / 1e9:.1f}",
+            f"{r.traffic / r.whole_iteration / r.copy_bandwidth:.0%}",
+            f"{r.step_traffic / r.whole_iteration / r.copy_bandwidth:.0%}",
             f"{1e9 * r.setup / r.nonzeros:.0f}",
             f"{r.setup / r.whole_iteration:.0f}",
             f"{r.peak_memory / 1e6:,.0f}",
@@ -94,13 +115,12 @@ def report(runs: Sequence[tuple[str, Run]], bandwidth: float) -> str:
         ]
         for family, r in runs
     ]
+    target = ["target", *[""] * 6, "≥ 70%", "", "", "< 300", "", "< 100%"]
     return (
-        table(header, [*rows, ["target", *[""] * 5, "≥ 70%", "", "< 300", "", "< 100%"]])
-        + f"\n\nCopy bandwidth is {bandwidth / 1e9:.1f} GB/s, read plus written. GB/s and set-up in"
-        " iterations go by an iteration on the whole matrix (no presolve, rescaling, working set or"
-        f" factorisation), counted as {NONZERO_TRAFFIC} bytes a nonzero, {COLUMN_TRAFFIC} a column"
-        f" and {ROW_TRAFFIC} a row. Memory allowed is {NONZERO_MEMORY} bytes a nonzero and"
-        f" {LINE_MEMORY} a row or column."
+        table(header, [*rows, target])
+        + "\n\nGB/s are read plus written. They and the set-up in iterations go by an iteration on"
+        " the whole matrix (no presolve, rescaling, working set or factorisation). Memory allowed"
+        f" is {NONZERO_MEMORY} bytes a nonzero and {LINE_MEMORY} a row or column."
     )
 
 
@@ -113,10 +133,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
     parser.add_argument("--nonzeros", nargs="+", type=float, default=[1e6, 1e7, 5e7])
     parser.add_argument("--families", nargs="+", choices=GENERATORS, default=list(GENERATORS))
-    parser.add_argument("--iterations", type=int, default=300, help="(default: 300)")
+    parser.add_argument("--iterations", type=int, default=500, help="(default: 500)")
     parser.add_argument("--threads", type=int, default=2, help="(default: 2)")
     args = parser.parse_args(arguments)
-    bandwidth = copy_bandwidth(args.threads)
     runs = []
     spawn = multiprocessing.get_context("spawn")
     for family in args.families:
@@ -125,7 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 run = pool.submit(measure, family, nonzeros, args.iterations, args.threads).result()
             print(family, run, file=sys.stderr)
             runs.append((family, run))
-    print(report(runs, bandwidth))
+    print(report(runs))
 
 
 if __name__ == "__main__":

@@ -134,8 +134,9 @@ def support_terms(dual: Vector, lower: Vector, upper: Vector) -> Vector:
 
 def reduced_costs_at(lp: LP, x: Vector, y: Vector) -> Vector:
     """The z that fits (x, y) best: c − Aᵀy where x lies on the bound that this would price."""
-    reduced = lp.c - lp.ranks.sum(lp.A.T @ y)
-    return np.where(np.where(reduced > 0, x == lp.l, x == lp.u), reduced, 0.0)
+    z = lp.c - lp.ranks.sum(lp.A.T @ y)
+    z[np.where(z > 0, x != lp.l, x != lp.u)] = 0.0
+    return z
 
 
 def side_sizes(lower: Vector, upper: Vector) -> Vector:

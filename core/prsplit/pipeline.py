@@ -12,7 +12,7 @@ from prsplit.lp.methods import Method
 from prsplit.lp.referee import Referee, Verdict
 from prsplit.lp.schedule import Schedule
 from prsplit.lp.termination import Yardstick
-from prsplit.model import LP, Chain, Point, Reduction, clip_to_signs, reduced_costs_at
+from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, reduced_costs_at
 from prsplit.presolve import presolve
 from prsplit.progress.text import count
 from prsplit.result import Status
@@ -47,18 +47,16 @@ class Pipeline:
     def _search(
         self, lp: LP, start: Start, settings: Settings, budget: Budget, watcher: Watcher
     ) -> Verdict:
-        first, yardstick = starting_point(lp, start), Yardstick(lp)
+        yardstick = Yardstick(lp)
         latest: dict[Lane, Report] = {}
         try:
-            if start is not None:
-                for point in (first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first):
-                    if yardstick.shortfall(point, settings.tol) < 1:
-                        return Verdict(Status.OPTIMAL, point)
+            if start is not None and (point := _already_optimal(start, yardstick, settings.tol)):
+                return Verdict(Status.OPTIMAL, point)
             budget.poll()
             presolved = self._presolve(lp, settings, budget, watcher)
             schedule = self._prepare(presolved.lp, settings, budget)
             referee = Referee(yardstick, presolved, settings.tol, budget)
-            x, y = presolved.apply(first.x, first.y)
+            x, y = presolved.apply(*_on_bounds(lp, start))
             method = Method.of(settings)
             job = Job(settings, method, budget, yardstick, watcher.note, watcher.end_setup)
             reports = schedule.reports(x, y, start is not None, job)
@@ -75,8 +73,10 @@ class Pipeline:
         except KeyboardInterrupt:
             status = Status.INTERRUPTED
         nearest = min(latest.values(), key=lambda report: report.errors.worst, default=None)
-        point = first if nearest is None else referee.point(nearest)
-        return Verdict(status, point if all(np.isfinite(v).all() for v in point) else first)
+        point = None if nearest is None else referee.point(nearest)
+        if point is None or lp.ranks.total(not all(np.isfinite(v).all() for v in point)):
+            point = starting_point(lp, start)
+        return Verdict(status, point)
 
     def _presolve(self, lp: LP, settings: Settings, budget: Budget, watcher: Watcher) -> Reduction:
         if not settings.presolve:
@@ -100,10 +100,22 @@ class Pipeline:
 
 
 def starting_point(lp: LP, start: Start) -> Point:
-    """x = Π(0) and y = 0, or the warm start on its bounds and signs; z is what fits them best."""
-    x, y, _ = start or Point.zeros(*lp.A.shape)
-    x, y = np.clip(x, lp.l, lp.u), clip_to_signs(y, lp.L, lp.U)
+    """With the z that fits best."""
+    x, y = _on_bounds(lp, start)
     return Point(x, y, reduced_costs_at(lp, x, y))
+
+
+def _on_bounds(lp: LP, start: Start) -> tuple[Vector, Vector]:
+    """x = Π(0) and y = 0, or the warm start on its bounds and signs."""
+    x, y, _ = start or Point.zeros(*lp.A.shape)
+    return np.clip(x, lp.l, lp.u), clip_to_signs(y, lp.L, lp.U)
+
+
+def _already_optimal(start: Point, yardstick: Yardstick, tol: float) -> Point | None:
+    lp = yardstick.lp
+    first = starting_point(lp, start)
+    trials = first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first
+    return next((point for point in trials if yardstick.shortfall(point, tol) < 1), None)
 
 
 def _same_matrix(one: LP, other: LP) -> bool:

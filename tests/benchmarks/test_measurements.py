@@ -38,9 +38,10 @@ def test_resolve_compares_solves_of_the_changed_model():
 
 
 def test_scale_report_by_hand():
-    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, whole_iteration=0.0224)
-    cells = scale.report([("energy", run)], 20e9).splitlines()[2].replace("|", " ").split()
-    assert cells[2:] == ["20.00", "2.00", "22.40", "10.0", "50%", "900", "402", "650", "50%"]
+    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, 0.0224, 224e6, 280e6, 20e9)
+    cells = scale.report([("energy", run)]).splitlines()[2].replace("|", " ").split()
+    assert cells[2:9] == ["20.00", "2.00", "22.40", "12.5", "20.0", "62%", "50%"]
+    assert cells[9:] == ["900", "402", "650", "50%"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
@@ -55,6 +56,8 @@ def test_scale_sees_memory_that_a_solve_has_freed(monkeypatch):
     monkeypatch.setattr(prsplit, "solve", wasteful)
     run = scale.measure("transport", 20_000, iterations=20, threads=1)
     assert (run.rows, run.columns, run.nonzeros) == (200, 10_000, 20_000)
+    assert run.step_traffic == 16 * 20_000 + 32 * 10_200
+    assert run.traffic - run.step_traffic == (72 * 20_000 + 284 * 10_000 + 188 * 200) / 20
     assert 7e7 < run.peak_memory < 12e7
 
 

@@ -47,7 +47,7 @@ def test_a_rank_may_have_no_rows(outcomes, ranks):
 
 @on_any_ranks
 @pytest.mark.parametrize("model", ["wide", "tall", "banded"])
-def test_panels_gather_what_other_ranks_send(outcomes, ranks, model):
+def test_panels_give_the_same_iterates(outcomes, ranks, model):
     found = joined(outcomes(ranks, f"panels {model}"))
     assert_same_point(found, alone(MODELS[model](), **FIXED), 1e-11)
 

@@ -26,7 +26,7 @@ class CpuShare(CpuBackend):
             Halo(columns, rows, self._columns, self._column_slot, self._x.shape[1], team, link),
         )
         for feeds, halo in zip(self._feeds, halos, strict=True):
-            feeds.insert(0, halo)  # panels may gather what it brings
+            feeds.append(halo)
 
 
 class Halo:

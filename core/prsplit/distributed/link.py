@@ -31,8 +31,9 @@ except (ImportError, RuntimeError) as error:  # the second: mpi4py found no MPI 
 
 ROOM = 16  # numbers that a meeting can sum
 _MARKS = 4093  # small enough that the sum of their squares is exact
-# A wait spins for this many seconds. Then it sleeps, each time for an eighth of the wait so far.
-_SPIN, _LONGEST_NAP = 2e-4, 1e-3
+# A rank with a core of its own spins for this many seconds, which covers the usual lag within a
+# step. Then it sleeps, each time for an eighth of the wait so far.
+_SPIN, _LONGEST_NAP = 2e-2, 1e-3
 # Bytes above which a transfer moves only while both ends attend to it, so neither may sleep.
 _BULK = 1 << 16
 

@@ -59,7 +59,7 @@ def equilibrate(lp: LP, clock: Clock) -> tuple[Vector, Vector]:
     """Row and column factors: a geometric stage, Ruiz's passes, then Pock and Chambolle's."""
     magnitudes, r, s = Magnitudes(lp), np.ones(lp.L.size), np.ones(lp.c.size)
     # Networks and covering problems have only ±1, which the first two stages leave as it is.
-    if lp.ranks.total(np.any((lp.A.data != 1) & (lp.A.data != -1))):
+    if lp.ranks.total(bool(np.any((lp.A.data != 1) & (lp.A.data != -1)))):
         r, s = _geometric(lp, clock)
         for _ in range(RUIZ_PASSES):
             clock.poll()

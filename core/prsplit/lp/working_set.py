@@ -31,7 +31,8 @@ class WorkingSet:
         return x[self.columns], y[self.rows]
 
     def undo(self, point: Point) -> Point:
-        x, y = self._fixed + self.undo_primal_ray(point.x), self.undo_dual_ray(point.y)
+        x, y = self._fixed.copy(), self.undo_dual_ray(point.y)
+        x[self.columns] = point.x
         z = reduced_costs_at(self._outer, x, y)
         z[self.columns] = point.z
         return Point(x, y, z)

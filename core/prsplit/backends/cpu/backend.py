@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from prsplit.backends.cpu import sweeps
 from prsplit.backends.cpu.kernels import Numbers, reflection_row
 from prsplit.backends.cpu.layout import (
+    ANCHOR,
     BASE,
     CANDIDATE,
     COST,
@@ -21,7 +22,7 @@ from prsplit.backends.cpu.layout import (
     build_side,
     order_lines,
 )
-from prsplit.backends.cpu.panels import PanelFeed, panel_width, through_ghosts
+from prsplit.backends.cpu.panels import PanelFeed, Product, set_apart
 from prsplit.backends.cpu.sweeps import program
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR
@@ -40,6 +41,8 @@ _RAY = program((sweeps.RAY_X, sweeps.RAY_Y, sweeps.RAY_COLUMNS, sweeps.RAY_ROWS)
 
 class Feed(Protocol):
     """What fills some of one side's ghosts."""
+
+    product: Product
 
     def refresh(self, row: int, single: bool, numbers: Numbers) -> None: ...
 
@@ -64,20 +67,20 @@ class CpuBackend:
         self, A: sp.csr_array, At: sp.csr_array, scheme: Scheme, threads: int | None, clock: Clock
     ) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts."""
-        long_rows, long_columns = (M if panel_width(M) else None for M in (A, At))
-        A = A if long_rows is None else through_ghosts(A)
-        At = At if long_columns is None else through_ghosts(At)
+        (A, long_rows), (At, long_columns) = set_apart(A, At.shape[0]), set_apart(At, A.shape[0])
         x_ghosts, y_ghosts = A.shape[1] - At.shape[0], At.shape[1] - A.shape[0]
-        mixed = scheme.mixed_precision
+        reflection = reflection_row.py_func(scheme)
+        singles = scheme.mixed_precision * (1 + max(COST, reflection, ANCHOR * scheme.halpern))
+        self._gathered = sweeps.gathered(reflection)
         clock.poll()
         row_order, column_order = order_lines(A), order_lines(At)
         self._row_slot, self._column_slot = row_order.slot, column_order.slot
         x_slot, y_slot = column_order.with_ghosts(x_ghosts), row_order.with_ghosts(y_ghosts)
         clock.poll()
-        self._columns = build_side(At, column_order, y_slot, mixed, x_ghosts)
+        self._columns = build_side(At, column_order, y_slot, singles, x_ghosts)
         del At
         clock.poll()
-        self._rows = build_side(A, row_order, x_slot, mixed, y_ghosts)
+        self._rows = build_side(A, row_order, x_slot, singles, y_ghosts)
         self._x = self._columns.table[:, : column_order.slots]
         self._y = self._rows.table[:, : row_order.slots]
         self._team = Team(self._columns.claimed.size + self._rows.claimed.size, threads)
@@ -156,16 +159,15 @@ class CpuBackend:
         scheme, sigma = self._scheme, float(self._sigma)
         numbers = Numbers(
             *(sigma, self._lam * sigma, float(scheme.rho)),
-            *(self._t, self._unfolded, int(choice)),
+            *(self._t, self._unfolded, int(choice), 0),
             *(scheme.halpern, scheme.refit_z, self._factor is not NO_FACTOR),
         )
         parts = self._columns, self._rows, self._factor
         if not any(self._feeds):
             self._team.run(todo, *parts, numbers)
             return
-        gathered = sweeps.gathered(reflection_row.py_func(numbers))
         for sweep in todo.tolist():
-            for row in gathered[sweep]:
+            for row in self._gathered[sweep]:
                 for feed in self._feeds[sweep >= sweeps.STEP_Y]:
                     feed.refresh(row, sweep in _STEP32, numbers)
             self._team.run(program((sweep,)), *parts, numbers)

@@ -33,10 +33,12 @@ from prsplit.backends.cpu.simd import (
     store,
     terms,
     total,
+    will_load,
     will_store,
+    will_stream,
     zeros,
 )
-from prsplit.backends.protocol import Candidate
+from prsplit.backends.protocol import Candidate, Scheme
 from prsplit.jit import hot, inner, own_registers
 
 Pack = Any
@@ -55,19 +57,26 @@ class Numbers(NamedTuple):
     t: int  # steps so far in the epoch
     unfolded: int  # those of them that are still held as offsets
     choice: int  # a Candidate, or for a ray an Origin
+    panel: int  # the width of the panels that a bare product goes by, or 0; a power of two
     halpern: bool
     refit_z: bool
     exact: bool  # the rows' PRODUCT holds (AAᵀ + δI)⁻¹(b − A(2x̄ − x)); see exact.py
 
 
-NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 3 + [boolean] * 3, Numbers)
+NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 4 + [boolean] * 3, Numbers)
 
 
 @inner
-def product_with(value: Any, side: Side, piece: int, other: Table, row: int) -> Pack:
+def product_with(value: Any, side: Side, piece: int, other: Table, row: int, panel: int) -> Pack:
+    """With the width of a panel, it also streams in the next one, a cache line for each pack."""
     result = zeros(value)
     k, end = side.start[np.uint64(piece)], side.start[np.uint64(piece + 1)]
     while k < end:
+        if panel:  # in the fused sweeps, such hints gained nothing
+            will_stream(value, k + _AHEAD)
+            will_stream(side.other_slot, k + _AHEAD)
+            next_panel = (np.int64(side.other_slot[np.uint64(k)]) | (panel - 1)) + 1
+            will_load(other, row, next_panel + (2 * k & (panel - 1)))
         result += terms(value, side.other_slot, k, other, row)
         k += LANES
     return folded(result) if piece < side.lone else result
@@ -75,7 +84,7 @@ def product_with(value: Any, side: Side, piece: int, other: Table, row: int) -> 
 
 @inner
 def product(side: Side, piece: int, other: Table, row: int) -> Pack:
-    return product_with(side.value, side, piece, other, row)
+    return product_with(side.value, side, piece, other, row, 0)
 
 
 @inner
@@ -91,7 +100,7 @@ def advance(table: Table, i: int, w: Pack, w_bar: Pack, p: Numbers, t: int) -> N
 
 
 @inner
-def reflection_row(p: Numbers) -> int:
+def reflection_row(p: Numbers | Scheme) -> int:
     """Where 2x̄ − x is kept. Under plain PR it is the next iterate, which saves a stream."""
     return ITERATE if p.rho == 2.0 and not p.halpern else SENT
 
@@ -115,7 +124,7 @@ def step_x(
     for piece in range(first, last):
         j = piece * LANES
         x = load(table, ITERATE, j)
-        At_y = product_with(value, columns, piece, rows, ITERATE)
+        At_y = product_with(value, columns, piece, rows, ITERATE, 0)
         s = x + p.sigma * (At_y - load(table, COST, j))
         x_bar = clip(s, load(table, LOWER, j), load(table, UPPER, j))
         if apart:
@@ -133,9 +142,12 @@ def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int
 
 
 @inner
-def multiply(side: Side, other: Table, row: int, first: int, last: int) -> None:
-    for piece in range(first, last):
-        store(side.table, PRODUCT, piece * LANES, product(side, piece, other, row))
+def multiply(
+    side: Side, value: Any, into: Table, other: Table, row: int, block: int, p: Numbers
+) -> None:
+    """In either precision."""
+    for piece in range(side.blocks[block], side.blocks[block + 1]):
+        store(into, PRODUCT, piece * LANES, product_with(value, side, piece, other, row, p.panel))
 
 
 @inner

@@ -19,7 +19,9 @@ from prsplit.backends.cpu.simd import LANES
 from prsplit.jit import CSR, csr_arrays, kernel, reads
 
 # The rows of `Side.table`. The points are those of the protocol; SUM is t times the mean.
-ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, BASE, CANDIDATE, Z, WEIGHT, PRODUCT = range(12)
+# `table32` has only as many as the steps use.
+ROWS = 12
+ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, PRODUCT, BASE, CANDIDATE, Z, WEIGHT = range(ROWS)
 
 # Short lines are sorted only within windows, which keeps the model's own locality.
 _SHORT, _WINDOW = 32, 4096
@@ -94,10 +96,13 @@ def build_side(
     matrix: sp.csr_array,
     order: Order,
     other_slot: NDArray[np.int32],
-    mixed_precision: bool,
+    singles: int,
     ghosts: int = 0,
 ) -> Side:
-    """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table."""
+    """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table.
+
+    `singles` is the number of rows of `table32`: none, without mixed precision.
+    """
     start = order.start
     index, value = aligned_zeros(start[-1], np.uint32), aligned_zeros(start[-1], np.float64)
     _interleave(*csr_arrays(matrix), order.slot, other_slot, start, order.lone, index, value)
@@ -107,10 +112,9 @@ def build_side(
     blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
     claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
     width = _padded(order.slots + ghosts)
-    table, table32 = _table(PRODUCT + 1, width, np.float64), _table(0, 0, np.float32)
-    value32 = aligned_zeros(value.size if mixed_precision else 0, np.float32)
-    if mixed_precision:
-        value32[:], table32 = value, _table(ANCHOR + 1, width, np.float32)
+    table, table32 = _table(ROWS, width, np.float64), _table(singles, width, np.float32)
+    value32 = aligned_zeros(value.size if singles else 0, np.float32)
+    value32[:] = value[: value32.size]
     return Side(start, index, value, order.lone, blocks, claimed, sums, table, value32, table32)
 
 

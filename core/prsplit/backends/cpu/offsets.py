@@ -64,7 +64,7 @@ def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int
     for piece in range(first, last):
         i = piece * LANES
         y = load(offsets, ITERATE, i)
-        q = y - (1.0 / p.lam_sigma) * product_with(rows.value32, rows, piece, columns, row)
+        q = y - (1.0 / p.lam_sigma) * product_with(rows.value32, rows, piece, columns, row, 0)
         least, most = q + load(offsets, LOWER, i), q + load(offsets, UPPER, i)
         advance(offsets, i, y, clip(load(offsets, COST, i), least, most), p, t)
 

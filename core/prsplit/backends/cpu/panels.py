@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu import sweeps
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import (
-    ITERATE,
     PRODUCT,
     Order,
     Side,
@@ -27,15 +26,14 @@ from prsplit.backends.cpu.triangular import NO_FACTOR
 # Entries of the vector in a panel: narrow is faster, as long as the runs stay long.
 _WIDTHS = (2**16, 2**17, 2**18, 2**19)
 # With fewer panels than this, the cache holds much of the vector anyway.
-_FEWEST_PANELS = 8
+_FEWEST_PANELS = 16
 # A run costs about eight entries, so the mean run must be well above that. A longest one bounds the
 # padding beside a dense line.
 _MEAN_RUN, _LONGEST_RUN = 16, 1024
 
 
-def panel_width(matrix: sp.csr_array) -> int | None:
-    """None where panels would not pay."""
-    n = matrix.shape[1]
+def panel_width(matrix: sp.csr_array, n: int) -> int | None:
+    """For a vector of n entries. None where panels would not pay."""
     for width in _WIDTHS:
         if _FEWEST_PANELS * width <= n and _MEAN_RUN * matrix.shape[0] < matrix.nnz:
             most_runs = np.minimum(np.diff(matrix.indptr), n // width + 1).sum()
@@ -44,10 +42,17 @@ def panel_width(matrix: sp.csr_array) -> int | None:
     return None
 
 
-def through_ghosts(matrix: sp.csr_array) -> sp.csr_array:
-    """[0 I], which stands for `matrix` once its product is appended to the vector."""
+def set_apart(matrix: sp.csr_array, own: int) -> tuple[sp.csr_array, sp.csr_array | None]:
+    """The matrix for the fused sweeps, and the one for panels if they pay.
+
+    Of [B G], where B has the `own` columns and G is for other ranks' ghosts, those are [0 G I] and
+    B. Leaving G out lets a rank do all its panels before it waits for another.
+    """
     m, n = matrix.shape
-    return sp.eye_array(m, n + m, k=n, format="csr")
+    if panel_width(matrix, own) is None:
+        return matrix, None
+    parts = [sp.csr_array((m, own)), matrix[:, own:], sp.eye_array(m, format="csr")]
+    return sp.hstack(parts, format="csr"), matrix if own == n else matrix[:, :own]
 
 
 class Product:
@@ -55,31 +60,31 @@ class Product:
 
     def __init__(self, matrix: sp.csr_array, source: Side, slot: NDArray, team: Team) -> None:
         lines = matrix.shape[0]
-        if width := panel_width(matrix):
-            matrix, order, line = _cut(matrix, width)
+        self._width = panel_width(matrix, matrix.shape[1]) or 0
+        if self._width:
+            matrix, order, line = _cut(matrix, self._width)
         else:
             order, line = order_lines(matrix), np.arange(lines)
-        self.side = build_side(matrix, order, slot, mixed_precision=source.table32.size > 0)
-        self._line = np.full(order.slots, lines)  # the unused slots add up to a line too many
-        self._line[order.slot] = line
+        self.side = build_side(matrix, order, slot, PRODUCT + 1 if source.table32.size else 0)
+        ones = np.ones(line.size, np.float32)
+        self._sum = sp.csr_array((ones, (line.astype(np.int32), order.slot)), (lines, order.slots))
         self._source, self._team = source, team
 
     def into(self, out: NDArray, row: int, numbers: Numbers) -> None:
         """In the precision of `out`."""
-        sweep, products = sweeps.MULTIPLY + row, self.side.table[PRODUCT]
-        if out.dtype == np.float32:
-            sweep, products = sweeps.MULTIPLY32 + row, self.side.table32[ITERATE]
+        single = out.dtype == np.float32
+        sweep = (sweeps.MULTIPLY32 if single else sweeps.MULTIPLY) + row
+        numbers = numbers._replace(panel=self._width)
         self._team.run(sweeps.program((sweep,)), self._source, self.side, NO_FACTOR, numbers)
-        out[:] = np.bincount(self._line, products, out.size)[: out.size]
+        out[:] = self._sum @ (self.side.table32 if single else self.side.table)[PRODUCT]
 
 
 class PanelFeed:
     """Keeps a matrix's product with a side's vectors among their ghosts, as the last in `slot`."""
 
     def __init__(self, matrix: sp.csr_array, side: Side, slot: NDArray, team: Team) -> None:
-        m, n = matrix.shape
         self.product = Product(matrix, side, slot, team)
-        self._side, self._ghosts = side, slice(slot[n], slot[n] + m)
+        self._side, self._ghosts = side, slice(slot[-matrix.shape[0]], slot[-1] + 1)
 
     def refresh(self, row: int, single: bool, numbers: Numbers) -> None:
         table = self._side.table32 if single else self._side.table

@@ -124,17 +124,34 @@ def store(typer: Any, table: Any, row: Any, i: Any, value: Any) -> Any:
     return types.void(table, types.intp, types.intp, value), emit
 
 
-@intrinsic
-def will_store(typer: Any, table: Any, row: Any, i: Any) -> Any:
-    """Ask for the right to write table[row, i]. A hint, harmless beyond the table's end."""
+def _prefetch(write: bool) -> Callable[..., None]:
+    """A hint, harmless beyond the array's end."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = builder.bitcast(_address(context, builder, table, *arguments), cgutils.voidptr_t)
+        address = _address(context, builder, signature.args[0], *arguments)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [ir.IntType(32)] * 3)
         prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(prefetch, [address, _lane(1), _lane(3), _lane(1)])  # write, keep close, data
+        close, data = _lane(3), _lane(1)
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        builder.call(prefetch, [address, _lane(int(write)), close, data])
 
-    return types.void(table, types.intp, types.intp), emit
+    return emit
+
+
+@intrinsic
+def will_store(typer: Any, table: Any, row: Any, i: Any) -> Any:
+    """Ask for the right to write table[row, i]."""
+    return types.void(table, types.intp, types.intp), _prefetch(write=True)
+
+
+@intrinsic
+def will_load(typer: Any, table: Any, row: Any, i: Any) -> Any:
+    return types.void(table, types.intp, types.intp), _prefetch(write=False)
+
+
+@intrinsic
+def will_stream(typer: Any, vector: Any, k: Any) -> Any:
+    return types.void(vector, types.intp), _prefetch(write=False)
 
 
 @intrinsic

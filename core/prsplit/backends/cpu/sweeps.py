@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu import kernels, offsets, rays
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
 from prsplit.backends.cpu.kernels import NUMBERS, Numbers
-from prsplit.backends.cpu.layout import BASE, CANDIDATE, ITERATE, PRODUCT, SENT, SIDE, Side
-from prsplit.backends.cpu.simd import LANES, store
+from prsplit.backends.cpu.layout import BASE, CANDIDATE, ITERATE, ROWS, SENT, SIDE, Side
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.jit import inner, kernel, reads
 
@@ -25,8 +24,8 @@ RAY_X, RAY_COLUMNS, MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(6, 10)
 STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, RESTART_Y, BASE_Y = range(10, 16)
 RAY_Y, RAY_ROWS, MEASURE_ROWS, MULTIPLY_ROWS, MULTIPLY_REFLECTION, SOLVE = range(16, 22)
 # For panels.py. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT,
-# and MULTIPLY32 + row does so in single precision, into their ITERATE.
-MULTIPLY, MULTIPLY32 = SOLVE + 1, SOLVE + PRODUCT + 2
+# and MULTIPLY32 + row does so in single precision.
+MULTIPLY, MULTIPLY32 = SOLVE + 1, SOLVE + 1 + ROWS
 
 # About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -95,13 +94,11 @@ def _run_block(
         solve_rows(factor, side.table)
     elif sweep >= MULTIPLY32:
         row = sweep - MULTIPLY32
-        for piece in range(first, last):
-            product = kernels.product_with(side.value32, side, piece, opposite.table32, row)
-            store(side.table32, ITERATE, piece * LANES, product)
+        kernels.multiply(side, side.value32, side.table32, opposite.table32, row, block, p)
     else:
         row = kernels.reflection_row(p) if sweep == MULTIPLY_REFLECTION else SENT
         row = sweep - MULTIPLY if sweep >= MULTIPLY else row
-        kernels.multiply(side, other, row, first, last)
+        kernels.multiply(side, side.value, side.table, other, row, block, p)
 
 
 @inner
