@@ -113,6 +113,17 @@ def test_no_factorisation_where_it_would_fill():
     assert exact.exact_step_work(as_lp(smoothing())) is not None
 
 
+def test_a_large_crowded_matrix_is_refused_without_ordering_it(monkeypatch):
+    ordered, real = [], exact.predict_fill
+    monkeypatch.setattr(exact, "predict_fill", lambda K: ordered.append(K) or real(K))
+    rng = np.random.default_rng(0)
+    A = sp.random_array((10_000, 20_000), density=6e-4, rng=rng, format="csr")
+    assert exact.exact_step_work(as_lp(Problem(np.ones(20_000), A, 1))) is None
+    assert not ordered
+    assert exact.exact_step_work(as_lp(smoothing(20_000))) is not None
+    assert len(ordered) == 1
+
+
 def test_sigma_follows_the_movement_unless_one_side_has_converged():
     rule = SigmaRule(1.0)
     assert rule.next(1.0, 9.0, 1.0) == pytest.approx(3)

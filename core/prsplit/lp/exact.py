@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from prsplit.backends.cpu.exact import Breakdown, ExactBackend, normal_matrix, normal_size
-from prsplit.backends.cpu.fill import predict_fill
+from prsplit.backends.cpu.fill import Fill, predict_fill
 from prsplit.lp.lane import Job, Lane, Report
 from prsplit.lp.linearized import LinearizedLane
 from prsplit.lp.rescaling import relative
@@ -34,13 +34,32 @@ _USUAL_WINDOW = 500
 # not by the threads at hand, so that their number does not change the iterates.
 _THREADED_WORK = 100_000
 
+# The fill is predicted after this many whole steps' work, so that an easy model never pays for it.
+# On a model that gains from threads, the prediction itself costs up to 3,000 steps.
+_PREDICT_AFTER, _PREDICT_AFTER_THREADED = 1000, 10_000
+# A prediction's cost in Python alone, in nonzeros.
+_PREDICT_WORK = 1e6
+
+
+def work_before_predicting(lp: LP) -> float:
+    work = step_work(lp)
+    steps = _PREDICT_AFTER_THREADED if work > _THREADED_WORK else _PREDICT_AFTER
+    return steps * work + _PREDICT_WORK
+
 
 def exact_step_work(lp: LP) -> float | None:
     """An exact step's cost in nonzeros, its share of factorising included; None if too high."""
     work = step_work(lp)
     if not 0 < lp.A.nnz <= MOST_ENTRIES or normal_size(lp.A) > min(MOST_ENTRIES, MOST_COST * work):
         return None
-    fill = predict_fill(normal_matrix(lp.A))
+    K = normal_matrix(lp.A)
+    # Ordering a large, crowded K can take seconds, and its factor has been twice its size or more.
+    if work > _THREADED_WORK and _cost(Fill(2 * K.nnz, 0), work) is None:
+        return None
+    return _cost(predict_fill(K), work)
+
+
+def _cost(fill: Fill, work: float) -> float | None:
     # The products are in double precision, and the triangular solves use no vector instructions.
     serial = (
         3 * fill.nonzeros + (3 * fill.operations + 200 * (work + fill.nonzeros)) / _USUAL_WINDOW
@@ -58,7 +77,6 @@ class ExactLane(Lane):
         self._s = np.concatenate([s, 1 / r[self._slacks.rows]])
         self._log_weight = np.zeros_like(self._s)
         self._move: tuple[Vector, Vector] | None = None  # Δx and Δz
-        self._balance: float | None = None
 
     @classmethod
     def after(cls, other: LinearizedLane, r: Vector, s: Vector, work: float) -> "ExactLane":
@@ -66,7 +84,7 @@ class ExactLane(Lane):
         point = other.point()
         lane = cls(other.lp, point.x, point.y, r, s, work)
         assert other.move is not None
-        lane._resting, lane._balance = point, other.balance
+        lane._resting, lane.balance = point, other.balance
         lane._observe(*other.move)
         return lane
 
@@ -83,7 +101,7 @@ class ExactLane(Lane):
                 raise Breakdown
             yield report
 
-    def _prepare(self, job: Job) -> Stage:
+    def _prepare(self, job: Job) -> None:
         lp, slack_rows = self._slacks.lp, self._slacks.rows
         squares = with_entries(lp.A, lp.A.data**2)
         if self.stage is None:
@@ -95,20 +113,15 @@ class ExactLane(Lane):
         # An error in a slack's reduced cost is one in y, which reaches the columns through the row.
         row_norms = np.sqrt(np.maximum(squares.sum(axis=1)[slack_rows] - 1, 0.0))
         self.stage.load(lp, np.concatenate([np.ones(self.lp.A.shape[1]), row_norms]))
-        if self._balance and (aim := self._sigma_star()):
-            self.sigma = self._balance * aim
-        self._origin, self._balance = self._resting, None
+        self._origin = self._resting
         self._end = self.steps + self._window_length(SHORTEST_WINDOW)
-        return self.stage
 
     def _ends(self, errors: Errors, job: Job) -> bool:
         return self.steps >= self._end
 
     def _learn(self, job: Job) -> None:
         self._observe(self._resting.x - self._origin.x, self._resting.y - self._origin.y)
-        assert self.sigma is not None
-        aim = self._sigma_star()
-        self._balance = aim and self.sigma / aim
+        self._note_balance()
         if job.settings.rescaling:
             self.stage = None
 
@@ -120,7 +133,7 @@ class ExactLane(Lane):
         aim = np.log((primal + FLOOR) / (dual + FLOOR))
         self._log_weight += LEARNING * (aim - self._log_weight)
 
-    def _sigma_star(self) -> float | None:
+    def _sigma_aim(self) -> float | None:
         assert self.stage is not None and self._move is not None
         (dx, dz), s = self._move, self.stage.scaling.s
         return ratio_of_norms(square(dx / s), square(dz * s))

@@ -54,6 +54,8 @@ class Lane(ABC):
     def __init__(self, lp: LP, x: Vector, y: Vector) -> None:
         self.stage: Stage | None = None
         self.sigma: float | None = None
+        # σ over its aim in the last window. A new scaling changes σ's unit, but not this.
+        self.balance: float | None = None
         self.resume(lp, x, y)
 
     def suits(self, lp: LP) -> bool:
@@ -80,10 +82,21 @@ class Lane(ABC):
 
     def window(self, job: Job) -> Iterator[Report]:
         """The checks of one window."""
-        yield from self._checks(self._prepare(job), job)
+        self._prepare(job)
+        if self.balance and (aim := self._sigma_aim()):
+            self.sigma = self.balance * aim
+        self.balance = None
+        yield from self._checks(job)
         self._learn(job)
 
-    def _checks(self, stage: Stage, job: Job) -> Iterator[Report]:
+    def _note_balance(self) -> None:
+        assert self.sigma is not None
+        aim = self._sigma_aim()
+        self.balance = aim and self.sigma / aim
+
+    def _checks(self, job: Job) -> Iterator[Report]:
+        stage = self.stage
+        assert stage is not None
         loop = self._loop(stage, job)
         job.end_setup()
         try:
@@ -123,8 +136,12 @@ class Lane(ABC):
         )
 
     @abstractmethod
-    def _prepare(self, job: Job) -> Stage:
-        """Have `stage`, `_inner`, `work`, `lam` and `sigma` ready for a window."""
+    def _prepare(self, job: Job) -> None:
+        """Have `stage`, `_inner`, `work` and `lam` ready for a window."""
+
+    @abstractmethod
+    def _sigma_aim(self) -> float | None:
+        """The σ* of the last window's movement, in the units of `stage`."""
 
     @abstractmethod
     def _ends(self, errors: Errors, job: Job) -> bool:

@@ -12,7 +12,7 @@ from prsplit.lp.rescaling import Weights
 from prsplit.lp.scaling import pock_chambolle
 from prsplit.lp.screening import Screen, room
 from prsplit.lp.stage import Stage, ratio_of_norms, step_work
-from prsplit.lp.termination import Errors
+from prsplit.lp.termination import Errors, misses
 from prsplit.lp.working_set import WorkingSet
 from prsplit.model import ALONE, LP, Chain, Point, Vector, square
 
@@ -34,7 +34,6 @@ class LinearizedLane(Lane):
         self._whole_work = step_work(lp)
         self._sigma_star = 1.0  # in the first scaling
         self.move: tuple[Vector, Vector] | None = None  # over the last window
-        self.balance: float | None = None  # σ over the σ* of that move
         super().__init__(lp, x, y)
 
     def resume(self, lp: LP, x: Vector, y: Vector) -> None:
@@ -47,23 +46,23 @@ class LinearizedLane(Lane):
     def _is_whole(self) -> bool:
         return bool(self._rows.kept.all() and self._columns.kept.all())
 
-    def _prepare(self, job: Job) -> Stage:
+    def _prepare(self, job: Job) -> None:
         whole, kept = self._is_whole(), (self._rows.kept, self._columns.kept)
         self._inner = Chain(self.lp) if whole else WorkingSet(self.lp, *kept, self._resting.x)
         lp = self._inner.lp
         self.work = step_work(lp)
         job.budget.poll()
-        self.stage = stage = self.stage or self._build(lp, job)
-        stage.load(lp)
-        if self.balance and self.move and (aim := stage.x_over_y(*self._inner.apply(*self.move))):
-            self.sigma = self.balance * aim
-        self.balance = None
+        self.stage = self.stage or self._build(lp, job)
+        self.stage.load(lp)
         if self.steps >= self._end:
             self._end = self.steps + self._length(job)
         between_looks = min(LOOK * self._whole_work / self.work, (self._end - self.steps) / 3)
         self._look_every = math.inf if whole else max(between_looks, LOOK)
         self._look_at = self.steps + self._look_every
-        return stage
+
+    def _sigma_aim(self) -> float | None:
+        assert self.stage is not None and self.move is not None
+        return self.stage.x_over_y(*self._inner.apply(*self.move))
 
     def _build(self, lp: LP, job: Job) -> Stage:
         r, s = self._r, self._s
@@ -99,19 +98,17 @@ class LinearizedLane(Lane):
 
     def _worse_outside(self, point: Point) -> bool:
         """Whether the lines left out add more to the paper's merit than those iterated on."""
-        lp, (x, y, z) = self.lp, point
-        Ax = lp.A @ x
-        rows = (Ax - np.clip(Ax, lp.L, lp.U)) * self._r
-        columns = (lp.c - lp.A.T @ y - z) * self._s * self._sigma_star
+        rows, columns = misses(self.lp, point)
+        rows *= self._r
+        columns *= self._s
+        columns *= self._sigma_star
         inside = square(rows * self._rows.kept) + square(columns * self._columns.kept)
         return square(rows) + square(columns) > 2 * inside
 
     def _learn(self, job: Job) -> None:
-        assert self.stage is not None and self.sigma is not None
         settings, lp, (x, y, _) = job.settings, self.lp, self._resting
         dx, dy = self.move = x - self._origin.x, y - self._origin.y
-        aim = self.stage.x_over_y(*self._inner.apply(dx, dy))
-        self.balance = aim and self.sigma / aim
+        self._note_balance()
         # A window that lines outside have cut short goes on with them, and nothing else changes.
         finished = self.steps >= self._end
         if finished:

@@ -14,23 +14,19 @@ import numpy as np
 from prsplit.backends.cpu.exact import Breakdown
 from prsplit.backends.devices import Device
 from prsplit.clock import Clock, Stop
-from prsplit.lp.exact import ExactLane, exact_step_work
+from prsplit.lp.exact import ExactLane, exact_step_work, work_before_predicting
 from prsplit.lp.lane import Job, Lane, Report
 from prsplit.lp.linearized import LinearizedLane
 from prsplit.lp.methods import Method
 from prsplit.lp.scaling import equilibrate
-from prsplit.lp.stage import step_work
 from prsplit.model import LP, Vector
 from prsplit.result import Status
 from prsplit.settings import Settings
 
-# The fill is predicted after this many whole steps' work, and the exact lane starts once the other
-# has spent as much as this many exact steps would. So an easy model never pays for either.
-PREDICT_AFTER, EXACT_AFTER = 1000, 500
+# The exact lane starts once the other has spent as much as this many exact steps would.
+EXACT_AFTER = 500
 # The lane that has come nearer gets this many times the work of the other.
 FAVOUR = 4.0
-# A prediction's cost in Python alone, in nonzeros.
-PREDICT_WORK = 1e6
 
 _PLAIN: dict[str, Any] = dict.fromkeys(
     ("rescaling", "working_set", "factorization", "mixed_precision"), False
@@ -91,7 +87,7 @@ class Schedule:
     def _until_exact_joins(
         self, first: LinearizedLane, lanes: list[Lane], job: Job
     ) -> Iterator[Report]:
-        yield from self._until(first, PREDICT_AFTER * step_work(self.lp) + PREDICT_WORK, job)
+        yield from self._until(first, work_before_predicting(self.lp), job)
         allowed = job.settings.factorization and self._device.name == "cpu"
         work = (allowed and exact_step_work(self.lp)) or math.inf
         yield from self._until(first, EXACT_AFTER * work, job)

@@ -31,6 +31,12 @@ class Errors(NamedTuple):
         return max(terms) if math.isfinite(sum(terms)) else math.inf
 
 
+def misses(lp: LP, point: Point) -> tuple[Vector, Vector]:
+    """Each row's violation, and each column's dual residual."""
+    Ax = lp.A @ point.x
+    return Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.ranks.sum(lp.A.T @ point.y) - point.z
+
+
 class Yardstick:
     """Measures points against the user's LP."""
 
@@ -50,21 +56,16 @@ class Yardstick:
         )
 
     def errors(self, point: Point) -> Errors:
-        return self._errors(point, *self._misses(point))
+        return self._errors(point, *misses(self.lp, point))
 
     def shortfall(self, point: Point, tol: float) -> float:
         """By what factor the point misses the measure or the guard; it is optimal below 1."""
         tol *= _MARGIN
-        row_miss, column_miss = self._misses(point)
+        row_miss, column_miss = misses(self.lp, point)
         errors = self._errors(point, row_miss, column_miss)
         if errors.worst >= tol:
             return errors.worst / tol
         return max(errors.worst, self._guard(point, errors, row_miss, column_miss) / GUARD) / tol
-
-    def _misses(self, point: Point) -> tuple[Vector, Vector]:
-        lp = self.lp
-        Ax = lp.A @ point.x
-        return Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.ranks.sum(lp.A.T @ point.y) - point.z
 
     def _errors(self, point: Point, row_miss: Vector, column_miss: Vector) -> Errors:
         lp, total = self.lp, self.lp.ranks.total

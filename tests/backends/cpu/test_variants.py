@@ -1,18 +1,21 @@
-"""The two steps that only the CPU has: in single precision, and the exact y-step."""
+"""What only the CPU has: steps in single precision, panels, and the exact y-step."""
 
 import numpy as np
 import pytest
 import qdldl
 import scipy.sparse as sp
 
-from benchmarks.generators import energy
-from prsplit.backends.cpu import CpuBackend, exact, fill
+import prsplit
+from benchmarks.generators import energy, transport
+from prsplit.backends.cpu import CpuBackend, exact, fill, panels
 from prsplit.backends.protocol import Candidate, Scheme
 from prsplit.clock import Clock
 from prsplit.lp.scaling import Scaling, equilibrate
 from prsplit.lp.slacks import Slacks
 from prsplit.model import LP
 from prsplit.solver import as_lp
+from tests.backends.contract import SMALL_PANELS
+from tests.verifier import assert_optimal
 
 
 def started(kind, lp, scheme, x, y, sigma, lam):
@@ -45,6 +48,31 @@ def test_single_precision_errs_by_a_share_of_the_movement_not_of_the_point(rho, 
     assert np.abs(single.y - double.y).max() < 1e-5 * np.abs(double.y).max()
 
 
+@pytest.mark.parametrize("method", ["repr", "redr", "hpr"])
+def test_panels_serve_single_precision_and_any_number_of_threads(method, monkeypatch):
+    problem = transport(60_000)
+    settings = {"method": method, "device": "cpu", "iteration_limit": 64}
+    expected = prsplit.solve(problem, **settings)
+    for name, value in (SMALL_PANELS | {"_WIDTHS": (4096,), "_LONGEST_RUN": 100}).items():
+        monkeypatch.setattr(panels, name, value)
+    one, two = (prsplit.solve(problem, threads=threads, **settings) for threads in (1, 2))
+    assert 0 < np.abs(one.x - expected.x).max() < 1e-3 * expected.x.max()
+    np.testing.assert_array_equal(one.x, two.x)
+    assert_optimal(problem, prsplit.solve(problem, **settings | {"iteration_limit": 50_000}))
+
+
+def test_panels_are_only_for_long_lines_over_a_large_vector():
+    def width(rows, length, columns):
+        indices = np.tile(np.arange(length) * (columns // length), rows)
+        arrays = np.ones(indices.size), indices, np.arange(rows + 1) * length
+        return panels.panel_width(sp.csr_array(arrays, (rows, columns)), columns)
+
+    assert width(10, 10_000, 2**22) == 2**16
+    assert width(10, 300, 2**22) == 2**18  # narrower ones would leave runs too short
+    assert width(10, 10_000, 2**19) is None
+    assert width(10_000, 10, 2**22) is None
+
+
 def with_a_dense_column():
     rng = np.random.default_rng(0)
     A = sp.hstack([sp.random_array((50, 80), density=0.06, rng=rng), np.ones((50, 1))], "csr")
@@ -53,7 +81,10 @@ def with_a_dense_column():
     return Slacks(LP(rng.normal(size=81), A, *sides, np.zeros(81), np.ones(81))).lp
 
 
-def test_the_exact_step_is_algorithm_1_with_the_other_t1(monkeypatch):
+@pytest.mark.parametrize("constants", [{}, SMALL_PANELS], ids=["whole", "in panels"])
+def test_the_exact_step_is_algorithm_1_with_the_other_t1(constants, monkeypatch):
+    for name, value in constants.items():
+        monkeypatch.setattr(panels, name, value)
     monkeypatch.setattr(exact, "DELTA", 1e-3)
     lp, sigma = with_a_dense_column(), 0.7
     A, (m, n) = lp.A.toarray(), lp.A.shape
