@@ -22,7 +22,7 @@ class SpreadModel:
     """`rows` is this rank's run of the model's rows. Rank 0 may also use `outline` in `lead`."""
 
     def __init__(self, share: Problem, ranks: MpiRanks) -> None:
-        """`share` has all the rows, but entries in only some: the ranks' matrices add up to A."""
+        """`share` has all rows, but only some entries: the ranks' matrices add up to A."""
         self._ranks = ranks
         if len(set(ranks.everyones(share.A.shape))) > 1:
             raise InputError("the ranks read different models: all must see the same file")

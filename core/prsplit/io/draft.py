@@ -23,11 +23,17 @@ class Draft:
     doubts: Doubts
     maximize: bool = False
     offset: float = 0.0
-    share: tuple[int, int] = (0, 1)  # (k, n): only every nth row, from row k, keeps its entries
+    # (k, n): only every nth line keeps its entries, from line k. Lines are rows in MPS, and columns
+    # in LP format. The objective is kept whole.
+    share: tuple[int, int] = (0, 1)
 
-    def keeps(self, row: NDArray, objective: int | None) -> Mask:
+    @property
+    def is_shared(self) -> bool:
+        return self.share[1] > 1
+
+    def keeps(self, line: NDArray) -> Mask:
         k, n = self.share
-        return (row % n == k) | (row == objective)
+        return line % n == k
 
     def drop_integrality(self, line: int, column: bytes, count: int = 1) -> None:
         subject = f"column {quoted(column)} is integer"

@@ -29,7 +29,7 @@ def read(path: FilePath, relax: bool = False) -> Problem:
 
 
 def read_share(path: FilePath, relax: bool, share: tuple[int, int]) -> Problem:
-    """For MPI: with the share (k, n), only about every nth row of A is kept; the rest are empty.
+    """For MPI: with the share (k, n), only about one in n of A's entries is kept.
 
     The matrices of the shares k = 0, ..., n − 1 add up to A.
     """

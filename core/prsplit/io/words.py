@@ -1,6 +1,8 @@
 """Text as arrays of words, so that no Python code need run for each."""
 
+from functools import reduce
 from itertools import repeat
+from operator import or_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,3 +44,7 @@ def plain_numbers(words: Words) -> Floats:
 def compact(line: NDArray) -> NDArray:
     """Line numbers in the least room, to keep them for a message that is seldom needed."""
     return line.astype(np.min_scalar_type(line.max(initial=0)))
+
+
+def among(kind: NDArray[np.uint8], letters: str) -> Mask:
+    return reduce(or_, (kind == letter for letter in letters.encode()))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from prsplit.io.cplex.sections import Section
-from prsplit.io.cplex.tokens import Tokens, among
+from prsplit.io.cplex.tokens import Tokens
 from prsplit.io.faults import refuse
-from prsplit.io.words import Floats, Ints, Mask
+from prsplit.io.words import Floats, Ints, Mask, among
 
 _SUM = "[npvwmc][pwmc]*+"
 _SUM_WITH_NAME = f"(?=[np]?p*+[vwmc]){_SUM}"

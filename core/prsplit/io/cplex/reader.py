@@ -7,11 +7,12 @@ import scipy.sparse as sp
 
 from prsplit.io.cplex import grammar
 from prsplit.io.cplex.sections import LISTS, SENSES, Section, sections
-from prsplit.io.cplex.tokens import Tokens, among
+from prsplit.io.cplex.thinning import Thinning
+from prsplit.io.cplex.tokens import Tokens
 from prsplit.io.draft import Draft, GivenBounds, filled
 from prsplit.io.faults import Fault, not_linear, quoted
 from prsplit.io.source import Block
-from prsplit.io.words import Floats, Ints
+from prsplit.io.words import Floats, Ints, among
 from prsplit.problem import Problem
 
 _NEVER = np.iinfo(np.intp).max
@@ -22,7 +23,8 @@ def starts_lp(word: bytes) -> bool:
 
 
 def read_lp(blocks: Iterable[Block], draft: Draft) -> Problem:
-    reader = _Reader(Tokens(blocks, draft.doubts), draft)
+    thinning = Thinning(draft.keeps) if draft.is_shared else None
+    reader = _Reader(Tokens(blocks, draft.doubts, thinning), draft)
     reader.read()
     return reader.finish()
 
@@ -87,8 +89,10 @@ class _Reader:
         column[used] = np.arange(used.size)
         A = sp.vstack(self.rows, format="csr")
         self.rows.clear()
-        if self.draft.share[1] > 1:
-            A = sp.diags_array(1.0 * self.draft.keeps(np.arange(A.shape[0]), 0)).tocsr() @ A
+        if self.draft.is_shared:
+            rows = slice(A.indptr[1], None)
+            A.data[rows] *= self.draft.keeps(A.indices[rows])
+            A.eliminate_zeros()
         A = sp.csr_array((A.data, column[A.indices], A.indptr), shape=(A.shape[0], used.size))
         row_lower, row_upper = np.hstack(self.sides)
         columns = [names[j] for j in used.tolist()]

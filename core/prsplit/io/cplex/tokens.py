@@ -9,18 +9,27 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import reduce
 from itertools import count
-from operator import or_
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.io.cplex.thinning import Thinning
 from prsplit.io.faults import Doubts, Fault, not_linear, quoted
 from prsplit.io.memory import Budget
 from prsplit.io.source import CHUNK, Block
-from prsplit.io.words import Floats, Ints, Mask, Words, compact, look_up, plain_numbers, split_words
+from prsplit.io.words import (
+    Floats,
+    Ints,
+    Mask,
+    Words,
+    among,
+    compact,
+    look_up,
+    plain_numbers,
+    split_words,
+)
 
 # A line is cut at blanks to be scanned, and a longer piece would keep Ctrl-C waiting.
 LONGEST_PIECE = 1 << 22
@@ -59,10 +68,6 @@ _GLPK_CONSTANT = re.compile(rb"\\\* constant term = (\S+)")
 _CUT = re.compile(rb"\s(?=[^\s:])")
 
 
-def among(kind: NDArray[np.uint8], letters: str) -> Mask:
-    return reduce(or_, (kind == letter for letter in letters.encode()))
-
-
 class _Scan(NamedTuple):
     words: Words
     kind: NDArray[np.uint8]
@@ -79,15 +84,17 @@ class Tokens:
     opens_line: Mask
     at_margin: Mask  # opens its line, with no indent
 
-    def __init__(self, blocks: Iterable[Block], doubts: Doubts) -> None:
+    def __init__(self, blocks: Iterable[Block], doubts: Doubts, thinning: Thinning | None) -> None:
         self.labels: list[bytes] = []
         self._index: dict[bytes, int] = defaultdict(count().__next__)
         parts: list[list[NDArray]] = [[], [], [], []]
         budget, total = Budget(), 0
         for first_line, text in _pieces(blocks, doubts):
-            for part, new in zip(parts, self._scan(first_line, text), strict=True):
-                part.append(new)
-            total += new.size
+            scanned = self._scan(first_line, text)
+            stays = thinning.stays(*scanned[:3]) if thinning else slice(None)
+            for part, new in zip(parts, scanned, strict=True):
+                part.append(new[stays])
+            total += parts[0][-1].size
             budget.require(_BYTES_PER_TOKEN * total)
         last_line = next(line[-1:] for line in reversed(parts[2]) if line.size)
         ends: list[NDArray] = [

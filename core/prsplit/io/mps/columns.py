@@ -56,7 +56,9 @@ class Columns:
             name = lines.words_of(i)[0]
             self._draft.drop_integrality(lines.number[i], name, len(self.marked) - before)
         entries = pairs.row, column[pairs.owner], pairs.value, compact(pairs.line)
-        kept = self._draft.keeps(pairs.row, objective) if self._draft.share[1] > 1 else slice(None)
+        kept: Mask | slice = slice(None)
+        if self._draft.is_shared:
+            kept = self._draft.keeps(pairs.row) | (pairs.row == objective)
         for part, new in zip(self._parts, entries, strict=True):
             part.append(np.asarray(new)[kept])
 
