@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 import prsplit
 from benchmarks.generators import GENERATORS
 from benchmarks.iteration import WHOLE_MATRIX
-from benchmarks.scale import copy_bandwidth
+from benchmarks.scale import Copy
 from benchmarks.tables import table
 from prsplit import Problem
 from prsplit.clock import Clock
@@ -92,7 +92,7 @@ def speed(nonzeros: int, iterations: int, rounds: int) -> None:
             turns = []
             for _ in range(rounds):
                 turns.append([_job(ranks, folder, iterations) for ranks in TIMED_RANKS])
-                gains.append(copy_bandwidth(2) / copy_bandwidth(1))
+                gains.append(Copy(2).bandwidth() / Copy(1).bandwidth())
                 print(name, turns[-1], gains[-1], file=sys.stderr)
             jobs = np.median(turns, axis=0).tolist()
             jobs += [_job(ranks, folder, 0) for ranks in UNTIMED_RANKS]

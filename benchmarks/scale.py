@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Run:
     whole_iteration: float  # on the whole matrix, whose traffic can be counted from outside
     step_traffic: int
     traffic: float  # of such an iteration, its share of checks and restarts included
-    copy_bandwidth: float  # just before, since a shared host's drifts
+    copies: Sequence[float]  # the copy bandwidth at each of its checks
 
     @property
     def allowed_memory(self) -> int:
@@ -72,30 +73,44 @@ def measure(family: str, nonzeros: int, iterations: int, threads: int) -> Run:
     problem = GENERATORS[family](nonzeros)
     result = prsplit.solve(problem, **settings)
     peak = memory("VmHWM") - before
-    bandwidth = copy_bandwidth(threads)
-    whole = prsplit.solve(problem, **settings | WHOLE_MATRIX)
+    # A shared host's bandwidth drifts by a third within seconds, so it is taken at every check.
+    copy, copies, pauses = Copy(threads), [], []
+
+    def at_check(_: object) -> None:
+        start = time.perf_counter()
+        copies.append(copy.bandwidth())
+        pauses.append(time.perf_counter() - start)
+
+    whole = prsplit.solve(problem, callback=at_check, **settings | WHOLE_MATRIX)
+    seconds = seconds_per_iteration(whole) - sum(pauses[:-1]) / whole.iterations
     rare = len(whole.history) * CHECK.of(problem) + whole.history[-1].restarts * RESTART.of(problem)
     (m, n), step = problem.A.shape, STEP.of(problem)
     default = result.setup_time, seconds_per_iteration(result), peak
-    traffic = step, step + rare / whole.iterations, bandwidth
-    return Run(m, n, problem.A.nnz, *default, seconds_per_iteration(whole), *traffic)
+    traffic = step, step + rare / whole.iterations, copies
+    return Run(m, n, problem.A.nnz, *default, seconds, *traffic)
 
 
-def copy_bandwidth(threads: int, size: int = 2**29) -> float:
-    """Bytes read plus bytes written a second, at best, in copying an array far beyond any cache."""
-    sources, targets = (np.array_split(np.ones(size // 8), threads) for _ in range(2))
-    seconds = []
-    with ThreadPoolExecutor(threads) as pool:
-        for _ in range(7):
-            start = time.perf_counter()
-            list(pool.map(np.copyto, targets, sources))
-            seconds.append(time.perf_counter() - start)
-    return 2 * size / min(seconds)
+class Copy:
+    """Of an array far beyond any cache."""
+
+    def __init__(self, threads: int, size: int = 2**29) -> None:
+        self._size = size
+        self._from, self._to = (np.array_split(np.ones(size // 8), threads) for _ in range(2))
+
+    def bandwidth(self) -> float:
+        """Bytes read plus bytes written a second, in the best of three copies."""
+        seconds = []
+        with ThreadPoolExecutor(len(self._to)) as pool:
+            for _ in range(3):
+                start = time.perf_counter()
+                list(pool.map(np.copyto, self._to, self._from))
+                seconds.append(time.perf_counter() - start)
+        return 2 * self._size / min(seconds)
 
 
 def report(runs: Sequence[tuple[str, Run]]) -> str:
     header = ["model", "nonzeros", "iteration ms", "ns a nonzero", "whole matrix ms", "GB/s"]
-    header += ["copy GB/s", "of copy", "steps' bytes only"]
+    header += ["copy GB/s", "of copy", "of the fastest", "steps' bytes only"]
     header += ["set-up ns a nonzero", "in iterations", "peak MB", "of allowed"]
     rows = [
         [
@@ -105,9 +120,10 @@ def report(runs: Sequence[tuple[str, Run]]) -> str:
             f"{1e9 * r.iteration / r.nonzeros:.2f}",
             f"{1e3 * r.whole_iteration:.2f}",
             f"{r.traffic / r.whole_iteration / 1e9:.1f}",
-            f"{r.copy_bandwidth / 1e9:.1f}",
-            f"{r.traffic / r.whole_iteration / r.copy_bandwidth:.0%}",
-            f"{r.step_traffic / r.whole_iteration / r.copy_bandwidth:.0%}",
+            f"{fmean(r.copies) / 1e9:.1f}",
+            f"{r.traffic / r.whole_iteration / fmean(r.copies):.0%}",
+            f"{r.traffic / r.whole_iteration / max(r.copies):.0%}",
+            f"{r.step_traffic / r.whole_iteration / fmean(r.copies):.0%}",
             f"{1e9 * r.setup / r.nonzeros:.0f}",
             f"{r.setup / r.whole_iteration:.0f}",
             f"{r.peak_memory / 1e6:,.0f}",
@@ -115,7 +131,7 @@ def report(runs: Sequence[tuple[str, Run]]) -> str:
         ]
         for family, r in runs
     ]
-    target = ["target", *[""] * 6, "≥ 70%", "", "", "< 300", "", "< 100%"]
+    target = ["target", *[""] * 6, "≥ 70%", "", "", "", "< 300", "", "< 100%"]
     return (
         table(header, [*rows, target])
         + "\n\nGB/s are read plus written. They and the set-up in iterations go by an iteration on"

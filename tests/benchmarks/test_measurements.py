@@ -38,10 +38,11 @@ def test_resolve_compares_solves_of_the_changed_model():
 
 
 def test_scale_report_by_hand():
-    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, 0.0224, 224e6, 280e6, 20e9)
+    copies = [15e9, 25e9]
+    run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, 0.0224, 224e6, 280e6, copies)
     cells = scale.report([("energy", run)]).splitlines()[2].replace("|", " ").split()
-    assert cells[2:9] == ["20.00", "2.00", "22.40", "12.5", "20.0", "62%", "50%"]
-    assert cells[9:] == ["900", "402", "650", "50%"]
+    assert cells[2:10] == ["20.00", "2.00", "22.40", "12.5", "20.0", "62%", "50%", "50%"]
+    assert cells[10:] == ["900", "402", "650", "50%"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
