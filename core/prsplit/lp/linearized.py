@@ -38,7 +38,7 @@ class LinearizedLane(Lane):
 
     def resume(self, lp: LP, x: Vector, y: Vector) -> None:
         super().resume(lp, x, y)
-        self._origin, self._end = self._resting, 0.0
+        self._origin, self._end = (x, y), 0.0
         if not self._is_whole():  # with other data, other lines may sleep
             self.stage = None
             self._rows, self._columns = Screen(self._r.size), Screen(self._s.size)
@@ -107,12 +107,12 @@ class LinearizedLane(Lane):
 
     def _learn(self, job: Job) -> None:
         settings, lp, (x, y, _) = job.settings, self.lp, self._resting
-        dx, dy = self.move = x - self._origin.x, y - self._origin.y
+        dx, dy = self.move = x - self._origin[0], y - self._origin[1]
         self._note_balance()
         # A window that lines outside have cut short goes on with them, and nothing else changes.
         finished = self.steps >= self._end
         if finished:
-            self._origin = self._resting
+            self._origin = x, y
         if not (settings.rescaling or settings.working_set):
             return
         self.stage, self._inner = None, Chain(lp)  # the next one needs the memory

@@ -46,7 +46,8 @@ class Referee:
     def point(self, report: Report) -> Point:
         """The user's point for the lane's candidate."""
         lp, (x, y, z) = self._yardstick.lp, self._presolved.undo(report.lane.point())
-        y, z = clip_to_signs(y, lp.L, lp.U), clip_to_signs(z, lp.l, lp.u)
+        y = clip_to_signs(y, lp.L, lp.U)  # one by one, as memory is at its peak here
+        z = clip_to_signs(z, lp.l, lp.u)
         return Point(np.clip(x, lp.l, lp.u), y, z)
 
     def judge(self, report: Report) -> Verdict | None:

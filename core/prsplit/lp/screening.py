@@ -29,7 +29,8 @@ class Screen:
 
     def nearness(self, room: Vector, reach: Vector) -> Vector:
         """The most that the neighbours' movement could change each line by, over its room."""
-        self._reach = np.maximum(reach, MEMORY * self._reach)
+        self._reach *= MEMORY
+        np.maximum(reach, self._reach, out=self._reach)
         return np.where(room > 0, self._reach / room, np.inf)
 
     def choose(self, nearness: Vector, move: Vector, may_shrink: bool) -> None:

@@ -13,9 +13,9 @@ Mask = NDArray[np.bool_]
 class WorkingSet:
     def __init__(self, outer: LP, rows: Mask, columns: Mask, x: Vector) -> None:
         self._outer, self.rows, self.columns = outer, rows, columns
-        self._fixed = np.where(columns, 0.0, x)
+        fixed, self._fixed = np.where(columns, 0.0, x), x[~columns]
         A = outer.A if rows.all() else outer.A[np.flatnonzero(rows)]
-        shift = A @ self._fixed
+        shift = A @ fixed
         self.lp = replace(
             outer,
             c=outer.c[columns],
@@ -24,15 +24,15 @@ class WorkingSet:
             U=outer.U[rows] - shift,
             l=outer.l[columns],
             u=outer.u[columns],
-            offset=outer.offset + dot(outer.c, self._fixed),
+            offset=outer.offset + dot(outer.c, fixed),
         )
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         return x[self.columns], y[self.rows]
 
     def undo(self, point: Point) -> Point:
-        x, y = self._fixed.copy(), self.undo_dual_ray(point.y)
-        x[self.columns] = point.x
+        x, y = self.undo_primal_ray(point.x), self.undo_dual_ray(point.y)
+        x[~self.columns] = self._fixed
         z = reduced_costs_at(self._outer, x, y)
         z[self.columns] = point.z
         return Point(x, y, z)
