@@ -23,8 +23,8 @@ from benchmarks.iteration import WHOLE_MATRIX
 from benchmarks.scale import Copy
 from benchmarks.tables import table
 from prsplit import Problem
-from prsplit.clock import Clock
 from prsplit.lp.methods import Method
+from prsplit.runtime.clock import Clock
 from prsplit.settings import Settings
 
 # prsplit.distributed is imported late, so that the process that calls mpiexec has not started MPI.

@@ -14,8 +14,8 @@ import pytest
 
 import prsplit
 from benchmarks.generators import energy, transport
-from prsplit.clock import Budget, Stop
 from prsplit.result import Status
+from prsplit.runtime.clock import Budget, Stop
 from tests.verifier import assert_reported_truly
 
 # Large enough for two threads, and long enough to rescale and to choose a working set.

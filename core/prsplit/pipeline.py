@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from prsplit.backends.devices import Device
-from prsplit.clock import Budget, Stop
 from prsplit.lp.lane import Job, Lane, Report
 from prsplit.lp.methods import Method
 from prsplit.lp.referee import Referee, Verdict
@@ -16,6 +15,7 @@ from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, re
 from prsplit.presolve import presolve
 from prsplit.progress.text import count
 from prsplit.result import Status
+from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher
 

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 import prsplit.backends.cpu  # noqa: F401 (so that load_kernels knows its kernels)
 from prsplit import messages
 from prsplit.backends.devices import choose
-from prsplit.clock import Budget
 from prsplit.errors import InputError
-from prsplit.interrupts import deferred_interrupt
 from prsplit.jit import load_kernels
 from prsplit.lp.methods import Method
 from prsplit.lp.referee import Verdict
@@ -22,6 +20,8 @@ from prsplit.pipeline import Pipeline, Start
 from prsplit.problem import Problem, finite_vector
 from prsplit.progress import open_log
 from prsplit.result import Result, Status
+from prsplit.runtime.clock import Budget
+from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from prsplit.clock import Budget
 from prsplit.lp.lane import Report
 from prsplit.model import Point, Vector
 from prsplit.progress import Log
 from prsplit.result import Check, Progress
+from prsplit.runtime.clock import Budget
 
 # When the history reaches this many rows, every other one goes and half as many are kept from then.
 _HISTORY_ROWS = 4096

@@ -6,8 +6,8 @@ from prsplit.backends import devices
 from prsplit.backends.cpu import panels, team
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu, device_index
-from prsplit.clock import Clock
 from prsplit.errors import DeviceError
+from prsplit.runtime.clock import Clock
 from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS

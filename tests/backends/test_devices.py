@@ -10,7 +10,7 @@ from prsplit.backends import devices
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.devices import GPU_NONZEROS, choose, describe_devices
-from prsplit.clock import Clock
+from prsplit.runtime.clock import Clock
 from tests.backends.contract import PR, check_every_operation, matrix
 from tests.backends.emulation.double import CUDARuntimeError
 from tests.backends.emulation.program import replacing

@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prsplit.clock import Clock, Stop
 from prsplit.model import LP, Point
 from prsplit.presolve import presolve, rounds
+from prsplit.runtime.clock import Clock, Stop
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import INF, assert_equivalent, dual_ray, make, optimum, primal_ray

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prsplit.clock import Clock
 from prsplit.presolve import matrix, presolve, rounds
+from prsplit.runtime.clock import Clock
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import assert_equivalent

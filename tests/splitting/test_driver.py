@@ -10,8 +10,8 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from prsplit.clock import Clock
 from prsplit.errors import InputError
+from prsplit.runtime.clock import Clock
 from prsplit.splitting import composite, minimize, padmm
 from tests.splitting.problems import soft
 

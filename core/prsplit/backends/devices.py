@@ -13,8 +13,8 @@ import scipy.sparse as sp
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu, describe_gpus, one_line
 from prsplit.backends.protocol import Backend, Scheme
-from prsplit.clock import Clock
 from prsplit.errors import DeviceError
+from prsplit.runtime.clock import Clock
 
 # An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
 # it takes to import CuPy and open a device.

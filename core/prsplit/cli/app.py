@@ -11,8 +11,8 @@ from prsplit.cli import terminal
 from prsplit.cli.files import Files
 from prsplit.cli.solve import Job, run
 from prsplit.errors import InputError
-from prsplit.interrupts import interrupt_handler
 from prsplit.io.checkpoint import INTERVAL
+from prsplit.runtime.signals import interrupt_handler
 from prsplit.settings import METHODS, RESTARTS, Settings
 
 app = typer.Typer(

@@ -10,13 +10,13 @@ from prsplit.distributed.link import MPI
 from prsplit.distributed.ranks import MpiRanks, together
 from prsplit.distributed.solver import solve_on
 from prsplit.errors import Error, InputError
-from prsplit.interrupts import interrupt_handler
 from prsplit.io.atomic import is_stream
 from prsplit.io.checkpoint import Checkpoints
 from prsplit.io.reading import read_share
 from prsplit.io.solution import read_solution
 from prsplit.model import Vector
 from prsplit.result import Progress, Result
+from prsplit.runtime.signals import interrupt_handler
 
 Start = tuple[Vector, Vector] | None
 

@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from prsplit.interrupts import deferred_interrupt
 from prsplit.io.atomic import write_errors
 from prsplit.progress.text import encodable, printable
+from prsplit.runtime.signals import deferred_interrupt
 
 
 def say(line: str) -> None:

@@ -9,10 +9,10 @@ from prsplit.backends.cpu.layout import Side
 from prsplit.backends.cpu.panels import Product
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.protocol import Scheme
-from prsplit.clock import Clock
 from prsplit.distributed.link import Link
 from prsplit.distributed.partition import Half, route
 from prsplit.distributed.ranks import MpiRanks
+from prsplit.runtime.clock import Clock
 
 
 class CpuShare(CpuBackend):

@@ -10,10 +10,10 @@ from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import DeviceArray, Gpu
 from prsplit.backends.cuda.side import VECTORS, Side
 from prsplit.backends.protocol import Scheme
-from prsplit.clock import Clock
 from prsplit.distributed.link import MPI, Link
 from prsplit.distributed.partition import Half, route
 from prsplit.distributed.ranks import MpiRanks
+from prsplit.runtime.clock import Clock
 
 
 def mpi_takes_device_buffers() -> bool:

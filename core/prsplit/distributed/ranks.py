@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from prsplit.clock import Budget, Stop
 from prsplit.distributed.link import MPI, ROOM, Link, pkl5
 from prsplit.errors import InputError
-from prsplit.interrupts import deferred_interrupt
 from prsplit.model import Ranks, Vector
 from prsplit.result import Status
+from prsplit.runtime.clock import Budget, Stop
+from prsplit.runtime.signals import deferred_interrupt
 
 # Checks bring the stop flags with them. Only where they are further apart than this many seconds
 # do the ranks meet for the flags alone.

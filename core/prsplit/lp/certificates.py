@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from prsplit.backends.protocol import RaySums
-from prsplit.clock import Clock
 from prsplit.model import (
     ALONE,
     LP,
@@ -24,6 +23,7 @@ from prsplit.model import (
     square,
     support_terms,
 )
+from prsplit.runtime.clock import Clock
 
 EXACT = 1e-12
 # The ray's objective must be this share of its absolute terms: well clear of EXACT and round-off.

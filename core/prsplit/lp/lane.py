@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.clock import Budget
 from prsplit.lp.loop import Loop
 from prsplit.lp.methods import Method
 from prsplit.lp.sigma import SigmaRule, first_sigma
 from prsplit.lp.stage import Stage
 from prsplit.lp.termination import Errors, Yardstick
 from prsplit.model import LP, Chain, Point, Reduction, Vector
+from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
 # A window is this share of the lane's steps so far. Half of it made little difference.

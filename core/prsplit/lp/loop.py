@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from prsplit.backends.protocol import Backend, Candidate, Sums
-from prsplit.clock import Budget
 from prsplit.lp.methods import Method
 from prsplit.lp.restarts import Restarts, fixed_point_squared, merit_squared, with_sigma
 from prsplit.lp.sigma import SigmaRule
+from prsplit.runtime.clock import Budget
 
 # Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
 _WORK_PER_POLL = 5e7

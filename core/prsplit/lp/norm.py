@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from prsplit.backends.protocol import Backend
-from prsplit.clock import Clock
 from prsplit.model import LP, square
+from prsplit.runtime.clock import Clock
 
 # Lanczos approaches λ₁ from below, with an error that falls like 1/steps².
 STEPS, MARGIN = 24, 1.01

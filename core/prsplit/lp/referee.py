@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from prsplit.backends.protocol import Origin
-from prsplit.clock import Budget
 from prsplit.lp.certificates import DualRays, PrimalRays
 from prsplit.lp.lane import Report
 from prsplit.lp.termination import Yardstick
 from prsplit.model import Chain, Point, Reduction, Vector, clip_to_signs
 from prsplit.result import Status
+from prsplit.runtime.clock import Budget
 
 # A trial ray is worth polishing when its violation is this share of its size.
 _PROMISING = 1e-4

@@ -13,7 +13,6 @@ import numpy as np
 
 from prsplit.backends.cpu.exact import Breakdown
 from prsplit.backends.devices import Device
-from prsplit.clock import Clock, Stop
 from prsplit.lp.exact import ExactLane, exact_step_work, work_before_predicting
 from prsplit.lp.lane import Job, Lane, Report
 from prsplit.lp.linearized import LinearizedLane
@@ -21,6 +20,7 @@ from prsplit.lp.methods import Method
 from prsplit.lp.scaling import equilibrate
 from prsplit.model import LP, Vector
 from prsplit.result import Status
+from prsplit.runtime.clock import Clock, Stop
 from prsplit.settings import Settings
 
 # The exact lane starts once the other has spent as much as this many exact steps would.

@@ -8,9 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.clock import Clock
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, marked, where
+from prsplit.runtime.clock import Clock
 
 # Entries handled at a time: bounds the temporaries and the time between two polls of the clock.
 BATCH = 1 << 18

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from prsplit.clock import Clock
 from prsplit.model import LP, Reduction
 from prsplit.presolve.arithmetic import where
 from prsplit.presolve.dominated_columns import dominated_columns
@@ -17,6 +16,7 @@ from prsplit.presolve.redundant_rows import redundant_rows
 from prsplit.presolve.singleton_columns import singleton_columns
 from prsplit.presolve.singleton_rows import singleton_rows
 from prsplit.presolve.workspace import Workspace
+from prsplit.runtime.clock import Clock
 
 Rule = Callable[[Workspace], None]
 

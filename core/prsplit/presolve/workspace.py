@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from prsplit.clock import Clock
 from prsplit.model import LP, Vector
 from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Index, Mask, cancel
 from prsplit.presolve.matrix import Entries, Matrix
 from prsplit.presolve.step import Step
+from prsplit.runtime.clock import Clock
 
 
 class Workspace:

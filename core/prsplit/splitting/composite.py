@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
-from prsplit.clock import Clock
 from prsplit.errors import InputError
+from prsplit.runtime.clock import Clock
 from prsplit.splitting.operands import Array, beside, dot, linear, norm, proximal, vector
 
 # 50 steps come within about 0.2% of λ₁ even where the spectrum is dense, as a gradient's is.

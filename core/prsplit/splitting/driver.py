@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from prsplit.clock import Clock, Stop
 from prsplit.lp.restarts import Restarts
 from prsplit.lp.sigma import SigmaRule
 from prsplit.result import Status
+from prsplit.runtime.clock import Clock, Stop
 from prsplit.settings import Settings
 from prsplit.splitting.composite import Composite, Estimate
 from prsplit.splitting.operands import Array, norm

@@ -9,10 +9,10 @@ import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend, exact, fill, panels
 from prsplit.backends.protocol import Candidate, Scheme
-from prsplit.clock import Clock
 from prsplit.lp.scaling import Scaling, equilibrate
 from prsplit.lp.slacks import Slacks
 from prsplit.model import LP
+from prsplit.runtime.clock import Clock
 from prsplit.solver import as_lp
 from tests.backends.contract import SMALL_PANELS
 from tests.verifier import assert_optimal

@@ -11,8 +11,8 @@ from prsplit.backends.cuda import side
 from prsplit.backends.cuda.backend import GRAPH_STEPS, GRAPHS_KEPT, CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.protocol import Candidate, Origin
-from prsplit.clock import Clock, Stop
 from prsplit.errors import DeviceError
+from prsplit.runtime.clock import Clock, Stop
 from tests.backends.contract import PR, SCHEMES, Lockstep, begin, check_every_operation, matrix
 from tests.backends.emulation.double import Machine, ndarray
 from tests.backends.emulation.program import ORDERS

@@ -6,8 +6,8 @@ from prsplit.backends import devices
 from prsplit.backends.cuda import side
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.clock import Clock
 from prsplit.errors import DeviceError
+from prsplit.runtime.clock import Clock
 from tests.backends.contract import SCHEMES, check_every_operation, matrix
 from tests.backends.emulation.program import Violation, replacing
 

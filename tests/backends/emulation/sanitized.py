@@ -7,7 +7,7 @@ import sys
 
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.clock import Clock
+from prsplit.runtime.clock import Clock
 from tests.backends.contract import MATRICES, PR, SCHEMES, check_every_operation, matrix
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS, SANITIZE, replacing

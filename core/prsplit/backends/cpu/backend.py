@@ -27,8 +27,8 @@ from prsplit.backends.cpu.sweeps import program
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR
 from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
-from prsplit.clock import Clock
 from prsplit.model import ALONE, LP, Point, Vector, dot, square
+from prsplit.runtime.clock import Clock
 
 Sweeps = tuple[int, ...]
 

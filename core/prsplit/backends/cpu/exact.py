@@ -17,8 +17,8 @@ from prsplit.backends.cpu.backend import CpuBackend
 from prsplit.backends.cpu.layout import ANCHOR, CANDIDATE, PRODUCT, SENT
 from prsplit.backends.cpu.triangular import Factor
 from prsplit.backends.protocol import Candidate, Scheme, Sums
-from prsplit.clock import Clock
 from prsplit.model import square
+from prsplit.runtime.clock import Clock
 
 # Against rows of unit length: it bounds the step where rows are dependent, and little else.
 DELTA = 1e-11

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.side import BLOCK, Side, check_size
 from prsplit.backends.protocol import Candidate, Origin, RaySums, Scheme, Sums
-from prsplit.clock import Clock
 from prsplit.model import LP, Point, Vector
+from prsplit.runtime.clock import Clock
 
 GRAPH_STEPS = 1024  # a longer run replays several graphs, which bounds the cost of a capture
 GRAPHS_KEPT = 24  # 7 for the measures and Lanczos, and the rest for step counts

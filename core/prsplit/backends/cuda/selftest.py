@@ -13,9 +13,9 @@ from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu, device_index
 from prsplit.backends.cuda.side import THREAD_ROW, WARP_ROW
 from prsplit.backends.protocol import Backend, Candidate, Origin, Scheme
-from prsplit.clock import Clock
 from prsplit.errors import DeviceError
 from prsplit.model import LP
+from prsplit.runtime.clock import Clock
 
 # Between them they take every branch of the kernels.
 SCHEMES = (Scheme(2.0, halpern=False, refit_z=False), Scheme(2.0, halpern=True, refit_z=True))
