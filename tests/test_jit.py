@@ -9,7 +9,7 @@ import pytest
 PROGRAM = """
 import sys, numba
 from numba.core import event
-from prsplit.jit import kernel
+from prsplit.runtime.jit import kernel
 
 @kernel(numba.int64)
 def twice(number):

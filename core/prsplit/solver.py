@@ -11,7 +11,6 @@ import prsplit.backends.cpu  # noqa: F401 (so that load_kernels knows its kernel
 from prsplit import messages
 from prsplit.backends.devices import choose
 from prsplit.errors import InputError
-from prsplit.jit import load_kernels
 from prsplit.lp.methods import Method
 from prsplit.lp.referee import Verdict
 from prsplit.lp.termination import Yardstick
@@ -21,6 +20,7 @@ from prsplit.problem import Problem, finite_vector
 from prsplit.progress import open_log
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget
+from prsplit.runtime.jit import load_kernels
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
 from prsplit.watcher import Watcher

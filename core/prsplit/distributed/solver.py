@@ -12,13 +12,13 @@ from prsplit import messages
 from prsplit.distributed.device import DistributedDevice
 from prsplit.distributed.ranks import MpiRanks, SharedBudget, together
 from prsplit.errors import InputError
-from prsplit.jit import load_kernels
 from prsplit.model import Point, Vector
 from prsplit.pipeline import Pipeline, Start
 from prsplit.problem import Problem
 from prsplit.progress import open_log
 from prsplit.progress.text import count
 from prsplit.result import Progress, Result
+from prsplit.runtime.jit import load_kernels
 from prsplit.settings import Settings
 from prsplit.solver import as_lp, crossed_verdict, make_result, sign_of, users_start
 from prsplit.watcher import Watcher

@@ -4,8 +4,8 @@ import numpy as np
 from numba import boolean, float64
 from numpy.typing import NDArray
 
-from prsplit.jit import CSR, csr_arrays, kernel, reads
 from prsplit.model import LP, Vector
+from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 
 class Magnitudes:

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 from numba import float64
 from numpy.typing import NDArray
 
-from prsplit.jit import CSR, csr_arrays, kernel, reads
 from prsplit.lp.magnitudes import Magnitudes
 from prsplit.model import LP, Point, Vector, with_entries
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 # Few passes serve, since rescaling does the fine work.
 GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5

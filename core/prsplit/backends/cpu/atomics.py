@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from prsplit.jit import intrinsic
+from prsplit.runtime.jit import intrinsic
 
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"

@@ -39,7 +39,7 @@ from prsplit.backends.cpu.simd import (
     zeros,
 )
 from prsplit.backends.protocol import Candidate, Scheme
-from prsplit.jit import hot, inner, own_registers
+from prsplit.runtime.jit import hot, inner, own_registers
 
 Pack = Any
 Table = Any

@@ -16,7 +16,7 @@ from numba import float32, float64, int32, int64, types, uint32
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.simd import LANES
-from prsplit.jit import CSR, csr_arrays, kernel, reads
+from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 # The rows of `Side.table`. The points are those of the protocol; SUM is t times the mean.
 # `table32` has only as many as the steps use.

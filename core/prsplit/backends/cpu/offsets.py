@@ -20,7 +20,7 @@ from prsplit.backends.cpu.kernels import (
 )
 from prsplit.backends.cpu.layout import ANCHOR, COST, ITERATE, LOWER, SUM, UPPER, Side
 from prsplit.backends.cpu.simd import LANES, clip, load, store, widened, zeros
-from prsplit.jit import hot, inner, own_registers
+from prsplit.runtime.jit import hot, inner, own_registers
 
 
 @inner

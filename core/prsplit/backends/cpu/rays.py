@@ -6,7 +6,7 @@ from prsplit.backends.cpu.kernels import Numbers, Pack, Table, product, support,
 from prsplit.backends.cpu.layout import ANCHOR, BASE, CANDIDATE, COST, LOWER, SENT, UPPER, Side
 from prsplit.backends.cpu.simd import LANES, clip, if_less, load, store, total, zeros
 from prsplit.backends.protocol import Origin
-from prsplit.jit import inner
+from prsplit.runtime.jit import inner
 
 _ZERO, _BASE = int(Origin.ZERO), int(Origin.BASE)
 

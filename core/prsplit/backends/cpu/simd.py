@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from prsplit.jit import intrinsic
+from prsplit.runtime.jit import intrinsic
 
 # One AVX2 register of singles, or two of doubles.
 LANES = 8

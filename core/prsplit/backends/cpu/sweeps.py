@@ -16,7 +16,7 @@ from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, 
 from prsplit.backends.cpu.kernels import NUMBERS, Numbers
 from prsplit.backends.cpu.layout import BASE, CANDIDATE, ITERATE, ROWS, SENT, SIDE, Side
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
-from prsplit.jit import inner, kernel, reads
+from prsplit.runtime.jit import inner, kernel, reads
 
 # The sweeps. Those over the columns come first; SOLVE is a single block.
 STEP_X, STEP_X32, CENTRE_X, FOLD_X, RESTART_X, CANDIDATE_X = range(6)

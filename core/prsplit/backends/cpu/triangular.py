@@ -7,7 +7,7 @@ from numba import float64, int64, types, uint32, uint64
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import LOWER, PRODUCT
-from prsplit.jit import inner
+from prsplit.runtime.jit import inner
 
 
 class Factor(NamedTuple):
