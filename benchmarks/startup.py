@@ -25,7 +25,7 @@ def measure(file: Path, runs: int) -> list[float]:
             seconds.append(time.perf_counter() - start)
             if done.returncode:
                 raise ValueError(f"prsplit solve ended with {done.returncode}: {done.stderr}")
-        if not any(Path(cache).rglob("*.nbi")):
+        if not any(Path(cache).rglob("*.nbc")):
             raise ValueError("nothing was compiled into the empty cache: try a harder model")
     return seconds
 

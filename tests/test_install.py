@@ -7,7 +7,6 @@ import subprocess
 import sys
 import sysconfig
 import venv
-import zlib
 from pathlib import Path
 
 import pytest
@@ -91,10 +90,6 @@ def test_the_installed_command_and_plugins_solve(source, home, tmp_path):
     python, command = (place(home, "scripts") / name for name in ("python", "prsplit"))
     pip = [python, *PIP[1:]]
     run(*pip, "install", *OFFLINE, "--ignore-installed", source(tmp_path), folder=tmp_path)
-    # Numba checks its cache against a file's time. With times that follow from the content, the
-    # second install need not compile the kernels again.
-    for file in place(home, "purelib").glob("prsplit/**/*.py"):
-        os.utime(file, (zlib.crc32(file.read_bytes()) // 4,) * 2)
     try:
         (tmp_path / "model.mps").write_text(MPS)
         answer = json.loads(run(command, "solve", "model.mps", "--json", folder=tmp_path))

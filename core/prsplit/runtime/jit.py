@@ -1,23 +1,26 @@
 """Compiling with Numba: once for a fixed signature, cached on disk, without the GIL."""
 
 import contextlib
-import functools
-import hashlib
+import pickle
 import sys
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, serialize
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+
+from prsplit.runtime import cache
 
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
 # contend for. NumPy's error model spares a test for zero before each division.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+# Those of Numba's settings that change the code it makes, besides the CPU's name and features.
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
 
 # Untyped, since a kernel calls an intrinsic without the first argument of its definition.
 intrinsic: Any = numba.extending.intrinsic
@@ -78,24 +81,21 @@ class Kernel:
             return self._compiled
 
     def _compile(self) -> Callable[..., Any]:
-        # Numba's cache watches only the file that defines a kernel, not those it calls into.
-        folder = Path(self._function.__code__.co_filename).parent
-        self._function.__qualname__ = f"{self._function.__name__}_{_digest(folder)}"
-        dispatcher: Any = numba.njit(self._function, nogil=True, **_OPTIONS)
-        # Numba tries the package's folder, then the user's cache, and raises if both are read-only.
-        with contextlib.suppress(RuntimeError):
-            dispatcher.enable_caching()
-        # Numba's own way to the cache first imports all its compiler, which takes half a second.
-        # This shortcut is private to it, so any failure leaves the work to `compile` below.
-        with contextlib.suppress(Exception), global_compiler_lock:
-            if cached := dispatcher._cache._load_overload(self._signature, dispatcher.targetctx):
-                dispatcher.add_overload(cached)
-        with event.install_listener("numba:compile", _NOTICE):
-            try:
+        function = self._function
+        dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
+        name = f"{function.__module__}.{function.__name__}"
+        settings = [getattr(numba.config, setting, None) for setting in _SETTINGS]
+        cpu = dispatcher.targetctx.codegen().magic_tuple()
+        target = (cpu, settings, function.__code__.co_firstlineno, self._signature)
+        # A closure's values are compiled in, and no file holds them.
+        cacheable = cache.covers(function.__code__.co_filename) and not function.__closure__
+        if cacheable and (code := cache.load(name, target)):
+            _restore(dispatcher, code)
+        if not dispatcher.signatures:
+            with event.install_listener("numba:compile", _NOTICE):
                 dispatcher.compile(self._signature)
-            except OSError:  # a full disk loses the cache, not the compiled code
-                if not dispatcher.signatures:
-                    raise
+            if cacheable and (code := _stored(dispatcher)):
+                cache.save(name, target, code)
         dispatcher.disable_compile()
         return dispatcher
 
@@ -110,10 +110,21 @@ def load_kernels() -> None:
         each.load()
 
 
-@functools.cache
-def _digest(folder: Path) -> str:
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(s for s in sources if b"numba" in s)).hexdigest()[:8]
+# These two do what Numba's own cache does, but without first importing all its compiler, which
+# takes half a second. The methods are private to Numba, so a failure only costs a compilation.
+
+
+def _stored(dispatcher: Any) -> bytes | None:
+    (compiled,) = dispatcher.overloads.values()
+    with contextlib.suppress(Exception), global_compiler_lock:
+        if not compiled.library.has_dynamic_globals:  # which are addresses in this process
+            return serialize.dumps(compiled._reduce())
+    return None
+
+
+def _restore(dispatcher: Any, code: bytes) -> None:
+    with contextlib.suppress(Exception), global_compiler_lock:
+        dispatcher.add_overload(CompileResult._rebuild(dispatcher.targetctx, *pickle.loads(code)))
 
 
 class _Notice(event.Listener):

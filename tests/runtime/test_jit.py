@@ -1,0 +1,200 @@
+"""Kernels are compiled once, are never stale or damaged, and work where nothing can be written."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from prsplit.runtime import cache
+
+PROBE = """
+import numba
+from prsplit.elsewhere.factor import FACTOR
+from prsplit.runtime.jit import kernel
+
+@kernel(numba.int64)
+def times(number):
+    return FACTOR * number
+"""
+PROGRAM = """
+import sys
+from numba.core import event
+{before}
+from prsplit.probe import times
+{after}
+sys.stderr.isatty = lambda: True
+with event.install_recorder("numba:compile") as compiled:
+    print(times(21), "compiled" if compiled.buffer else "cached")
+"""
+COMPILED, CACHED = "42 compiled", "42 cached"
+NOBODY = 65534
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="sets Linux's cache folder")
+
+
+class Installation:
+    """A copy of the package, with a small kernel that takes a constant from another folder."""
+
+    def __init__(self, root):
+        self.root, self.package = root, root / "prsplit"
+        shutil.copytree(cache.PACKAGE, self.package, ignore=shutil.ignore_patterns("__pycache__"))
+        (self.package / "probe.py").write_text(PROBE)
+        self.factor = self.package / "elsewhere" / "factor.py"
+        self.factor.parent.mkdir()
+        self.factor.write_text("FACTOR = 2")
+
+    def run(self, before="", after="", **variables):
+        environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+        environment |= {"XDG_CACHE_HOME": str(self.root / "home"), "PYTHONPATH": str(self.root)}
+        command = [sys.executable, "-B", "-c", PROGRAM.format(before=before, after=after)]
+        done = subprocess.run(
+            command, env=environment | variables, cwd=self.root, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert ("compiling its kernels" in done.stderr) == ("compiled" in done.stdout)
+        return done.stdout.strip()
+
+    def files(self):
+        return sorted(self.root.rglob("*.nbc"))
+
+
+@pytest.fixture
+def installed():
+    # Not tmp_path, which no other user may enter.
+    with tempfile.TemporaryDirectory() as folder:
+        yield Installation(Path(folder))
+
+
+@pytest.fixture
+def small_package(tmp_path, monkeypatch):
+    """The cache alone, in this process."""
+    monkeypatch.setattr(cache, "PACKAGE", tmp_path)
+    monkeypatch.setattr(cache, "_RELEASE", cache._release())
+    monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "")
+    return tmp_path
+
+
+def block(folder):
+    """A file in a folder's place stops even root from writing there."""
+    folder.write_text("")
+
+
+def test_a_change_far_from_the_kernel_compiles_again_and_prunes(installed):
+    assert [installed.run(), installed.run()] == [COMPILED, CACHED]
+    (old,), before = installed.files(), installed.factor.stat()
+    installed.factor.write_text("FACTOR = 3")
+    os.utime(installed.factor, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert installed.run() == "63 compiled"
+    (new,) = installed.files()
+    assert new != old
+
+
+def test_every_source_file_is_in_the_key(installed, monkeypatch):
+    monkeypatch.setattr(cache, "PACKAGE", installed.package)
+    sources, keys = list(installed.package.rglob("*.py")), {cache._release()}
+    for path in sources:
+        path.write_bytes(path.read_bytes() + b"\n")
+        keys.add(cache._release())
+    assert len(keys) == 1 + len(sources) > 100
+
+
+@pytest.mark.parametrize("library", [cache.numba, cache.llvmlite, cache.np])
+def test_the_compilers_versions_are_in_the_key(library, monkeypatch):
+    before = cache._release()
+    monkeypatch.setattr(library, "__version__", "0.0")
+    assert cache._release() != before
+
+
+def test_pythons_version_is_in_the_key(small_package, monkeypatch):
+    cache.save("f", "cpu", b"code")
+    assert cache.load("f", "cpu") == b"code"
+    monkeypatch.setattr(sys, "version", "4.0")
+    assert cache.load("f", "cpu") is None
+
+
+def test_each_cpu_and_setting_keeps_its_own_code(installed):
+    others = [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}]
+    assert [installed.run(**variables) for variables in [{}, *others]] == [COMPILED] * 3
+    assert installed.run() == CACHED
+
+
+def test_a_program_that_outlives_an_upgrade_leaves_no_old_code(installed):
+    upgrade = f"open({str(installed.factor)!r}, 'w').write('FACTOR = 3')"
+    assert installed.run(after=upgrade) == COMPILED
+    assert not installed.files()
+    assert installed.run() == "63 compiled"
+
+
+def test_a_kernel_from_outside_the_package_is_not_cached(installed):
+    (installed.root / "outside.py").write_text(PROBE)
+    assert installed.run(after="from outside import times") == COMPILED
+    assert not installed.files()
+
+
+def test_a_damaged_file_is_rebuilt(installed):
+    installed.run()
+    (path,) = installed.files()
+    whole = path.read_bytes()
+    path.write_bytes(whole[:500] + bytes(500) + whole[1000:])
+    assert [installed.run(), installed.run()] == [COMPILED, CACHED]
+
+
+def test_no_damage_passes(small_package):
+    cache.save("other", "cpu", b"other code")
+    cache.save("f", "cpu", b"code")
+    path, other = sorted(small_package.rglob("*.nbc"))
+    whole = path.read_bytes()
+    cut = [whole[:size] for size in range(len(whole))]
+    flipped = [whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :] for k in range(len(whole))]
+    for content in [*cut, *flipped, bytes(len(whole)), whole + b"\0", other.read_bytes()]:
+        path.write_bytes(content)
+        assert cache.load("f", "cpu") is None
+    cache.save("f", "cpu", b"code")
+    assert cache.load("f", "cpu") == b"code"
+
+
+def test_a_full_disk_leaves_no_file(small_package, monkeypatch):
+    def fail(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fail)
+    cache.save("f", "cpu", b"code")
+    assert not list((small_package / "__pycache__").iterdir())
+
+
+@on_linux
+@pytest.mark.parametrize("built_in", ["package", "chosen"])
+def test_a_read_only_cache_is_used(installed, built_in):
+    chosen = {"NUMBA_CACHE_DIR": str(installed.root / "chosen")}
+    assert installed.run(**chosen if built_in == "chosen" else {}) == COMPILED
+    for path in [installed.root, *installed.root.rglob("*")]:
+        path.chmod(0o555)
+    # Root may write anywhere. This changes whom `os.access` asks about, and keeps Python readable.
+    unprivileged = f"import os; os.getuid() or os.setreuid({NOBODY}, 0)"
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chmod(scratch, 0o777)
+        variables = chosen if built_in == "chosen" else {"NUMBA_CACHE_DIR": scratch}
+        assert installed.run(unprivileged, **variables) == CACHED
+
+
+def test_an_empty_chosen_folder_is_a_fresh_start(installed):
+    chosen = installed.root / "chosen"
+    assert [installed.run(), installed.run(NUMBA_CACHE_DIR=str(chosen))] == [COMPILED] * 2
+    assert any(chosen.rglob("*.nbc"))
+
+
+@on_linux
+def test_a_read_only_package_uses_the_users_cache(installed):
+    block(installed.package / "__pycache__")
+    assert [installed.run(), installed.run()] == [COMPILED, CACHED]
+
+
+@on_linux
+def test_with_nowhere_to_write_it_compiles_each_time(installed):
+    block(installed.package / "__pycache__")
+    block(installed.root / "home")
+    assert [installed.run(), installed.run()] == [COMPILED] * 2
