@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import prsplit
-from prsplit.io import memory, source
+from prsplit.io import cgroups, memory, source
 from tests.io.models import PLAIN, PLAIN_LP, assert_reads, assert_same, plain, read_text
 
 both_formats = pytest.mark.parametrize("text", [PLAIN, PLAIN_LP], ids=["mps", "lp"])
@@ -187,6 +187,6 @@ def test_the_cap_of_a_parent_cgroup_counts(membership, folder, cap, used, tmp_pa
     }.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(memory, "PROC", tmp_path)
-    monkeypatch.setattr(memory, "CGROUP", tmp_path)
+    monkeypatch.setattr(cgroups, "PROC", tmp_path)
+    monkeypatch.setattr(cgroups, "CGROUP", tmp_path)
     assert memory.available() == 4000

@@ -4,8 +4,8 @@ import platform
 from importlib import metadata
 
 import prsplit
-from prsplit.backends.cpu import usable_cores
 from prsplit.backends.devices import describe_devices
+from prsplit.runtime.cores import usable_cores
 
 PACKAGES = ("numpy", "scipy", "numba", "qdldl", "cvxpy", "pyomo", "matplotlib", "mpi4py")
 CUPY_NAMES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")

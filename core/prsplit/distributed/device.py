@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends import devices
-from prsplit.backends.cpu import usable_cores
 from prsplit.backends.protocol import Backend, Scheme
 from prsplit.distributed import partition
 from prsplit.distributed.backend import DistributedBackend
@@ -18,6 +17,7 @@ from prsplit.distributed.partition import Half, Indices
 from prsplit.distributed.ranks import MpiRanks
 from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.cores import usable_cores
 from prsplit.settings import Settings
 
 

@@ -6,10 +6,12 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
+from prsplit.io import cgroups
 from prsplit.io.faults import Fault
 
-PROC = Path("/proc")
-CGROUP = Path("/sys/fs/cgroup")
+# By version: the file with the cap, and the entry of memory.stat that counts against it.
+# The group's file cache is not counted: the kernel gives it back on demand.
+_CAPS = {1: ("memory.limit_in_bytes", "total_rss"), 2: ("memory.max", "anon")}
 # Below this size, asking the system about memory would take longer than reading.
 _SMALL = 1 << 18
 
@@ -41,11 +43,11 @@ def available() -> float:
 
 def _in_use() -> int:
     """Resident bytes of this process; 0 if unknown."""
-    return _table(PROC / "self/status").get("VmRSS", 0)
+    return _table(cgroups.PROC / "self/status").get("VmRSS", 0)
 
 
 def _free() -> float:
-    system = _table(PROC / "meminfo")
+    system = _table(cgroups.PROC / "meminfo")
     if "MemAvailable" in system:
         return system["MemAvailable"] + system.get("SwapFree", 0)
     with suppress(AttributeError, ValueError, OSError):
@@ -58,7 +60,7 @@ def _under_ulimits() -> float:
         import resource
     except ImportError:  # Windows
         return math.inf
-    status, left = _table(PROC / "self/status"), math.inf
+    status, left = _table(cgroups.PROC / "self/status"), math.inf
     for limit, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         cap = resource.getrlimit(limit)[0]
         if cap != resource.RLIM_INFINITY:
@@ -68,35 +70,19 @@ def _under_ulimits() -> float:
 
 def _under_cgroups() -> float:
     left = math.inf
-    for line in _text(PROC / "self/cgroup").splitlines():
-        _, controllers, name = line.split(":", 2)
-        if not controllers:  # version 2
-            root, cap_file, used = CGROUP, "memory.max", "anon"
-        elif "memory" in controllers.split(","):
-            root, cap_file, used = CGROUP / "memory", "memory.limit_in_bytes", "total_rss"
-        else:
-            continue
-        group = Path(name.lstrip("/"))
-        for folder in (group, *group.parents):
-            cap = _text(root / folder / cap_file).strip()
-            if cap.isdigit():
-                # The group's file cache is not counted: the kernel gives it back on demand.
-                left = min(left, int(cap) - _table(root / folder / "memory.stat").get(used, 0))
+    for version, folder in cgroups.groups("memory"):
+        cap_file, used = _CAPS[version]
+        cap = cgroups.text(folder / cap_file).strip()
+        if cap.isdigit():
+            left = min(left, int(cap) - _table(folder / "memory.stat").get(used, 0))
     return left
 
 
 def _table(path: Path) -> dict[str, int]:
     """The `name value [kB]` lines of a kernel file, in bytes."""
-    rows = (line.split() for line in _text(path).splitlines())
+    rows = (line.split() for line in cgroups.text(path).splitlines())
     return {
         row[0].rstrip(":"): int(row[1]) * (1024 if row[-1] == "kB" else 1)
         for row in rows
         if len(row) > 1 and row[1].isdecimal()
     }
-
-
-def _text(path: Path) -> str:
-    try:
-        return os.fsdecode(path.read_bytes())
-    except OSError:
-        return ""

@@ -4,11 +4,7 @@ They are Python's own, running kernels without the GIL: Numba's threading layers
 or on concurrent calls. They end with the solve.
 """
 
-import contextlib
-import math
-import os
 import threading
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
@@ -19,18 +15,10 @@ from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import Side, aligned_zeros
 from prsplit.backends.cpu.sweeps import BEGUN, DONE, execute
 from prsplit.backends.cpu.triangular import Factor
+from prsplit.runtime.cores import usable_cores
 
 # With fewer blocks each in a step, threads lose more in meeting than they gain.
 _BLOCKS_PER_THREAD = 2
-
-
-def usable_cores() -> int:
-    """The cores this process may run on, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, math.ceil(quota / period))
-    return cores or 1
 
 
 class Team:
