@@ -191,6 +191,59 @@ def test_ctrl_c_while_writing_loses_nothing(run, monkeypatch):
     assert "still writing" in err
 
 
+@pytest.fixture
+def sigterm():
+    """Sends SIGTERM, which the command must have taken."""
+
+    def send(*_):
+        assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+        signal.raise_signal(signal.SIGTERM)
+
+    previous = signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    yield send
+    assert signal.signal(signal.SIGTERM, previous) == signal.SIG_DFL
+
+
+def test_only_a_second_ctrl_c_gives_up_the_results(run, monkeypatch, sigterm):
+    monkeypatch.setattr(os, "fsync", sigterm)  # once for each file
+    assert run("solve", "bakery.mps", "--checkpoint", "c", "-o", "s").status == 130
+    assert prsplit.read_solution("c").status == prsplit.read_solution("s").status == "optimal"
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGINT))
+    assert run("solve", "bakery.mps", "--checkpoint", "c", "-o", "given up").status == 130
+    assert not os.path.exists("given up")
+
+
+def test_a_signal_just_after_the_solve_loses_nothing(run, monkeypatch, sigterm):
+    def solve(problem, real=prsplit.solve, **settings):
+        result = real(problem, **settings)
+        sigterm()
+        return result
+
+    monkeypatch.setattr(prsplit, "solve", solve)
+    run("solve", "bakery.mps", "-o", "s")
+    assert prsplit.read_solution("s").status == "optimal"
+
+
+def test_a_signal_just_before_the_solve_stops_it_and_keeps_the_checkpoint(
+    run, before_solve, sigterm
+):
+    run("solve", "covering.mps", "--checkpoint", "c", "--iteration-limit", 50)
+    before_solve(sigterm)
+    assert run("solve", "covering.mps", "--checkpoint", "c", "-o", "s").status == 130
+    assert prsplit.read_solution("s").status == "interrupted"
+    assert prsplit.read_solution("c").iterations == 50
+
+
+def test_a_program_that_calls_the_command_keeps_its_handler(run, before_solve):
+    calls = []
+    previous = signal.signal(signal.SIGTERM, lambda *_: calls.append(1))
+    before_solve(lambda _: signal.raise_signal(signal.SIGTERM))
+    try:
+        assert (run("solve", "bakery.mps").status, calls) == (0, [1])
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
 def test_version_help_and_info(run):
     assert run("--version") == (0, f"prsplit {prsplit.__version__}\n", "")
     assert "solve" in run().out and "--warm-start" in run("solve", "-h").out

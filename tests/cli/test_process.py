@@ -5,29 +5,30 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import prsplit
+from tests import stopping
+from tests.stopping import spawn, wait_for_iteration, wait_for_table
 
-# The average of unrestarted iterates converges like 1/k, so this runs until it is stopped.
-ENDLESS = ["covering.mps", "--method", "epr", "--tol", "1e-15", "--time-limit", "300"]
+ENDLESS = ["covering.mps", *stopping.ENDLESS]
 ALWAYS_SAVING = ["--checkpoint", "c", "--checkpoint-interval", "0"]
+STOPS = [
+    *(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
+    *(signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU),
+]
 
 
 @pytest.fixture
 def start():
     children = []
 
-    def start(*arguments, stdout=subprocess.PIPE):
-        # A handler, unlike the "ignore" that a background job inherits, is reset in the child.
-        previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    def start(*arguments, **options):
         command = [sys.executable, "-m", "prsplit", "solve", "--threads", "1", *arguments]
-        children.append(subprocess.Popen(command, stdout=stdout, stderr=subprocess.PIPE, text=True))
-        signal.signal(signal.SIGINT, previous)
+        children.append(spawn(command, **options))
         return children[-1]
 
     yield start
@@ -36,17 +37,14 @@ def start():
         child.wait()
 
 
-def wait_for_iteration(child, iteration):
-    """Every checkpoint that is read on the way must be whole."""
-    while not (os.path.exists("c") and prsplit.read_solution("c").iterations >= iteration):
-        assert child.poll() is None, child.stderr.read()
-        time.sleep(0.02)
-
-
-def test_ctrl_c_writes_the_current_point(start):
-    child = start(*ENDLESS, *ALWAYS_SAVING, "--json", "--quiet", "--output", "s.csv")
-    wait_for_iteration(child, 1)
-    child.send_signal(signal.SIGINT)
+@pytest.mark.parametrize("number", STOPS, ids=lambda number: number.name)
+def test_a_signal_writes_the_current_point(start, number):
+    # A job that a script starts in the background ignores Ctrl-C.
+    ignoring = {signal.SIGINT} - {number}
+    files = "--checkpoint", "c", "--output", "s.csv", "--log", "log"
+    child = start(*ENDLESS, *files, "--json", "--quiet", ignoring=ignoring)
+    wait_for_table(child, Path("log"))
+    child.send_signal(number)
     out, err = child.communicate()
     assert (child.returncode, json.loads(out)["status"], err) == (130, "interrupted", "")
     problem = prsplit.read("covering.mps")
@@ -55,11 +53,37 @@ def test_ctrl_c_writes_the_current_point(start):
     np.testing.assert_equal(prsplit.read_solution("c").x, saved.x)
 
 
-def test_ctrl_c_while_reading_is_quiet(start):
+def test_under_nohup_the_solve_outlives_its_terminal(start):
+    child = start(*ENDLESS, *ALWAYS_SAVING, "--quiet", ignoring=[signal.SIGHUP])
+    wait_for_iteration(child, 1)
+    child.send_signal(signal.SIGHUP)
+    wait_for_iteration(child, prsplit.read_solution("c").iterations + 5000)
+
+
+@pytest.mark.parametrize("flags", [[], ["--quiet"]], ids=["live display", "quiet"])
+def test_a_terminal_that_closes_loses_nothing(start, flags):
+    window, terminal = os.openpty()
+    files = *ALWAYS_SAVING, "--output", "s"
+    environment = os.environ | {"TERM": "xterm"}
+    child = start(*ENDLESS, *files, *flags, stdout=terminal, stderr=terminal, env=environment)
+    os.close(terminal)
+    shown = b""
+    while not flags and b"digits to go" not in shown:
+        shown += os.read(window, 4096)
+    wait_for_iteration(child, 1)
+    os.close(window)
+    child.send_signal(signal.SIGHUP)
+    assert child.wait() == 130
+    assert prsplit.read_solution("s").status == "interrupted"
+    np.testing.assert_equal(prsplit.read_solution("c").x, prsplit.read_solution("s").x)
+
+
+@pytest.mark.parametrize("number", STOPS[:2], ids=lambda number: number.name)
+def test_a_signal_while_reading_is_quiet(start, number):
     os.mkfifo("slow.mps")
     child = start("slow.mps", "--output", "s")
     with open("slow.mps", "w"):  # returns once the command has opened it
-        child.send_signal(signal.SIGINT)
+        child.send_signal(number)
     assert (child.communicate(), child.returncode) == (("", ""), 130)
     assert not os.path.exists("s")
 

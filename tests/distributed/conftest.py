@@ -13,8 +13,10 @@ import prsplit
 from benchmarks.mpi import mpiexec as find_mpiexec
 from tests.backends.needs import need, need_emulator
 from tests.distributed.models import MODELS
+from tests.stopping import spawn
 
 ROOT = Path(__file__).parents[2]
+OPEN_MPI = Path(os.environ.get("PRSPLIT_TEST_OPENMPI", ROOT / ".openmpi"))
 TIME_OUT = 300  # seconds, after which a job has hung
 
 GROUPS = {
@@ -29,24 +31,53 @@ TWICE = "ROWS\n N cost\n L a\n L b\nCOLUMNS\n x a 1 b 1\n x b 2\nENDATA\n"
 INFEASIBLE = "Minimize\n x\nSubject To\n a: x + y <= 1\n b: y + z >= 3\n c: z - x <= 1\nEnd\n"
 
 
-@pytest.fixture(scope="session")
-def mpiexec():
-    """mpiexec(ranks, *arguments) runs Python on that many ranks."""
+def find_mpich():
     found = importlib.util.find_spec("mpi4py") and find_mpiexec()
     need(found, "mpi4py and mpiexec: pip install 'prsplit[mpi-check]'")
+    return [found], {}
+
+
+def find_open_mpi():
+    found = importlib.util.find_spec("mpi4py") and (OPEN_MPI / "bin/mpiexec").exists()
+    need(found, f"mpi4py, and Open MPI 5 in {OPEN_MPI}: see docs/development.md")
+    library = OPEN_MPI / "lib" / ("libmpi.dylib" if sys.platform == "darwin" else "libmpi.so")
+    # Jobs of tests that run side by side must not all be bound to the first cores.
+    flags = ["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"]
+    shared_memory_only = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,sm"}
+    environment = shared_memory_only | {"MPI4PY_LIBMPI": str(library)}
+    return [OPEN_MPI / "bin/mpiexec", *flags], environment
+
+
+@pytest.fixture(scope="session")
+def launcher():
+    """launcher(name)(ranks, *arguments) starts Python on that many ranks."""
     prsplit.solve(MODELS["wide"](), iteration_limit=1)  # or every rank would compile the kernels
 
+    def get(name):
+        command, environment = {"MPICH": find_mpich, "Open MPI": find_open_mpi}[name]()
+
+        def start(ranks, *arguments, **options):
+            env = os.environ | environment | {"OPENBLAS_NUM_THREADS": "1"}
+            return spawn([*command, "-n", ranks, sys.executable, *arguments], env=env, **options)
+
+        return start
+
+    return get
+
+
+@pytest.fixture(scope="session")
+def mpiexec(launcher):
+    """mpiexec(ranks, *arguments) runs Python on that many ranks of MPICH, to the end."""
+    start = launcher("MPICH")
+
     def run(ranks, *arguments):
-        command = [found, "-n", str(ranks), sys.executable, *map(str, arguments)]
-        env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen(command, cwd=ROOT, env=env, text=True, **pipes) as job:
+        with start(ranks, *arguments, cwd=ROOT) as job:
             try:
                 out, err = job.communicate(timeout=TIME_OUT)
             except subprocess.TimeoutExpired:
                 job.terminate()  # which mpiexec passes on to its ranks
                 pytest.fail("the job hung:\n" + "".join(job.communicate())[-2000:])
-        return subprocess.CompletedProcess(command, job.returncode, out, err)
+        return subprocess.CompletedProcess(job.args, job.returncode, out, err)
 
     return run
 

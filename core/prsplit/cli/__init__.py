@@ -12,6 +12,7 @@ from prsplit.cli import terminal
 from prsplit.cli.app import app
 from prsplit.cli.solve import Exit
 from prsplit.errors import Error
+from prsplit.runtime.signals import STOP_SIGNALS, immediate_interrupt
 
 # Typer does not export this class, and its versions take it from different packages.
 _UsageError: Any = typer.BadParameter.__base__
@@ -22,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     atexit.register(gc.freeze)  # spares a last search of Numba's many objects for cycles
     try:
-        with terminal.plain_warnings():
+        with immediate_interrupt(also=STOP_SIGNALS), terminal.plain_warnings():
             return int(app(arguments, prog_name="prsplit", standalone_mode=False) or 0)
     except _UsageError as error:
         command = error.ctx.command_path if error.ctx else "prsplit"

@@ -1,6 +1,5 @@
 """The commands and their flags. Defaults and ranges are those of `Settings`."""
 
-import signal
 from dataclasses import fields
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ from prsplit.cli.files import Files
 from prsplit.cli.solve import Job, run
 from prsplit.errors import InputError
 from prsplit.io.checkpoint import INTERVAL
-from prsplit.runtime.signals import interrupt_handler
+from prsplit.runtime.signals import deferred_interrupt, fatal_signals
 from prsplit.settings import METHODS, RESTARTS, Settings
 
 app = typer.Typer(
@@ -119,7 +118,7 @@ def solve(
     """Solve the linear program in FILE.
 
     Exit status: 0 optimal, infeasible or unbounded; 1 a limit or a numerical error; 2 bad input;
-    130 interrupted. Ctrl-C stops the solve and still writes the results.
+    130 interrupted. Ctrl-C, SIGTERM, SIGHUP and SIGUSR1 stop the solve and still write the results.
     """
     files = Files(model, warm_start, output, checkpoint, plot, log)
     names = {field.name for field in fields(Settings)} - {field.name for field in fields(Files)}
@@ -127,13 +126,15 @@ def solve(
     job = Job(files, settings, relax, json, quiet, checkpoint_interval)
     if not mpi:
         return run(job)
-    try:
-        # Until the ranks can tell each other, Ctrl-C must kill, so that mpiexec ends them all.
-        with interrupt_handler(signal.SIG_DFL):
-            from prsplit.cli.mpi import run as run_on_ranks  # it starts MPI
-    except ImportError as error:
-        raise InputError(str(error)) from None
-    return run_on_ranks(job)
+    # A rank that left on its own would keep the others waiting.
+    with deferred_interrupt(lambda: None, always=True):
+        try:
+            # Until the ranks can tell each other, a signal must kill, so that mpiexec ends all.
+            with fatal_signals():
+                from prsplit.cli.mpi import run as run_on_ranks  # it starts MPI
+        except ImportError as error:
+            raise InputError(str(error)) from None
+        return run_on_ranks(job)
 
 
 @app.command()

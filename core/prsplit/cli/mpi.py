@@ -1,6 +1,5 @@
 """`prsplit solve --mpi`: the same three steps on all ranks. Only rank 0 speaks and writes."""
 
-import signal
 from dataclasses import replace
 
 from prsplit.cli import solve as steps
@@ -13,10 +12,10 @@ from prsplit.errors import Error, InputError
 from prsplit.io.atomic import is_stream
 from prsplit.io.checkpoint import Checkpoints
 from prsplit.io.reading import read_share
-from prsplit.io.solution import read_solution
+from prsplit.io.solution import fingerprint, read_solution
 from prsplit.model import Vector
 from prsplit.result import Progress, Result
-from prsplit.runtime.signals import interrupt_handler
+from prsplit.runtime.signals import immediate_interrupt
 
 Start = tuple[Vector, Vector] | None
 
@@ -37,6 +36,9 @@ def _run(job: Job, ranks: MpiRanks) -> Exit:
     ranks.link.meet("flags are checked")
     model, start = _load(job, ranks)
     checkpoints = steps.open_checkpoints(job, model.outline)
+    if job.files.checkpoint or job.files.output:
+        # Open MPI kills a quarter of a second after SIGTERM, so the files' digest is taken now.
+        model.lead(lambda: fingerprint(model.outline))
     result = _solve(job, ranks, model, start, checkpoints)
     ray = None if result.dual_ray is None else model.gather(result.dual_ray)
     names = model.outline.row_names
@@ -50,8 +52,8 @@ def _load(job: Job, ranks: MpiRanks) -> tuple[SpreadModel, Start]:
     if ranks.size > 1 and is_stream(job.files.model):
         raise InputError(f"every rank reads {job.files.model}, so it cannot be a pipe or a device")
     with steps.held_warnings() as remarks:
-        # Reading can take minutes and waits for no other rank, so Ctrl-C need not be put off.
-        with interrupt_handler(signal.default_int_handler):
+        # Reading can take minutes and waits for no other rank, so a stop need not be put off.
+        with immediate_interrupt():
             if ranks.link.agreed.interrupted:
                 raise KeyboardInterrupt
             share = read_share(job.files.model, job.relax, (ranks.rank, ranks.size))

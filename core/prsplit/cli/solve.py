@@ -19,6 +19,7 @@ from prsplit.io.solution import read_solution, summary, write_solution
 from prsplit.plot import plot
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
+from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
 
 
@@ -26,7 +27,7 @@ class Exit(IntEnum):
     ANSWERED = 0
     UNFINISHED = 1
     BAD_INPUT = 2
-    INTERRUPTED = 130  # the shell's 128 + SIGINT
+    INTERRUPTED = 130  # the shell's 128 + SIGINT, whichever signal it was
 
     @classmethod
     def of(cls, status: Status) -> "Exit":
@@ -51,11 +52,22 @@ def run(job: Job) -> Exit:
     check(job)
     problem, start = load(job)
     checkpoints = open_checkpoints(job, problem)
-    with log_stream(job):
-        result = prsplit.solve(problem, **settings(job, start, checkpoints))
-    with terminal.patient_interrupt() as interrupts:
-        status = report(job, problem, result, checkpoints)
-    return Exit.INTERRUPTED if interrupts else status
+    _load_solver()
+    # From here on there is work to lose, also between the end of the solve and the report.
+    with deferred_interrupt(lambda: None):
+        with log_stream(job):
+            result = prsplit.solve(problem, **settings(job, start, checkpoints))
+        with terminal.patient_interrupt() as interrupted:
+            status = report(job, problem, result, checkpoints)
+    return Exit.INTERRUPTED if interrupted() else status
+
+
+def _load_solver() -> None:
+    """Compiling takes seconds, which a request to stop should not have to wait for."""
+    import prsplit.solver  # noqa: F401 (it names the kernels, and is too slow to import for --help)
+    from prsplit.runtime.jit import load_kernels
+
+    load_kernels()
 
 
 def check(job: Job) -> None:

@@ -1,10 +1,11 @@
 """The command's own messages, on streams that may be closed or know few characters."""
 
+import errno
 import os
-import signal
+import stat
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from prsplit.io.atomic import write_errors
@@ -14,8 +15,13 @@ from prsplit.runtime.signals import deferred_interrupt
 
 def say(line: str) -> None:
     """A line on standard output. A reader that has left, as `head` does, is not an error."""
-    with write_errors("standard output"), suppress(BrokenPipeError):
-        print(encodable(printable(line), sys.stdout), flush=True)
+    with write_errors("standard output"):
+        try:
+            print(encodable(printable(line), sys.stdout), flush=True)
+        except OSError as error:
+            hung_up = error.errno == errno.EIO and stat.S_ISCHR(os.fstat(1).st_mode)
+            if not (hung_up or isinstance(error, BrokenPipeError)):
+                raise
 
 
 def complain(kind: str, message: object) -> None:
@@ -35,17 +41,20 @@ def plain_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def patient_interrupt() -> Iterator[list[int]]:
-    """Put off the first Ctrl-C, which is added to the list; a second takes effect at once."""
-    received: list[int] = []
+def patient_interrupt() -> Iterator[Callable[[], bool]]:
+    """Put off all but a second Ctrl-C. Yields a test of whether a signal came within the block."""
+    writing = received = False
 
     def put_off() -> None:
-        received.append(signal.SIGINT)
-        with suppress(RuntimeError):  # the signal came in the middle of another message
-            complain("warning", "still writing the results; press Ctrl-C again to give them up")
+        nonlocal received
+        if writing:  # an earlier request has been met by ending the solve
+            received = True
+            with suppress(RuntimeError):  # the signal came in the middle of another message
+                complain("warning", "still writing the results; a second Ctrl-C gives them up")
 
     with deferred_interrupt(put_off):
-        yield received
+        writing = True
+        yield lambda: received
 
 
 def release_broken_streams() -> None:

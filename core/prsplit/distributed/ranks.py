@@ -12,7 +12,7 @@ from prsplit.errors import InputError
 from prsplit.model import Ranks, Vector
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
-from prsplit.runtime.signals import deferred_interrupt
+from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
 
 # Checks bring the stop flags with them. Only where they are further apart than this many seconds
 # do the ranks meet for the flags alone.
@@ -74,7 +74,7 @@ def together(comm: Any = None) -> Iterator[MpiRanks]:
     def raise_flag() -> None:
         link.interrupted = True
 
-    with deferred_interrupt(raise_flag, always=True), link.opened():
+    with deferred_interrupt(raise_flag, always=True, also=spare_sigusr1()), link.opened():
         yield MpiRanks(link)
 
 

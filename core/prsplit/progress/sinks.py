@@ -123,4 +123,7 @@ class TerminalSink(StreamSink):
 
 def is_terminal(stream: TextIO) -> bool:
     """Whether `stream` shows on a terminal that can redraw lines."""
+    # Open MPI gives each rank a terminal of its own, wherever the job's output goes.
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return False
     return hasattr(stream, "isatty") and stream.isatty() and os.environ.get("TERM") != "dumb"
