@@ -118,6 +118,33 @@ def test_refuses_what_scipy_refuses(changes, cause):
     assert isinstance(caught.value, ValueError)
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"c": None},
+        {"c": "hello"},
+        {"c": [1j, 2]},
+        {"c": {"a": 1, "b": 2}},
+        {"A_ub": [[1, 2], [3]]},
+        {"A_ub": [["a", "b"], ["c", "d"]]},
+        {"b_ub": [1, [2, 3]]},
+        {"A_eq": [[1, 1]], "b_eq": "hello"},
+        {"bounds": [(0, 1), (0, 1j)]},
+        {"bounds": {0, 1}},
+        {"x0": ["a", "b"]},
+    ],
+    ids=str,
+)
+@pytest.mark.filterwarnings("ignore:x0 is used only")
+def test_scipys_type_errors_are_type_errors_and_value_errors(changes):
+    with pytest.raises(TypeError):
+        optimize.linprog(**SMALL | changes)
+    with pytest.raises(TypeError, match=f"^{[*changes][-1]} must be") as caught:
+        prsplit.linprog(**SMALL | changes)
+    assert isinstance(caught.value, ValueError)
+    assert isinstance(caught.value, prsplit.Error)
+
+
 def test_integers_are_never_relaxed_in_silence():
     with pytest.raises(prsplit.Error, match="integer"):
         prsplit.linprog(**SMALL, integrality=[0, 1])

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 import prsplit
-from prsplit.errors import InputError
+from prsplit.errors import InputError, InputTypeError
 from prsplit.model import Vector
 from prsplit.problem import Problem, _matrix, _numbers, finite_vector
 from prsplit.result import Progress, Result, Status
@@ -59,6 +59,8 @@ def linprog(
     """
     if integrality is not None and np.any(integrality):
         raise InputError("prsplit has no integer variables; omit integrality for the relaxation")
+    if c is None:
+        raise InputTypeError("c must be an array of real numbers, not None")
     costs = _flat("c", c)
     n = costs.size
     if n == 0:

@@ -51,11 +51,11 @@ def describe(
     return text + "."
 
 
-def crossed_bounds(problem: Problem, first_row: int = 0) -> str | None:
+def crossed_bounds(problem: Problem, lp: LP, first_row: int = 0) -> str | None:
     """What to say if some row's or column's own two sides leave no room."""
     for kind, lower, upper, names, first in (
-        ("column", problem.lower, problem.upper, problem.column_names, 0),
-        ("row", problem.row_lower, problem.row_upper, problem.row_names, first_row),
+        ("column", lp.l, lp.u, problem.column_names, 0),
+        ("row", lp.L, lp.U, problem.row_names, first_row),
     ):
         crossed = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
         if crossed.any():

@@ -8,10 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from prsplit.errors import InputError
+from prsplit.errors import InputError, InputTypeError
 
 # Modelling tools and MPS files write infinity as 1e20 or 1e30.
 INFINITE = 1e20
+
+# Thousands of units in the last place, as a long sum can lose, yet far below any usable tolerance.
+ROUND_OFF = 1e-12
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -114,6 +117,23 @@ def label(kind: str, index: int, names: Names) -> str:
     return f"{kind} {index}" if names is None else f"{kind} {names[index]!r}"
 
 
+def uncrossed(
+    lower: NDArray[np.float64], upper: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The bounds, with each pair that crosses only by round-off made one value between the two."""
+    crossed = np.flatnonzero((lower > upper) & (lower < np.inf) & (upper > -np.inf))
+    if not crossed.size:
+        return lower, upper
+    above, below = lower[crossed], upper[crossed]
+    # What is left of a difference such as 0.1 + 0.2 - 0.3 does not show the size of its terms.
+    at_zero = (below <= 0) & (above >= 0)
+    value = np.where(at_zero, 0.0, (above + below) / 2)
+    close = above - below <= ROUND_OFF * np.where(at_zero, 1.0, np.abs(value))
+    lower, upper = lower.copy(), upper.copy()
+    lower[crossed[close]] = upper[crossed[close]] = value[close]
+    return lower, upper
+
+
 def finite_vector(
     name: str, value: ArrayLike, size: int, kind: str, names: Names
 ) -> NDArray[np.float64]:
@@ -160,7 +180,7 @@ def _numbers(name: str, value: Any) -> NDArray[np.float64]:
             raise TypeError(f"its entries are of type {array.dtype}")
         return array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+        raise InputTypeError(f"{name} must be an array of real numbers: {error}") from None
 
 
 def _vector(name: str, value: ArrayLike, size: int, kind: str) -> NDArray[np.float64]:
@@ -180,7 +200,7 @@ def _matrix(name: str, value: Any, columns_if_empty: int) -> sp.csr_array:
     if value.ndim != 2:
         raise InputError(f"{name} must have two dimensions, but has shape {value.shape}")
     if value.dtype.kind not in "biuf":
-        raise InputError(f"{name} must hold real numbers, not {value.dtype}")
+        raise InputTypeError(f"{name} must hold real numbers, not {value.dtype}")
     try:
         # Convert first: repeated entries would overflow when summed in a small integer type.
         if value.dtype != np.float64 and getattr(value, "format", None) == "coo":

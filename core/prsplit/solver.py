@@ -16,7 +16,7 @@ from prsplit.lp.referee import Verdict
 from prsplit.lp.termination import Yardstick
 from prsplit.model import LP, Point
 from prsplit.pipeline import Pipeline, Start
-from prsplit.problem import Problem, finite_vector
+from prsplit.problem import Problem, finite_vector, uncrossed
 from prsplit.progress import open_log
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget
@@ -95,7 +95,7 @@ class Solver:
             log.start(problem)
             log.note(chosen := f"device {device.name}: {device.reason}")
             watcher = Watcher(sign_of(problem), budget, log, settings.callback)
-            if message := messages.crossed_bounds(problem):
+            if message := messages.crossed_bounds(problem, lp):
                 verdict = crossed_verdict(lp)
             else:
                 verdict = pipeline.run(lp, start, settings, budget, watcher)
@@ -123,7 +123,8 @@ def sign_of(problem: Problem) -> float:
 
 def as_lp(p: Problem) -> LP:
     c = -p.c if p.maximize else p.c
-    return LP(c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, sign_of(p) * p.offset)
+    sides, bounds = uncrossed(p.row_lower, p.row_upper), uncrossed(p.lower, p.upper)
+    return LP(c, p.A, *sides, *bounds, sign_of(p) * p.offset)
 
 
 def users_start(warm_start: Any, problem: Problem) -> Start:

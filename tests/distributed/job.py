@@ -220,6 +220,7 @@ def troubles():
     for name, (changes, settings, _) in faults.BAD_INPUT.items():
         yield f"bad {name}", partial(on_last, changes, **settings)
     yield "crossed", partial(on_last, {"row_lower": 100.0, "row_upper": -100.0})
+    yield "round-off", partial(on_last, {"row_lower": 0.1 + 0.2, "row_upper": 0.3}, time_limit=0)
     yield "exception", partial(upset, ("Halo.refresh", 70), partial(throw, OSError("oops")))
     yield "Ctrl-C", partial(upset, ("Halo.refresh", 70), press_ctrl_c, **ENDLESS)
 

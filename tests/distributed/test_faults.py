@@ -92,6 +92,11 @@ def test_a_crossed_row_is_named_by_its_place_in_the_whole(outcomes, ranks):
 
 
 @on_several_ranks
+def test_sides_that_cross_by_round_off_are_no_conflict(outcomes, ranks):
+    assert joined(outcomes(ranks, "round-off")).status == "time_limit"
+
+
+@on_several_ranks
 def test_callbacks_may_differ_between_ranks(outcomes, ranks):
     results, (seen, *_) = zip(*outcomes(ranks, "callbacks"), strict=True)
     result = joined(results)

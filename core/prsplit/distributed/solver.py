@@ -74,7 +74,8 @@ def _solve(ranks: MpiRanks, rows: Problem, settings: Settings, start: Start) -> 
         log.note(f"{count(ranks.size, 'MPI rank')}; no presolve, working set or factorization")
         log.note(f"device {device.name}: {device.reason}")
         watcher = Watcher(sign_of(rows), budget, log, _in_step(settings.callback, ranks))
-        if crossed := [*filter(None, ranks.everyones(messages.crossed_bounds(rows, first_row)))]:
+        conflict = messages.crossed_bounds(rows, lp, first_row)
+        if crossed := [*filter(None, ranks.everyones(conflict))]:
             verdict, message = crossed_verdict(lp), crossed[0]
         else:
             verdict = pipeline.run(lp, start, replace(settings, **_OFF), budget, watcher)
