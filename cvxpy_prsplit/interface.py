@@ -8,6 +8,9 @@ from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
 
+from cvxpy_prsplit.bounds import evaluated_bounds
+from cvxpy_prsplit.refusals import INTEGER, NONLINEAR, check_as_compiled, check_as_written
+
 STATUSES = {
     "optimal": s.OPTIMAL,
     "infeasible": s.INFEASIBLE,
@@ -18,10 +21,6 @@ STATUSES = {
     "interrupted": s.USER_LIMIT,
     "numerical_error": s.SOLVER_ERROR,
 }
-
-REFUSAL = "The solver PRSPLIT cannot solve this problem: "
-INTEGER = REFUSAL + "it is mixed-integer, and prsplit takes only continuous variables."
-NONLINEAR = REFUSAL + "it has quadratic or other nonlinear terms, and prsplit takes only LPs."
 
 CITATION = """
 @unpublished{chen_peaceman_rachford,
@@ -50,14 +49,16 @@ class PRSPLIT(ConicSolver):
 
     def can_solve(self, problem_form: Any) -> bool:
         # CVXPY asks only when the user has named this solver, and its own refusal gives no cause.
-        if super().can_solve(problem_form):
-            return True
-        raise SolverError(INTEGER if problem_form.is_mixed_integer() else NONLINEAR)
+        if not super().can_solve(problem_form):
+            raise SolverError(INTEGER if problem_form.is_mixed_integer() else NONLINEAR)
+        check_as_written(problem_form)
+        return True
 
     def apply(self, problem: Any) -> tuple[dict, dict]:
-        if problem.is_mixed_integer():  # FiniteSet adds its integers after CVXPY's own check
-            raise SolverError(INTEGER)
+        check_as_compiled(problem)
         data, inverse_data = super().apply(problem)
+        if problem.lb_tensor is not None:  # some bound is an expression
+            data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS] = evaluated_bounds(problem)
         data[s.OFFSET] = inverse_data[s.OFFSET]  # the relative gap depends on it
         return data, inverse_data
 

@@ -5,6 +5,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.reductions.solvers import defines
+from cvxpy.transforms.partial_optimize import partial_optimize
 from numpy.testing import assert_allclose
 
 import cvxpy_prsplit
@@ -146,6 +147,117 @@ def test_refusals_name_the_cause(build, cause):
     objective, constraints = build(cp.Variable(2))
     with pytest.raises(cp.SolverError, match=cause):
         cp.Problem(cp.Minimize(objective), constraints).solve(solver="PRSPLIT")
+
+
+def hidden(name):
+    """An objective and constraints that pass CVXPY's own check, but are no LP."""
+    x, w = cp.Variable(2, bounds=[-5, 5]), cp.Variable(2, complex=True)
+    along, F = cp.sum(cp.real(w) + cp.imag(w)), np.array([[1, 1j], [2j, 1], [1, 1]])
+
+    def inner(constraint):
+        return cp.Problem(cp.Minimize(x[0]), [constraint])
+
+    def inside(constraint):
+        return x[0] + cp.transforms.indicator([constraint]), []
+
+    return {
+        "abs": lambda: (along, [cp.abs(w) <= 2]),
+        "norm1": lambda: (along, [cp.norm1(w) <= 2]),
+        "norm_inf": lambda: (along, [cp.norm_inf(w) <= 2]),
+        "complex data": lambda: (cp.max(cp.abs(F @ x - 1j)), []),
+        "complex parameter": lambda: (cp.abs(x[0] - cp.Parameter(complex=True, value=1j)), []),
+        "SOC": lambda: inside(cp.SOC(cp.Constant(1), x)),
+        "PSD": lambda: inside(cp.diag(x) >> 0),
+        "ExpCone": lambda: inside(cp.ExpCone(x[0], cp.Constant(1), x[1])),
+        "PowCone3D": lambda: inside(cp.PowCone3D(x[0], x[1], cp.Constant(1), 0.5)),
+        "FiniteSet": lambda: inside(cp.FiniteSet(x[0], [1, 3])),
+        "NonPos": lambda: inside(cp.constraints.NonPos(1 - x)),
+        "RelEntrConeQuad": lambda: inside(cp.RelEntrConeQuad(x[0], x[1], cp.Constant(1), 2, 2)),
+        "nested": lambda: (partial_optimize(inner(cp.constraints.NonPos(1 - x)), [x]), []),
+    }[name]()
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        *((name, "second-order cone") for name in ("abs", "norm1", "norm_inf", "SOC")),
+        ("complex data", "second-order cone"),
+        ("complex parameter", "second-order cone"),
+        ("PSD", "semidefinite cone"),
+        ("ExpCone", "exponential cone"),
+        ("PowCone3D", "power cone"),
+        ("FiniteSet", "mixed-integer.*FiniteSet"),
+        ("NonPos", "NonPos"),
+        ("RelEntrConeQuad", "RelEntrConeQuad"),
+        ("nested", "NonPos"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore")  # CVXPY's, about NonPos and from inside FiniteSet
+def test_what_cvxpys_check_misses_is_refused_by_name(name, cause):
+    objective, constraints = hidden(name)
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    for _ in range(2):  # the second time, CVXPY has cached its chain
+        with pytest.raises(cp.SolverError, match=cause):
+            problem.solve(solver="PRSPLIT")
+
+
+def test_complex_numbers_and_indicators_are_solved_where_they_make_an_lp():
+    w, x = cp.Variable(complex=True), cp.Variable()
+    line = [w == (2 + 1j) * x, cp.imag(w) >= 1]
+    assert cp.Problem(cp.Minimize(cp.real(w)), line).solve(solver="PRSPLIT") == near(2)
+    inside = cp.transforms.indicator([cp.abs(x) <= 3])
+    assert cp.Problem(cp.Minimize(x + inside)).solve(solver="PRSPLIT") == near(-3)
+
+
+GRID = np.arange(1.0, 7).reshape(2, 3)
+
+
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+@pytest.mark.parametrize(
+    "bound",
+    [
+        lambda p, q, _: p * q,
+        lambda p, q, _: 1 / q,
+        lambda p, q, _: (p + 1) * (q + 1) * p,
+        lambda p, q, _: p / q * GRID,
+        lambda p, q, _: p * q * np.ones((1, 1)),
+        lambda p, q, table: 2 * table + q,
+    ],
+)
+def test_bounds_follow_their_parameters(bound):
+    p, q = cp.Parameter(value=2), cp.Parameter(value=3)
+    limit = bound(p, q, cp.Parameter((2, 3), value=GRID))
+    x, y = (cp.Variable((2, 3), bounds=pair) for pair in ([0, limit], [-limit, None]))
+    problem = cp.Problem(cp.Maximize(cp.sum(x - y)))
+    for _ in range(2):
+        problem.solve(solver="PRSPLIT")
+        assert_allclose([x.value, -y.value], np.broadcast_to(limit.value, (2, 2, 3)), atol=1e-6)
+        p.value, q.value = 7, 0.5
+
+
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+def test_a_sign_and_a_bound_both_hold_beside_a_parameter():
+    p = cp.Parameter(value=2)
+    x, y = cp.Variable(nonneg=True, bounds=[1, 5]), cp.Variable(nonpos=True, bounds=[-9, -p])
+    u, v = cp.Variable(nonneg=True, bounds=[-p, 5]), cp.Variable(nonpos=True, bounds=[-9, p])
+    cp.Problem(cp.Minimize(x - y + u - v)).solve(solver="PRSPLIT")
+    assert [x.value, y.value, u.value, v.value] == near([1, -2, 0, 0])
+
+
+@pytest.mark.parametrize("atom", [cp.exp, cp.abs, cp.square, lambda p: cp.multiply(p, p)])
+def test_a_bound_that_cvxpy_cannot_compile_is_named(atom):
+    x = cp.Variable((2, 3), name="x", bounds=[0, atom(cp.Parameter((2, 3), "p", GRID))])
+    with pytest.raises(cp.SolverError, match=r"the bound .*\bp\b.* of x\. Write it"):
+        cp.Problem(cp.Maximize(cp.sum(x))).solve(solver="PRSPLIT")
+
+
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+def test_a_geometric_program_of_monomials_keeps_its_bounds():
+    p = cp.Parameter(pos=True, value=3)
+    x = cp.Variable(pos=True, bounds=[1, p**2])
+    problem = cp.Problem(cp.Maximize(x))
+    for p.value in (3, 2):
+        assert problem.solve(solver="PRSPLIT", gp=True) == near(p.value**2)
 
 
 def test_prsplit_is_never_the_default(monkeypatch):
