@@ -1,5 +1,6 @@
 """The solver of `pyomo.contrib.solver`. It loads no solver code, nor NumPy, until a solve."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,6 +43,17 @@ class PRSplit(SolverBase):
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._reused: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain values, since the configuration holds tee=True as sys.stdout, which has no pickle.
+        config = self.config.value()
+        config["tee"] = [stream is sys.stdout or stream for stream in config["tee"]]
+        return {k: v for k, v in vars(self).items() if k != "options"} | {"config": config}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        type(self).__init__(self)
+        self.config.set_value(state["config"])
+        self.__dict__.update({k: v for k, v in state.items() if k != "config"})
 
     def available(self) -> Availability:
         return Availability.FullLicense

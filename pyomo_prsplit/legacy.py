@@ -4,42 +4,65 @@ Pyomo's stock wrapper refuses `suffixes`, `logfile` and `warmstart`, keeps one c
 the next, raises on an infeasible model, and hands `pyomo solve` no solution.
 """
 
-import logging
 import re
-from collections import UserDict
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
+import sys
+from collections.abc import Iterable, Mapping
+from numbers import Number
 from typing import Any
 
+from pyomo.common.collections import Bunch
 from pyomo.common.config import ConfigDict
 from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.results import Results
-from pyomo.core.base import SymbolMap, Var
-from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.base import TextLabeler
 from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import SolverResults, SolverStatus
 
+from pyomo_prsplit import solutions
 from pyomo_prsplit.interface import PRSplit, timed
-from pyomo_prsplit.options import as_dict
-
-logger = logging.getLogger("pyomo.solvers.prsplit")  # under "pyomo", whose handler shows it
+from pyomo_prsplit.options import Options, as_dict
 
 SUFFIXES = {"dual", "rc", "slack"}
-ABOUT_FILES = ("keepfiles", "solnfile", "solver_io", "file_determinism")  # we write none
+
+# Keywords about a solver's process and the files that it reads and writes. We have neither.
+NO_EFFECT = {
+    *("executable", "validate", "available", "use_signal_handling", "type", "doc", "select"),
+    *("keepfiles", "solnfile", "warmstart_file", "solver_io", "io_options", "writer_config"),
+    *("file_determinism", "row_order", "column_order", "show_section_timing"),
+    *("skip_trivial_constraints", "skip_objective_sense", "force_objective_constant"),
+    *("output_fixed_variable_bounds", "include_all_variable_bounds"),
+    *("allow_quadratic_objective", "allow_quadratic_constraint"),
+}
 
 
 class LegacyPRSplit(LegacySolverWrapper, PRSplit):
     """prsplit with the keywords and results of Pyomo's classic solvers."""
 
+    type = "prsplit"
+
     def __init__(self, solver_io: str | None = None, **keywords: Any) -> None:
+        keywords = _as_config(keywords)
         if "options" in keywords:
             keywords["options"] = as_dict(keywords["options"])
-        super().__init__(**keywords)
-        self.config.raise_exception_on_nonoptimal_result = keywords.get(
-            "raise_exception_on_nonoptimal_result", False
-        )
+        self._capabilities = Bunch(linear=True)  # the stock wrapper claims them all
+        super().__init__(**{"raise_exception_on_nonoptimal_result": False} | keywords)
+        self.options.__class__ = Options
         self._on_command_line = False
+
+    def has_capability(self, cap: str) -> bool:
+        return bool(self._capabilities.get(cap))
+
+    def executable(self) -> str:
+        """Not None, which Pyomo's `check_available_solvers` takes for a missing solver."""
+        return sys.executable
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        """No effect: prsplit runs in this process."""
+
+    def reset(self) -> None:
+        """Forget the last solve, so that the next one starts cold."""
+        self._reused = None
 
     def warm_start_capable(self) -> bool:
         return True
@@ -58,29 +81,30 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
         model: Any,
         *,
         load_solutions: bool | None = None,
-        timelimit: float | None = None,
         options: str | Mapping[str, Any] | None = None,
         options_string: str | None = None,
         suffixes: Iterable[str] | None = None,
         report_timing: bool = False,
+        labeler: solutions.Labeler | None = None,
         **keywords: Any,
     ) -> SolverResults:
         wanted = _matching_suffixes(suffixes or ())
         given = as_dict(keywords.get("solver_options")) | as_dict(options) | as_dict(options_string)
-        keywords = {"time_limit": timelimit} | keywords | {"solver_options": given}
-        keywords = {k: v for k, v in keywords.items() if v is not None and k not in ABOUT_FILES}
+        keywords = _as_config(keywords) | {"solver_options": given}
         results = PRSplit.solve(self, model, load_solutions=False, **keywords)
 
         legacy, solution = self._describe(model, results)
         wanted |= SUFFIXES & {name for name, _ in active_import_suffix_generator(model)}
         load = self.config.load_solutions if load_solutions is None else load_solutions
+        if labeler is None and results.solver_config.symbolic_solver_labels:
+            labeler = TextLabeler()
         with timed(results.timing_info.timer, "load"), PauseGC():
             if load:
-                _load(model, results, solution, wanted)
+                solutions.load(model, results, solution, wanted)
             elif results.solution_loader.get_number_of_solutions():
-                _attach(legacy, solution, _entries(results.solution_loader, wanted))
+                solutions.attach(legacy, solution, results.solution_loader, wanted, labeler)
         if self._on_command_line and results.solution_loader.get_number_of_solutions():
-            _fill_unused_variables(model)
+            solutions.fill_unused_variables(model)
         if report_timing:
             print(results.timing_info.timer)
         return legacy
@@ -92,14 +116,30 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
             legacy.solver.status = SolverStatus.warning  # an answer, not the stock "error"
         legacy.solver.name = self.name
         legacy.solver.message = legacy.solver.termination_message = result.message
-        legacy.solver.wallclock_time = result.solve_time
+        legacy.solver.time = legacy.solver.wallclock_time = result.solve_time
+        legacy.solver.error_rc = legacy.solver.return_code = 0  # a process's exit status
         legacy.solver.iterations = result.iterations
+        legacy.solver.statistics.black_box.number_of_iterations = result.iterations
+        tree = legacy.solver.statistics.branch_and_bound
+        tree.number_of_bounded_subproblems = tree.number_of_created_subproblems = 0
         legacy.problem.name = model.name
         legacy.problem.number_of_constraints = result.y.size
         legacy.problem.number_of_variables = result.x.size
+        legacy.problem.number_of_continuous_variables = result.x.size
+        legacy.problem.number_of_integer_variables = legacy.problem.number_of_binary_variables = 0
         legacy.problem.number_of_nonzeros = results.extra_info.nonzeros
         legacy._smap_id = None
         return legacy, solution
+
+
+def _as_config(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A classic solver's keywords, as the configuration of `pyomo.contrib.solver` has them."""
+    config = {k: v for k, v in keywords.items() if v is not None and k not in NO_EFFECT}
+    if "timelimit" in config:
+        config.setdefault("time_limit", config.pop("timelimit"))
+    if isinstance(config.get("tee"), Number | str):
+        config["tee"] = bool(config["tee"])
+    return config
 
 
 def _matching_suffixes(patterns: Iterable[str]) -> set[str]:
@@ -110,73 +150,3 @@ def _matching_suffixes(patterns: Iterable[str]) -> set[str]:
             raise ValueError(f"prsplit has no suffix {pattern!r}; choose from dual, rc and slack")
         found |= names
     return found
-
-
-class Entries(UserDict):
-    """id -> (component, {"Value": ..., "Rc": ...}), as Pyomo records a solution.
-
-    Made on first use, since that is slow and few but `pyomo solve` ever look.
-    """
-
-    def __init__(self, pairs: Callable[[str], Any], names: list[str]) -> None:
-        self._pairs, self._names = pairs, names
-
-    @cached_property
-    def data(self) -> dict[int, tuple[Any, dict[str, float]]]:  # type: ignore[override]
-        table: dict[int, tuple[Any, dict[str, float]]] = {}
-        for name in self._names:
-            for component, value in self._pairs(name):
-                table.setdefault(id(component), (component, {}))[1][name.capitalize()] = value
-        return table
-
-
-def _entries(loader: Any, suffixes: set[str]) -> dict[str, Entries]:
-    return {
-        "variable": Entries(loader.pairs, ["value", *suffixes & {"rc"}]),
-        "constraint": Entries(loader.pairs, sorted(suffixes - {"rc"})),
-    }
-
-
-def _load(model: Any, results: Results, solution: Any, suffixes: set[str]) -> None:
-    """What `model.solutions.load_from` does, without its slow detour through symbols."""
-    loader, result = results.solution_loader, results.extra_info.result
-    found = loader.get_number_of_solutions()
-    if result.status != "optimal":
-        loaded = "Its last point was loaded." if found else "Nothing was loaded."
-        logger.warning("prsplit ended with %s. %s\n%s", result.status, loaded, result.message)
-    if found:
-        loader.load_solution()
-    if hasattr(model, "solutions"):  # a Block has none
-        model.solutions.clear(clear_symbol_maps=False)
-        if found:
-            record = ModelSolution()
-            record.status, record.gap, record.message = (
-                solution.status,
-                solution.gap,
-                result.message,
-            )
-            record._entry.update(_entries(loader, suffixes))
-            model.solutions.solutions.append(record)
-            model.solutions.index = 0
-
-
-def _fill_unused_variables(model: Any) -> None:
-    """`pyomo solve` fails to write its results if any variable has no value."""
-    for variable in model.component_data_objects(Var):
-        if variable.value is None:
-            lower, upper = variable.bounds
-            nearest_to_zero = max(0, lower or 0) + min(0, upper or 0)
-            variable.set_value(nearest_to_zero, skip_validation=True)
-
-
-def _attach(legacy: SolverResults, solution: Any, entries: dict[str, Entries]) -> None:
-    """Put the solution in the results, for a later `model.solutions.load_from`."""
-    symbols = solution.symbol_map = legacy._smap = SymbolMap()
-    legacy._smap_id = id(symbols)
-    for kind, table in entries.items():
-        section = getattr(solution, kind)
-        for number, (component, entry) in enumerate(table.values()):
-            symbol = f"{kind[0]}{number}"
-            symbols.addSymbol(component, symbol)
-            section[symbol] = entry
-    legacy.solution.insert(solution)

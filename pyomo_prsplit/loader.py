@@ -26,6 +26,8 @@ class Loader(SolutionLoader):
         self._status = result.status
         # Not a method: the model may keep it, and must not hold itself alive.
         self.pairs = partial(_pairs, translation, result)
+        objective = translation.objective
+        self.objectives = [] if objective is None else [(objective, result.objective)]
 
     def get_number_of_solutions(self) -> int:
         return int(self._status in WITH_A_POINT)

@@ -7,10 +7,35 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from pyomo.common.config import Bool, ConfigValue
+from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
 
+from pyomo_prsplit.foreign import adopt
+
 WORDS = {"true": True, "false": False, "none": None}
+
+
+class Options(ConfigDict):
+    """`solver.options`, with the methods of a dict that it has in the classic solvers."""
+
+    __slots__ = ()
+
+    def update(self, *others: Any, **more: Any) -> None:
+        # Not `set_value`, which would drop the options that are already there.
+        for name, value in dict(*others, **more).items():
+            self[name] = value
+
+    def pop(self, name: str, *default: Any) -> Any:
+        value = self.value().pop(name, *default)
+        if name in self:
+            del self[name]
+        return value
+
+    def clear(self) -> None:
+        self.reset()
+
+    def copy(self) -> dict[str, Any]:
+        return dict(self.value())
 
 
 def make_config() -> SolverConfig:
@@ -29,10 +54,11 @@ def make_config() -> SolverConfig:
 
 def to_settings(config: SolverConfig) -> dict[str, Any]:
     """prsplit checks the names and values."""
-    settings = {
+    options = {
         name: _from_text(value) if isinstance(value, str) and name != "log" else value
         for name, value in config.solver_options.value().items()
     }
+    settings = adopt(options)
     if config.time_limit is not None:
         settings["time_limit"] = config.time_limit
     if config.threads:  # 0 means automatic
