@@ -15,8 +15,8 @@ from prsplit.runtime.clock import Budget, Stop
 from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
 
 # Checks bring the stop flags with them. Only where they are further apart than this many seconds
-# do the ranks meet for the flags alone.
-_PATIENCE = 0.5
+# do the ranks meet for the flags alone. Open MPI leaves 0.25 s between SIGTERM and its kill.
+_PATIENCE = 0.05
 
 
 class MpiRanks(Ranks):
