@@ -188,5 +188,5 @@ def test_ctrl_c_is_not_swallowed():
 
 def test_importing_prsplit_loads_nothing_optional():
     heavy = "{'scipy.optimize', 'matplotlib', 'rich', 'typer'}"
-    code = f"import sys, prsplit, prsplit.progress; print({heavy} & set(sys.modules))"
+    code = f"import sys, prsplit, prsplit.report.log; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -93,7 +93,7 @@ def test_ctrl_c_while_the_result_is_put_together_does_not_lose_it(monkeypatch):
         signal.raise_signal(signal.SIGINT)
         return ""
 
-    monkeypatch.setattr("prsplit.messages.describe", describe)
+    monkeypatch.setattr("prsplit.report.messages.describe", describe)
     result = prsplit.solve(LARGE, iteration_limit=50)
     assert (result.status, result.iterations) == ("iteration_limit", 50)
 

@@ -13,7 +13,7 @@ from prsplit.lp.schedule import Schedule
 from prsplit.lp.termination import Yardstick
 from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, reduced_costs_at
 from prsplit.presolve import presolve
-from prsplit.progress.text import count
+from prsplit.report.strings import count
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings

@@ -93,7 +93,7 @@ class Result:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the residuals against iterations: into the file `path`, or else with pyplot."""
-        from prsplit.plot import plot
+        from prsplit.report.plot import plot
 
         return plot(self, path)
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import prsplit.backends.cpu  # noqa: F401 (so that load_kernels knows its kernels)
-from prsplit import messages
 from prsplit.backends.devices import choose
 from prsplit.errors import InputError
 from prsplit.lp.methods import Method
@@ -17,7 +16,8 @@ from prsplit.lp.termination import Yardstick
 from prsplit.model import LP, Point
 from prsplit.pipeline import Pipeline, Start
 from prsplit.problem import Problem, finite_vector, uncrossed
-from prsplit.progress import open_log
+from prsplit.report import messages
+from prsplit.report.log import open_log
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget
 from prsplit.runtime.jit import load_kernels

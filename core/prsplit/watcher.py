@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from prsplit.lp.lane import Report
 from prsplit.model import Point, Vector
-from prsplit.progress import Log
+from prsplit.report.log import Log
 from prsplit.result import Check, Progress
 from prsplit.runtime.clock import Budget
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from prsplit.errors import InputError
 from prsplit.io.atomic import is_stream, require_writable
-from prsplit.plot import image_format
+from prsplit.report.plot import image_format
 
 # A run may replace the point that it started from.
 _MAY_SHARE = {("--warm-start", "--output"), ("--warm-start", "--checkpoint")}

@@ -16,8 +16,8 @@ from prsplit.cli.files import Files
 from prsplit.errors import InputError
 from prsplit.io.checkpoint import Checkpoints
 from prsplit.io.solution import read_solution, summary, write_solution
-from prsplit.plot import plot
 from prsplit.problem import Problem
+from prsplit.report.plot import plot
 from prsplit.result import Result, Status
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from prsplit.io.atomic import write_errors
-from prsplit.progress.text import encodable, printable
+from prsplit.report.strings import encodable, printable
 from prsplit.runtime.signals import deferred_interrupt
 
 

@@ -8,15 +8,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from prsplit import messages
 from prsplit.distributed.device import DistributedDevice
 from prsplit.distributed.ranks import MpiRanks, SharedBudget, together
 from prsplit.errors import InputError
 from prsplit.model import Point, Vector
 from prsplit.pipeline import Pipeline, Start
 from prsplit.problem import Problem
-from prsplit.progress import open_log
-from prsplit.progress.text import count
+from prsplit.report import messages
+from prsplit.report.log import open_log
+from prsplit.report.strings import count
 from prsplit.result import Progress, Result
 from prsplit.runtime.jit import load_kernels
 from prsplit.settings import Settings

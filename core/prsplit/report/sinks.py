@@ -9,12 +9,13 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
-from prsplit.progress.text import LABEL, encodable
+from prsplit.report.strings import encodable
+from prsplit.report.text import LABEL
 from prsplit.result import Check
 from prsplit.settings import Settings
 
 if TYPE_CHECKING:
-    from prsplit.progress.live import Display
+    from prsplit.report.live import LiveDisplay
 
 # Seconds. A solve that is over sooner needs no live display, and is spared importing Rich.
 FIRST_FRAME = 0.3
@@ -79,7 +80,7 @@ class TerminalSink(StreamSink):
     def __init__(self, stream: TextIO, settings: Settings) -> None:
         super().__init__(stream)
         self._settings = settings
-        self._display: Display | None = None
+        self._display: LiveDisplay | None = None
         self._next_frame = FIRST_FRAME
         with suppress(OSError, AttributeError):
             self.width = os.get_terminal_size(stream.fileno()).columns or math.inf
@@ -97,9 +98,9 @@ class TerminalSink(StreamSink):
             return
         self._next_frame = check.time + BETWEEN_FRAMES
         if self._display is None:
-            from prsplit.progress.live import Display
+            from prsplit.report.live import LiveDisplay
 
-            display = Display(self._stream, self._settings)
+            display = LiveDisplay(self._stream, self._settings)
             if not _terminal.acquire(blocking=False):
                 return
             self._display = display

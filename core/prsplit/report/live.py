@@ -14,7 +14,7 @@ LONGEST_BAR = 40
 BESIDE_THE_BAR = len("primal 1.0e-03  5.0 digits to go ")
 
 
-class Display:
+class LiveDisplay:
     """Drawn by the solving thread at checks, so that no other thread competes with the kernels."""
 
     def __init__(self, stream: TextIO, settings: Settings) -> None:

@@ -9,8 +9,9 @@ import pytest
 
 import prsplit
 from prsplit import Status
-from prsplit.progress import open_log, sinks
-from prsplit.progress.live import share_done
+from prsplit.report import sinks
+from prsplit.report.live import share_done
+from prsplit.report.log import open_log
 from prsplit.settings import Settings
 from tests.worked import answer, bakery, check
 

@@ -4,6 +4,7 @@ import math
 
 import prsplit
 from prsplit.problem import Problem
+from prsplit.report.strings import count
 from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
 
@@ -21,19 +22,6 @@ LABEL = len("Objective   ")
 
 # A looser tolerance than this is not worth suggesting.
 LOOSEST_USEFUL = 1e-2
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with escape codes and other control characters spelled out."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def encodable(text: str, stream: object) -> str:
-    """`text`, with the characters that `stream` cannot show spelled out."""
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def opening(problem: Problem, settings: Settings) -> list[str]:
@@ -105,7 +93,3 @@ def advice(result: Result, settings: Settings) -> list[str]:
     if changed:
         tips.append(f"the default for {', '.join(changed)}")
     return tips
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

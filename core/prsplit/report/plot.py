@@ -1,15 +1,15 @@
 """The convergence plot. Matplotlib is optional, and imported only here."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from prsplit.errors import Error, InputError
 from prsplit.io.atomic import FilePath, replacing
-from prsplit.progress.text import count, printable
-from prsplit.result import Result
+from prsplit.report.strings import count, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,12 +22,23 @@ CURVES = {"primal_residual": "#0072B2", "dual_residual": "#D55E00", "gap": "#009
 FEW_CHECKS = 30
 
 
+class Plottable(Protocol):
+    """What is drawn of a `Result`. That class calls this module, so it is not imported here."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def history(self) -> Sequence[Any]: ...
+
+
 class MissingMatplotlib(Error, ImportError):
     pass
 
 
 def plot(
-    result: Result, path: FilePath | None = None, *, name: str = "", tol: float | None = None
+    result: Plottable, path: FilePath | None = None, *, name: str = "", tol: float | None = None
 ) -> "Figure":
     """Without a path the figure belongs to pyplot, which can show it; with one, to nobody."""
     if path is None:
@@ -44,7 +55,7 @@ def plot(
     axes.set_title(title, loc="left", parse_math=False, usetex=False)
     axes.set(xlabel="iteration", ylabel="relative residual")
     if result.history:
-        _draw_history(axes, result, tol)
+        _draw_history(axes, result.history, tol)
         figure.legend(loc="outside lower center", ncols=5, frameon=False)
     else:
         axes.set(xticks=[], yticks=[])
@@ -66,10 +77,9 @@ def image_format(path: FilePath) -> str:
     return kind
 
 
-def _draw_history(axes: "Axes", result: Result, tol: float | None) -> None:
+def _draw_history(axes: "Axes", history: Sequence[Any], tol: float | None) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    history = result.history
     iterations = np.array([check.iteration for check in history])
     curves = np.array([[getattr(check, field) for check in history] for field in CURVES], float)
     curves[~np.isfinite(curves)] = np.nan

@@ -8,8 +8,9 @@ from contextlib import ExitStack, closing, contextmanager
 
 from prsplit.io.atomic import write_errors
 from prsplit.problem import Problem
-from prsplit.progress import text
-from prsplit.progress.sinks import LoggerSink, Sink, StreamSink, TerminalSink, is_terminal
+from prsplit.report import text
+from prsplit.report.sinks import LoggerSink, Sink, StreamSink, TerminalSink, is_terminal
+from prsplit.report.strings import printable
 from prsplit.result import Check, Result, largest_residual
 from prsplit.settings import Settings
 
@@ -65,7 +66,7 @@ class Log:
         self._next_error = min(self._next_error, largest_residual(check) / 10)
 
     def _write(self, lines: Iterable[str]) -> None:
-        for line in map(text.printable, lines):
+        for line in map(printable, lines):
             for sink in self._sinks:
                 sink.write(line)
 

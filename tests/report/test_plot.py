@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import prsplit
-from prsplit.plot import plot
+from prsplit.report.plot import plot
 from tests.worked import answer, check
 
 HISTORY = (check(10, 1.0), check(20, 1e-2, restarts=1), check(30, 1e-3, restarts=1))

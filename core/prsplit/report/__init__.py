@@ -1,0 +1,5 @@
+"""What a solve tells its user.
+
+`log` decides when to speak, `text` what to say, and `sinks` where to, with `live` for a terminal.
+`messages` has the closing sentence of a result, and `plot` draws its history.
+"""
