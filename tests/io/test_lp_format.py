@@ -6,7 +6,7 @@ from numpy import inf
 import prsplit
 from prsplit.io import source
 from prsplit.io.cplex import tokens
-from tests.io.models import PLAIN_LP, assert_reads, edited, plain, read_text
+from tests.io.models import PLAIN_LP, assert_reads, assert_same, edited, plain, read_text
 
 NEED, CAP, BOUND = "a + b >= 8", "a <= 6", " a <= 5\n"
 
@@ -54,14 +54,58 @@ def renamed(name):
         ({BOUND: " a >= -inf\n a <= -1\n"}, {"lower": [-inf, 0], "upper": [-1, inf]}),
         ({"End": "Generals\nsemi\nEnd"}, {}),
         *map(renamed, ["x[1,-2]", "f(a:b)", "e1", "été", "~r_1", "Minimize", "min", "st", "free"]),
+        *map(renamed, ["p(1-2:3,g(n))#0", "x[a[-1],-2]", "x(((a-b),c),d+e)", "p(1)a-b:c)#7"]),
+        *map(renamed, ["p(a(b-c)#7", "p(g(n)-2)#1", "inf", "Infinity", "inflow", "nan"]),
+        *[({"need": name}, {"row_names": [name, "cap"]}) for name in ("r(0:0,g(n))", "r(a)b<c)#2")],
+        (
+            {NEED: "0 <= 1", "cap: a": "-inf <= a"},
+            {
+                "A": [[0, 0], [1, 0]],
+                "row_lower": -inf,
+                "row_upper": [1, 6],
+                "row_names": ["need", "R2"],
+            },
+        ),
+        (
+            {NEED: "0 <= inf", "cap: a": "+ a"},
+            {"A": [[0, 0], [1, 0]], "row_lower": -inf, "row_names": ["need", "R2"]},
+        ),
+        ({NEED: "3 <= +inf"}, {"A": [[0, 0], [1, 0]], "row_lower": -inf}),
+        ({NEED: "-inf <= 1\n a + b <= 3"}, {"row_lower": -inf, "row_upper": [3, 6]}),
         *[
             ({" a": f" {name}"}, {"column_names": [name, "b"]})
-            for name in ("gen", "end", "bounds", "free", "subject")
+            for name in ("gen", "end", "bounds", "free", "subject", "inf", "INF")
         ],
     ],
 )
 def test_spellings(edits, changes):
     assert_reads(edited(PLAIN_LP, edits), plain(**changes))
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [
+        *({BOUND: f" {bound}\n"} for bound in ("a free", "a = 2", "3 <= a", "3 >= a", "a >= -inf")),
+        *({BOUND: f" {left} <= a <= {right}\n"} for left, right in [(-4, 7), ("-inf", "+inf")]),
+        *({BOUND: f" {bound}\n"} for bound in ("-inf <= a", "a <= inf", "inf >= a >= 1")),
+        {BOUND: " b <= 3\n a <= inf\n -inf <= b\n"},
+        *({CAP: row} for row in ("- a <= 6", "-a >= -inf", "b -a = 1", "b + 2 a <= inf", "a = 1")),
+        *({CAP: row} for row in ("1 <= a <= 6", "-inf <= a + b <= 6", "1 <= - a + b", "2 a >= 1")),
+        {NEED: "a >= 8", "cap: a <=": "b + a >="},
+        {NEED: "b >= 8", "cap: ": ""},
+        {CAP: "1 <= a\n + b <= 6"},
+        {"2 a + 5 b": "5 b - a"},
+        {"2 a + 5 b": "5 b", NEED: "b >= 8"},
+        {"End": "Generals\na\nEnd"},
+    ],
+    ids=str,
+)
+def test_a_column_named_inf_is_read_like_any_other(edits):
+    text = edited(PLAIN_LP, edits)
+    expected, _ = read_text(text, relax=True)
+    names = ["inf" if name == "a" else name for name in expected.column_names]
+    found, _ = read_text(re.sub(r"\ba\b", "inf", text), relax=True)
+    assert_same(found, prsplit.Problem(**vars(expected) | {"column_names": names}))
 
 
 @pytest.mark.parametrize(
@@ -121,6 +165,7 @@ def test_integer_columns_need_relax(edits, changes):
         ({"5 b": "5 b\n other: a"}, "line 3: expected a sign, or a section"),
         ({"5 b": "5 b +"}, "line 3: expected a sign, or a section"),
         ({"5 b": "1e999 b"}, "line 2: a coefficient or constant is infinite"),
+        ({"5 b": "inf b"}, "line 2: expected a sign"),
         ({"5 b": "1e308 b + 1e308 b"}, "line 2: the terms with 'b' overflow"),
         ({"5 b": "5 * b"}, "line 2: expected a sign"),
         ({NEED: "a b >= 8"}, "line 4: expected a row such as 2 x + y <= 4, but found 'b'"),

@@ -41,7 +41,9 @@ def test_cases(name):
     problem, doubts = read_file(CASES / name, relax)
     assert oracle(problem) == (case["status"], case["objective"])
     assert set(case.get("x", ())) <= set(problem.column_names)
-    assert bool(doubts) == (relax or name == "m_negative_upper_bound.mps")
+    assert bool(doubts) == (
+        relax or name in ("m_negative_upper_bound.mps", "m_bound_only_column.mps")
+    )
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.iterdir()), ids=lambda path: path.name)

@@ -28,7 +28,23 @@ MPS_NAMES = st.sampled_from(
         st.sampled_from(TRICKY) | st.text("a1$*é€", min_size=1, max_size=14),
     ]
 )
-LP_NAME = st.sampled_from(["x", "y2", "e1", "E", "x[1,-2]", "f(a)", "é", "max", "st", "_1", "gen"])
+LP_NAME = st.sampled_from(
+    [
+        "x",
+        "y2",
+        "e1",
+        "E",
+        "x[1,-2]",
+        "f(a)",
+        "é",
+        "max",
+        "st",
+        "_1",
+        "gen",
+        "inf",
+        "p(0:0,g(-1))#0",
+    ]
+)
 
 
 @st.composite

@@ -107,6 +107,32 @@ def test_integer_columns_need_relax(edits, changes):
     assert_reads(text, plain(**changes), "integrality was dropped: column 'b'", relax=True)
 
 
+@pytest.mark.parametrize(
+    ("lines", "name", "lower", "upper"),
+    [
+        (" LO BND z 1\n UP BND z 7\n", "z", 1, 7),
+        (" FX z 2\n", "z", 2, 2),
+        (" FR BND z\n", "z", -inf, inf),
+        (" MI z\n", "z", -inf, inf),
+        (" UP BND z -1\n", "z", -inf, -1),
+        (" UP BND       z   7\n", "z", 0, 7),
+        (" UP BND       z 1                  7\n", "z 1", 0, 7),
+        (" BV BND z\n", "z", 0, 1),
+        (" UP BND z 7\n UP OTHER y 1\n", "z", 0, 7),
+    ],
+)
+def test_a_column_that_is_only_in_bounds_is_kept(lines, name, lower, upper):
+    expected = plain(
+        c=[2, 5, 0],
+        A=[[1, 1, 0], [1, 0, 0]],
+        lower=[0, 0, lower],
+        upper=[5, inf, upper],
+        column_names=["a", "b", name],
+    )
+    warning = f"line 14: column {name!r} is in no row"
+    assert_reads(edited(PLAIN, {UP: UP + lines}), expected, warning, relax=True)
+
+
 def test_markers_around_nothing_are_harmless():
     assert_reads(edited(PLAIN, {B: INTORG + INTEND + B}), plain())
 
@@ -128,7 +154,7 @@ def test_markers_around_nothing_are_harmless():
         ({RHS: RHS + " RHS need 9\n"}, "line 12: row 'need' has a second RHS entry"),
         ({RHS: " RHS cost inf\n"}, "line 11: the objective's constant is infinite"),
         (ranges("cap 1") | {RHS: " RHS cap 1e30\n"}, "line 13: row 'cap' has a range, but"),
-        ({UP: " UP BND z 5\n"}, "line 13: column 'z' is not in COLUMNS"),
+        ({UP: " UP BND z\n"}, "line 13: 'z' is not a number"),
         ({UP: " UP BND a\n"}, "line 13: expected a bound type, a set's name, a column and a value"),
         ({UP: " XX BND a 5\n"}, "line 13: expected a bound type (LO, UP"),
         ({UP: " SC BND a 5\n"}, "line 13: bound type 'SC' is semi-continuous"),

@@ -40,10 +40,10 @@ def test_the_shares_of_other_programs_files_add_up(path):
     assert_shares_add_up(path, 3)
 
 
-NAME = st.sampled_from(["x", "y", "z", "w", "min", "st", "gen", "to"])
+NAME = st.sampled_from(["x", "y", "z", "w", "min", "st", "gen", "to", "inf"])
 SIGN = st.sampled_from([" + ", " - ", " + 2 ", " -3 ", "\n+4 ", "+", " - - ", " + 5\n", " + 1 + "])
 SUM = st.lists(st.tuples(SIGN, NAME).map("".join), min_size=1, max_size=8).map("".join)
-LEFT = st.sampled_from(["", "", "r:", "r: 2 x", "-1 <= "])
+LEFT = st.sampled_from(["", "", "r:", "r: 2 x", "-1 <= ", "-inf <= "])
 RIGHT = st.sampled_from([" <= 3"] * 8 + [" <= +inf", " <= + inf", " + inf <= 3", " <= 3 + x + y"])
 ROWS = st.lists(st.tuples(LEFT, SUM, RIGHT).map("".join), max_size=5)
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.io.faults import Doubts, Fault, decoded, quoted
+from prsplit.io.decoding import decoded
+from prsplit.io.faults import Doubts, Fault, quoted
 from prsplit.io.words import Floats, Mask
 from prsplit.problem import Problem
 
@@ -41,6 +42,11 @@ class Draft:
             advice = "use relax=True (--relax) to solve the LP relaxation"
             raise Fault(line, f"{subject}, and prsplit solves linear programs only: {advice}")
         self.doubts.add("integer", line, f"integrality was dropped: {subject}", count)
+
+    def note_unused(self, line: int, column: bytes, count: int) -> None:
+        """Such a column is kept, but its name may be a misspelling."""
+        text = f"column {quoted(column)} is in no row, nor in the objective"
+        self.doubts.add("unused", line, text, count)
 
     def finish(
         self,
@@ -84,6 +90,13 @@ class GivenBounds:
             return f"this bound replaces an earlier one of column {quoted(self._name(column[i]))}"
 
         self._doubts.add_where("second bound", again, line, replaces)
+
+    def extend(self, size: int) -> None:
+        """Make room for so many columns in all."""
+        more = (0, size - self.line.size)
+        self.lower = np.pad(self.lower, more, constant_values=np.nan)
+        self.upper = np.pad(self.upper, more, constant_values=np.nan)
+        self.line = np.pad(self.line, more)
 
     def only_negative_upper(self) -> Mask:
         return np.isnan(self.lower) & (self.upper < 0)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 
 from numpy.typing import NDArray
 
+from prsplit.io.decoding import decoded
+
 # Enough to recognise a name, and short enough for a one-line message.
 _SHOWN = 60
 
@@ -53,13 +55,3 @@ def quoted(word: bytes) -> str:
     """Text from the file as a message shows it: short, and with control codes escaped."""
     text = decoded([word[: 4 * _SHOWN]])[0]
     return repr(text if len(text) <= _SHOWN else text[:_SHOWN] + "...")
-
-
-def decoded(words: list[bytes]) -> list[str]:
-    """One encoding for all the words, so that different words stay different."""
-    for encoding in ("utf-8", "cp1252"):  # cp1252 is Latin-1 as Windows writes it
-        try:
-            return [word.decode(encoding) for word in words]
-        except UnicodeDecodeError:
-            continue
-    return [word.decode("latin-1") for word in words]

@@ -14,6 +14,7 @@ from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
 from prsplit.io import memory
+from prsplit.io.decoding import wide_encoding
 from prsplit.io.faults import Fault
 
 # Large enough to hide NumPy's cost per call, small enough for its words to stay in the cache.
@@ -29,13 +30,6 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\xfd7zXZ\0": lzma.open,
 }
 _ARCHIVES = {b"PK\3\4": "zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7z"}
-# By the byte-order mark or, without one, by the zero bytes of two ASCII characters.
-_WIDE_ENCODINGS = {
-    rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32",
-    rb"\xff\xfe|\xfe\xff": "utf-16",
-    rb"[^\0]\0[^\0]\0": "utf-16-le",
-    rb"\0[^\0]\0[^\0]": "utf-16-be",
-}
 # Text copied from a web page has no-break spaces. Here in UTF-8, and in Latin-1.
 _NO_BREAK_SPACES = re.compile(rb"\xc2\xa0|(?<![\x80-\xff])\xa0+")
 
@@ -128,16 +122,13 @@ def _unpacked(file: BinaryIO) -> Iterator[bytes]:
 def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """UTF-16 and UTF-32 as UTF-8. Other encodings agree with ASCII, so only names need them."""
     first = next(chunks, b"")
-    for start, encoding in _WIDE_ENCODINGS.items():
-        if re.match(start, first):
-            decoder = codecs.getincrementaldecoder(encoding)()
-            try:
-                yield from (decoder.decode(chunk).encode() for chunk in chain([first], chunks))
-            except UnicodeError:
-                raise Fault(
-                    None, f"starts as {encoding.upper()} but is not valid as such"
-                ) from None
-            return  # half a character at the end is a cut-off file, which the readers notice
+    if encoding := wide_encoding(first):
+        decoder = codecs.getincrementaldecoder(encoding)()
+        try:
+            yield from (decoder.decode(chunk).encode() for chunk in chain([first], chunks))
+        except UnicodeError:
+            raise Fault(None, f"starts as {encoding.upper()} but is not valid as such") from None
+        return  # half a character at the end is a cut-off file, which the readers notice
     yield first.removeprefix(codecs.BOM_UTF8)
     yield from chunks
 

@@ -74,12 +74,10 @@ class _Reader:
         def is_negative(j: int) -> str:
             return f"column {quoted(names[j])} has a negative upper bound; its lower one stays 0"
 
-        def is_unused(j: int) -> str:
-            return f"column {quoted(names[j])} is in no row, nor in the objective"
-
         listed = self.listed_on > 0
         doubts.add_where("negative", bounds.only_negative_upper(), bounds.line, is_negative)
-        doubts.add_where("unused", listed & ~self.in_rows, self.listed_on, is_unused)
+        if (unused := np.flatnonzero(listed & ~self.in_rows)).size:
+            self.draft.note_unused(self.listed_on[unused[0]], names[unused[0]], unused.size)
         lower, upper = filled(bounds.lower, 0.0), filled(bounds.upper, np.inf)
         lower[self.binary] = np.maximum(lower[self.binary], 0)
         upper[self.binary] = np.minimum(upper[self.binary], 1)

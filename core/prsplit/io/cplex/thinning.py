@@ -18,17 +18,21 @@ class Thinning:
         self._seen = np.zeros(0, bool)  # the names that have been in a term
         self._in_rows = False  # past the objective, which every rank keeps whole
 
-    def stays(self, kind: NDArray[np.uint8], value: Floats, line: NDArray) -> Mask:
+    def stays(
+        self, kind: NDArray[np.uint8], value: Floats, line: NDArray, infinities: list[int]
+    ) -> Mask:
         """For the next piece's tokens, whose signs are not yet folded."""
         # A term is `+ x`, `+2 x` or `+ 2 x`, on one line, so that its name is no keyword.
         end = np.flatnonzero(kind[3:] == ord("v")) + 3
         start = end - 1 - (kind[end - 1] == ord("n"))
         signed = among(kind[start], "+-") | ((kind[start] == ord("p")) & (start == end - 1))
-        start, end = (at[signed & (line[start] == line[end])] for at in (start, end))
+        # What `inf` means depends on its neighbours, so it counts as no term.
+        is_term = signed & (line[start] == line[end]) & ~np.isin(value[end], infinities)
+        start, end = start[is_term], end[is_term]
         name = value[end].astype(np.intp)
 
         goes = ~self._keeps(name) & ~self._is_first(name)
-        # It must follow a term, and not one that may be a row's side, as in `<= +inf`.
+        # It must follow a term, and not one that may be a row's side, as in `<= +3 x`.
         goes[:1] = False
         goes[1:] &= (start[1:] == end[:-1] + 1) & ~among(kind[start[:-1] - 1], "<>=")
         if not self._in_rows:

@@ -3,13 +3,15 @@
 n  number    p  number after a sign    L  label        <  >  =  relations
 v  name      w  name after a plus      m  name after a minus    c  name after a number
 ?  anything else                       E  the end of the file
+
+`inf` is a name here. Only the grammar can tell a limit from a column that is called so.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import count
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -48,11 +50,30 @@ _BY_FIRST_BYTE[list(b"+-<>=")] = ord("=")
 _BY_FIRST_BYTE[list(b",;/([]:*^")] = ord("?")
 _NOT_IN_A_PLAIN_NAME = b"+-<>=:*^"
 
+_INFINITY = {  # in every letter case
+    bytes(letters)
+    for word in (b"inf", b"infinity")
+    for letters in product(*zip(word, word.upper(), strict=True))
+}
+_SIGN_OF_INFINITY = re.compile(rb"[+-](?<!\S.)(?=[iI][nN][fF])")
+_DEEPEST = 8  # of brackets in a name: a regex cannot count
+
+
+def _nested(opening: bytes, closing: bytes) -> bytes:
+    pattern = rb"(?!)"
+    for _ in range(_DEEPEST):
+        pattern = rb"%b (?: [^\s%b]++ | %b )*+ %b" % (opening, opening + closing, pattern, closing)
+    return pattern
+
+
 # For text such as 3x+2y>=1, whose tokens are not set apart by blanks.
-_BRACKETS = rb"\[[^\s\[\]]*+\] | \([^\s()]*+\) | [(\[]"  # as in x[1,-2], or else a stray one
+# Brackets, as in x[1,-2] or p(a-b,gas(new)), may hold anything. Or else there is a stray one.
+_BRACKETS = rb"%b | %b | [(\[]" % (_nested(rb"\[", rb"\]"), _nested(rb"\(", rb"\)"))
 _TOKEN = re.compile(
     rb"""
-      (?<!\S) (?: [^\s(\[:<>=]++ | %b )++ (?=[^\S\n]*+:)        # a label
+      (?<!\S) [A-Za-z_]\w*+ \( (?: (?!\)[-+<>=]) [^\s\#] )*+    # linopy's p(...)#7, whose
+      (?<=\)) \#\d++ (?![^\s:])                                 # brackets need not pair up
+    | (?<!\S) (?: [^\s(\[:<>=]++ | %b )++ (?=[^\S\n]*+:)        # a label
     | (?i: semi-(?:continuous|integer)\b )
     | <?-> | [<>=]++
     | \d*+\.?+\d*+ , \d\S*+                                     # a decimal comma, to be refused
@@ -83,6 +104,7 @@ class Tokens:
     line: NDArray[np.integer]
     opens_line: Mask
     at_margin: Mask  # opens its line, with no indent
+    maybe_infinite: Mask  # is the name `inf` or `infinity`
 
     def __init__(self, blocks: Iterable[Block], doubts: Doubts, thinning: Thinning | None) -> None:
         self.labels: list[bytes] = []
@@ -91,7 +113,10 @@ class Tokens:
         budget, total = Budget(), 0
         for first_line, text in _pieces(blocks, doubts):
             scanned = self._scan(first_line, text)
-            stays = thinning.stays(*scanned[:3]) if thinning else slice(None)
+            kind, value, line, _ = scanned
+            stays = (
+                thinning.stays(kind, value, line, self._infinities()) if thinning else slice(None)
+            )
             for part, new in zip(parts, scanned, strict=True):
                 part.append(new[stays])
             total += parts[0][-1].size
@@ -105,11 +130,18 @@ class Tokens:
         ]
         whole = (np.concatenate([*parts.pop(0), end]) for end in ends)
         self.kind, self.value, self.line, self.at_margin = whole
-        self.names = list(self._index)
+        self.names, infinities = list(self._index), self._infinities()
         del self._index
-        infinite = self.named({b"inf", b"infinity"})
-        self.kind[infinite], self.value[infinite] = ord("n"), np.inf
         self._fold_signs()
+        self.maybe_infinite = np.zeros(self.kind.size, bool)
+        for name in infinities:
+            self.maybe_infinite |= (self.value == name) & among(self.kind, "vwmc")
+
+    def read_as_infinite(self, at: Ints) -> None:
+        """Turn those of these tokens that may be infinite into numbers."""
+        at = at[self.maybe_infinite[at]]
+        self.value[at] = np.where(self.kind[at] == ord("m"), -np.inf, np.inf)
+        self.kind[at] = np.where(among(self.kind[at], "wm"), ord("p"), ord("n"))
 
     def named(self, spellings: set[bytes]) -> NDArray[np.intp]:
         """The names that are one of these, in any letter case."""
@@ -138,11 +170,16 @@ class Tokens:
             return not_linear(line, f"{quoted(text)} belongs to an indicator constraint")
         return Fault(line, f"expected {expected}, but found {quoted(text)}")
 
+    def _infinities(self) -> list[int]:
+        return [self._index[word] for word in _INFINITY if word in self._index]
+
     def _scan(self, first_line: int, text: bytes) -> tuple[NDArray, ...]:
         if len(text) > LONGEST_PIECE:
             line_number = first_line + text.count(b"\n", 0, 2 * CHUNK)
             raise Fault(line_number, f"over {LONGEST_PIECE >> 20} MiB of text without a blank")
         text = b"\n" + text.replace("\N{MINUS SIGN}".encode(), b"-")
+        if b"nf" in text.lower():  # or else -inf would pass as a number
+            text = _SIGN_OF_INFINITY.sub(lambda sign: sign[0] + b" ", text)
         scan = _classify(text)
         if not scan.plain:
             spaced = b" ".join(_TOKEN.findall(text)).replace(b" :", b":").replace(b"\n ", b"\n")

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from prsplit.io.draft import Draft, GivenBounds, Interval, filled
-from prsplit.io.faults import not_linear, quoted, refuse
+from prsplit.io.faults import not_linear, quoted
 from prsplit.io.mps.columns import Columns
 from prsplit.io.mps.lines import Lines, numbers
 from prsplit.io.mps.sets import FirstSet
-from prsplit.io.words import look_up
+from prsplit.io.words import Ints, Words, look_up
 
 _GIVEN, _KEPT = 2.0, np.nan  # a side is the line's value, stays as it is, or is a constant
 
@@ -70,12 +70,12 @@ class Bounds:
         has_value = lines.count > 2 + named
         lines.require(has_value | ~needs_value, expected)
         name = lines.word(1 + named)
-        column = look_up(name, columns)
-        refuse(column < 0, lines.number, lambda i: f"column {quoted(name[i])} is not in COLUMNS")
         value = np.zeros(len(lines))
         value[has_value] = numbers(lines.word(2 + named)[has_value], lines.number[has_value])
 
         ours = self._set.members(lines, lines.word(1), named)
+        column = np.full(len(lines), -1)
+        column[ours] = self._columns_named(name[ours], lines.number[ours])
         lower, upper = (np.where(side == _GIVEN, value, side)[ours] for side in (lower, upper))
         self._given.give(column[ours], lower, upper, lines.number[ours])
         whole = np.flatnonzero(ours & (integer > 0))
@@ -105,3 +105,14 @@ class Bounds:
             filled(given.lower, np.where(negative, -np.inf, 0.0)),
             filled(given.upper, np.where(binary, 1.0, np.inf)),
         )
+
+    def _columns_named(self, name: Words, line: Ints) -> Ints:
+        """Some writers leave a column without entries out of COLUMNS, so it is added here."""
+        index = self._columns.index
+        column = look_up(name, index).astype(np.intp)
+        if (new := np.flatnonzero(column < 0)).size:
+            before = len(index)
+            column[new] = [index.setdefault(word, len(index)) for word in name[new].tolist()]
+            self._draft.note_unused(line[new[0]], name[new[0]], len(index) - before)
+            self._given.extend(len(index))
+        return column

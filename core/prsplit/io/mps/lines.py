@@ -115,8 +115,10 @@ def _fixed_words(text: bytes, free: list[bytes], names: dict[bytes, int] | None)
             words = list(filter(None, fields))
             if names is None or fields[2] in names:
                 return words
-            # Neither reading finds a known name: the fixed one makes the better message.
-            if fields[2] and not any(word in names for word in free[:3]):
+            # Neither reading finds a known name, so it is a fault or a column new in BOUNDS.
+            # The fixed one is the better, unless it would take the line's number for a name.
+            loses_number = not (fields[3] or fields[4] or np.isnan(_number(free[-1])))
+            if fields[2] and not loses_number and not any(word in names for word in free[:3]):
                 return words
     return []
 
