@@ -16,7 +16,10 @@ import numpy as np
 
 from prsplit.errors import InputError
 from prsplit.io.atomic import FilePath, replacing
-from prsplit.io.solution_formats import WRITERS, Record, read_record
+from prsplit.io.faults import Fault
+from prsplit.io.matching import matched
+from prsplit.io.record import Loaded, Record
+from prsplit.io.solution_formats import WRITERS, read_record
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
 
@@ -39,23 +42,29 @@ def write_solution(path: FilePath, problem: Problem, result: Result) -> None:
 
 
 def read_solution(path: FilePath, problem: Problem | None = None) -> Result:
-    """Load a solution or a checkpoint. Given a `problem`, refuse a file from any other."""
-    name = os.fspath(path)
+    """Load a solution or a checkpoint. Given a `problem`, refuse a file from any other.
+
+    A CSV file whose lines were sorted is put back in the order of `problem`, by name.
+    """
+    name, loaded = os.fspath(path), Loaded({})
     try:
         with open(path, "rb") as file:
-            record = read_record(file)
-        _require_known_format(record)
-        result, model = _result(record), record["model"]
+            loaded = read_record(file)
+        _require_known_format(loaded.record)
+        result, model = _result(loaded.record), str(loaded.record["model"]).strip()
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from error
-    except InputError as error:
-        raise InputError(f"cannot read {name}: {error}") from None
-    except _DAMAGE as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"cannot read {name}: it is damaged or cut off ({cause})") from error
-    if problem is not None and (difference := _difference(problem, result, model)):
+    except (Fault, *_DAMAGE) as error:
+        remark = f"; {loaded.passed_over}" if loaded.passed_over else ""
+        raise InputError(f"cannot read {name}: {_cause(error)}{remark}") from error
+    if problem is None:
+        return result
+    if difference := _difference(problem, result, model):
         raise InputError(f"{name} is from another model: {difference}")
-    return result
+    try:
+        return matched(result, problem, loaded.any_order)
+    except Fault as fault:
+        raise InputError(f"{name} was edited, or is from another model: {fault.cause}") from None
 
 
 def save(path: FilePath, problem: Problem, result: Result, default: str) -> None:
@@ -117,17 +126,26 @@ def fingerprint_in_pieces(problem: Problem, pieces: Callable[[str], Iterable[Any
     return f"sha256:{digest.hexdigest()}"
 
 
+def _cause(error: BaseException) -> str:
+    if isinstance(error, Fault):
+        return error.cause if error.line is None else f"line {error.line}: {error.cause}"
+    detail = f"the field {error} is missing" if isinstance(error, KeyError) else error
+    return f"it is damaged or cut off ({detail})"
+
+
 def _require_known_format(record: Record) -> None:
-    if record.get("format") != FORMAT:
-        raise InputError("it is not a prsplit solution or checkpoint")
-    if record["version"] > VERSION:
-        raise InputError(f"its format version is {record['version']:g}; upgrade prsplit")
+    # A file that has our other fields but lacks this one is ours, and damaged.
+    found = record["format"] if "column_count" in record else record.get("format")
+    if _word(found) != FORMAT:
+        raise Fault(None, "it is not a prsplit solution or checkpoint")
+    if (version := _count(record, "version")) > VERSION:
+        raise Fault(None, f"its format version is {version}; upgrade prsplit")
 
 
 def _result(record: Record) -> Result:
     def entries(kind: str, field: str) -> Any:
         values = record[f"{kind}s"].get(field)
-        size = record[f"{kind}_count"]
+        size = _count(record, f"{kind}_count")
         if values is None and field in ("name", "ray"):
             return None
         if field == "name":
@@ -135,15 +153,14 @@ def _result(record: Record) -> Result:
         elif (values := np.array(values, dtype=np.float64)).ndim != 1:
             raise ValueError(f"the {kind}s have no list of {field}s")
         if len(values) != size:
-            raise ValueError(f"it has {len(values)} of {size:.0f} {kind}s")
+            raise ValueError(f"it has {len(values)} of {size} {kind}s")
         return values
 
-    numbers: dict[str, Any] = {
-        name: math.nan if record[name] is None else float(record[name])
-        for name in (*_FIGURES, *_TIMES)
-    }
+    numbers: dict[str, Any] = {name: _number(record, name) for name in (*_FIGURES, *_TIMES)}
+    if (status := _word(record["status"])) not in list(Status):
+        raise Fault(None, f"the status {status!r:.60} is none of {', '.join(Status)}")
     return Result(
-        status=Status(record["status"]),
+        status=Status(status),
         message=str(record["message"] or ""),
         x=entries("column", "value"),
         y=entries("row", "dual"),
@@ -152,11 +169,28 @@ def _result(record: Record) -> Result:
         dual_ray=entries("row", "ray"),
         column_names=entries("column", "name"),
         row_names=entries("row", "name"),
-        iterations=int(record["iterations"]),
-        device=str(record["device"]),
+        iterations=_count(record, "iterations"),
+        device=str(record["device"]).strip(),
         history=(),
         **numbers,
     )
+
+
+def _word(value: object) -> str:
+    return str(value).strip().lower()
+
+
+def _number(record: Record, field: str) -> float:
+    try:
+        return math.nan if record[field] is None else float(record[field])
+    except (ValueError, TypeError):
+        raise Fault(None, f"its {field}, {record[field]!r:.60}, is not a number") from None
+
+
+def _count(record: Record, field: str) -> int:
+    if not (number := _number(record, field)).is_integer():
+        raise Fault(None, f"its {field}, {record[field]!r:.60}, is not a whole number")
+    return int(number)
 
 
 def _difference(problem: Problem, result: Result, model: str) -> str | None:
@@ -164,9 +198,6 @@ def _difference(problem: Problem, result: Result, model: str) -> str | None:
         return _sizes(problem, result)
     if model != fingerprint(problem):
         return "the sizes agree, but the costs, coefficients or bounds differ"
-    pairs = (problem.row_names, result.row_names), (problem.column_names, result.column_names)
-    if any(ours and theirs and ours != theirs for ours, theirs in pairs):
-        return "the names differ, or are in another order"
     return None
 
 

@@ -1,0 +1,52 @@
+"""Matching the names in a solution file with those of a model."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from prsplit.io.faults import Fault
+from prsplit.problem import Problem
+from prsplit.result import Result
+
+_VECTORS = {"column": ("x", "z", "primal_ray"), "row": ("y", "dual_ray")}
+
+
+def matched(result: Result, problem: Problem, any_order: bool) -> Result:
+    """The result with the problem's names, and in its order. The sizes must agree."""
+    for kind, fields in _VECTORS.items():
+        names = f"{kind}_names"
+        ours, theirs = getattr(problem, names), getattr(result, names)
+        if not ours or not theirs or ours == theirs:
+            continue
+        order = _order(kind, ours, theirs)
+        if not any_order and order != sorted(order):
+            raise Fault(None, f"the names of the {kind}s are in another order")
+        vectors = {field: getattr(result, field) for field in fields}
+        changes = {field: v[order] for field, v in vectors.items() if v is not None}
+        result = replace(result, **changes | {names: ours})
+    return result
+
+
+def _order(kind: str, ours: Sequence[str], theirs: Sequence[str]) -> list[int]:
+    """Where each of our names is among theirs."""
+    for spelling in (str, _plain):
+        wanted, found = list(map(spelling, ours)), list(map(spelling, theirs))
+        if wanted == found:
+            return list(range(len(ours)))
+        place = {name: k for k, name in enumerate(found)}
+        if len(place) == len(found) and place.keys() == set(wanted):
+            return [place[name] for name in wanted]
+    extra, lacking = Counter(found) - Counter(wanted), Counter(wanted) - Counter(found)
+    if not extra:
+        raise Fault(None, f"the {kind}s are in another order, and some share a name")
+    stray, missing = next(iter(extra)), next(iter(lacking))
+    cause = f"the names differ: it has a {kind} {stray!r:.60}, and lacks {missing!r:.60}"
+    if not missing.isascii():
+        cause += "; if it was saved in another encoding, save it as UTF-8"
+    raise Fault(None, cause)
+
+
+def _plain(name: str) -> str:
+    """Without the blanks that pad a cell, and with accents joined, which macOS splits off."""
+    return unicodedata.normalize("NFC", name).strip()
