@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from prsplit.lp.methods import Method
 
 import prsplit
 from benchmarks.generators import GENERATORS
@@ -23,7 +24,6 @@ from benchmarks.iteration import WHOLE_MATRIX
 from benchmarks.scale import Copy
 from benchmarks.tables import table
 from prsplit import Problem
-from prsplit.lp.methods import Method
 from prsplit.runtime.clock import Clock
 from prsplit.settings import Settings
 

@@ -1,4 +1,4 @@
-"""The LP as it travels through the pipeline, and the pair of maps that each step provides."""
+"""The LP as it travels through the pipeline, and the maps to and from a reduced one."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -10,39 +10,12 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 
 
-class Ranks:
-    """The processes among which an LP's rows are divided. This base class is a lone process.
-
-    Whatever is summed or compared over rows goes through it, so one copy of each rule serves MPI
-    too. Every rank must make the same calls in the same order, and gets the same bits.
-    """
-
-    def sum(self, values: Vector) -> Vector:
-        return values
-
-    def max(self, values: Vector) -> Vector:
-        return values
-
-    def before(self, count: int) -> int:
-        """The sum of `count` over the ranks before this one."""
-        return 0
-
-    def total(self, value: float) -> float:
-        return float(self.sum(np.array([value], dtype=np.float64))[0])
-
-    def largest(self, value: float) -> float:
-        return float(self.max(np.array([value], dtype=np.float64))[0])
-
-
-ALONE = Ranks()
-
-
 @dataclass(frozen=True, eq=False)
 class LP:
     """min c'x + offset  s.t.  L <= Ax <= U,  l <= x <= u.
 
     Missing bounds are ±inf, and no bounds cross. A has no repeated or zero entries. The arrays may
-    be shared with other LPs, so nobody writes to them. Under MPI, A, L and U hold this rank's rows.
+    be shared with other LPs, so nobody writes to them.
     """
 
     c: Vector
@@ -52,7 +25,6 @@ class LP:
     l: Vector
     u: Vector
     offset: float = 0.0
-    ranks: Ranks = ALONE
 
 
 class Point(NamedTuple):
@@ -68,7 +40,7 @@ class Point(NamedTuple):
 
 
 class Reduction(Protocol):
-    """One step of the pipeline: it made `lp` from an outer LP, and maps points both ways."""
+    """What presolve returns: it made `lp` from an outer LP, and maps points both ways."""
 
     @property
     def lp(self) -> LP: ...
@@ -86,34 +58,22 @@ class Reduction(Protocol):
         """The outer LP's Farkas ray for one of `lp`."""
 
 
-class Chain:
-    """Reductions one after another, as one. With none, it leaves `outer` as it is."""
+@dataclass(frozen=True)
+class Unchanged:
+    """The `Reduction` that removes nothing."""
 
-    def __init__(self, outer: LP, *steps: Reduction) -> None:
-        self._outer, self._steps = outer, steps
-
-    @property
-    def lp(self) -> LP:
-        return self._steps[-1].lp if self._steps else self._outer
+    lp: LP
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        for step in self._steps:
-            x, y = step.apply(x, y)
         return x, y
 
     def undo(self, point: Point) -> Point:
-        for step in reversed(self._steps):
-            point = step.undo(point)
         return point
 
     def undo_primal_ray(self, dx: Vector) -> Vector:
-        for step in reversed(self._steps):
-            dx = step.undo_primal_ray(dx)
         return dx
 
     def undo_dual_ray(self, dy: Vector) -> Vector:
-        for step in reversed(self._steps):
-            dy = step.undo_dual_ray(dy)
         return dy
 
 
@@ -130,13 +90,6 @@ def clip_to_recession(move: Vector, lower: Vector, upper: Vector) -> Vector:
 def support_terms(dual: Vector, lower: Vector, upper: Vector) -> Vector:
     """Each multiplier times the side it prices; the signs must be allowed ones."""
     return dual * np.where(dual > 0, lower, np.where(dual < 0, upper, 0.0))
-
-
-def reduced_costs_at(lp: LP, x: Vector, y: Vector) -> Vector:
-    """The z that fits (x, y) best: c − Aᵀy where x lies on the bound that this would price."""
-    z = lp.c - lp.ranks.sum(lp.A.T @ y)
-    z[np.where(z > 0, x != lp.l, x != lp.u)] = 0.0
-    return z
 
 
 def side_sizes(lower: Vector, upper: Vector) -> Vector:

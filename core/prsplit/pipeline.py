@@ -1,25 +1,27 @@
-"""One LP from start to verdict: presolve, scale, iterate, undo, verify."""
+"""One LP from start to verdict: presolve, load, iterate, undo, verify."""
 
-import contextlib
+import math
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from prsplit.backends.devices import Device
-from prsplit.lp.lane import Job, Lane, Report
-from prsplit.lp.methods import Method
-from prsplit.lp.referee import Referee, Verdict
-from prsplit.lp.schedule import Schedule
-from prsplit.lp.termination import Yardstick
-from prsplit.model import LP, Chain, Point, Reduction, Vector, clip_to_signs, reduced_costs_at
+from prsplit.errors import DeviceError
+from prsplit.method.loop import iterate
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.scaling import Scaling, equilibrate
+from prsplit.method.schedule import Schedule
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors, Optimality, reduced_costs_at
+from prsplit.method.verdict import Termination, Verdict
+from prsplit.model import LP, Point, Reduction, Unchanged, clip_to_signs
 from prsplit.presolve import presolve
+from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
-from prsplit.watcher import Watcher
-
-Start = Point | None
 
 
 class Pipeline:
@@ -27,98 +29,129 @@ class Pipeline:
 
     def __init__(self, device: Device) -> None:
         self.device = device
-        self._schedule: Schedule | None = None
+        self._kept: tuple[sp.csr_array, Schedule] | None = None
 
     def run(
-        self, lp: LP, start: Start, settings: Settings, budget: Budget, watcher: Watcher
+        self, lp: LP, users: LoadedLP, start: Point | None, settings: Settings, monitor: Monitor
     ) -> Verdict:
-        verdict = self._search(lp, start, settings, budget, watcher)
+        """`users` is `lp` on the device's host matrix, in whose spaces the verdict is."""
+        start = start and users.put(start)
+        verdict = self._search(lp, users, start, settings, monitor)
         if verdict.primal_ray is None:
             return verdict
         # An improving ray proves "unbounded" only beside a feasible point.
-        watcher.note("found an improving ray; looking for a feasible point")
+        monitor.note("found an improving ray; looking for a feasible point")
         flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0)
-        second = self._search(flat, None, settings, budget, watcher)
+        second = self._search(flat, LoadedLP.of(flat, users.A), None, settings, monitor)
         if second.status in (Status.INFEASIBLE, Status.INTERRUPTED):
-            return second
+            return second._replace(errors=None)
         status = Status.UNBOUNDED if second.status == Status.OPTIMAL else verdict.status
         return Verdict(status, second.point, primal_ray=verdict.primal_ray)
 
     def _search(
-        self, lp: LP, start: Start, settings: Settings, budget: Budget, watcher: Watcher
+        self, lp: LP, users: LoadedLP, start: Point | None, settings: Settings, monitor: Monitor
     ) -> Verdict:
-        yardstick = Yardstick(lp)
-        latest: dict[Lane, Report] = {}
+        optimality = Optimality(users)
         try:
-            if start is not None and (point := _already_optimal(start, yardstick, settings.tol)):
-                return Verdict(Status.OPTIMAL, point)
-            budget.poll()
-            presolved = self._presolve(lp, settings, budget, watcher)
-            schedule = self._prepare(presolved.lp, settings, budget)
-            referee = Referee(yardstick, presolved, settings.tol, budget)
-            x, y = presolved.apply(*_on_bounds(lp, start))
-            method = Method.of(settings)
-            job = Job(settings, method, budget, yardstick, watcher.note, watcher.end_setup)
-            reports = schedule.reports(x, y, start is not None, job)
-            with contextlib.closing(reports):
-                for report in reports:
-                    latest[report.lane] = report
-                    stop = watcher.check(report, referee.point)
-                    if verdict := referee.judge(report):
-                        return verdict
-                    if stop:
-                        raise Stop(Status.INTERRUPTED)
-        except Stop as stop:
-            status = stop.status
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
-        nearest = min(latest.values(), key=lambda report: report.errors.worst, default=None)
-        point = None if nearest is None else referee.point(nearest)
-        if point is None or lp.ranks.total(not all(np.isfinite(v).all() for v in point)):
-            point = starting_point(lp, start)
-        return Verdict(status, point)
+            if start and (verdict := _already_optimal(start, optimality, settings.tol)):
+                return verdict
+            monitor.budget.poll()
+            presolved = _presolve(lp, settings, monitor)
+            while True:
+                try:
+                    with self.device.active():
+                        return self._iterate(optimality, presolved, start, settings, monitor)
+                except DeviceError as error:
+                    self._kept = None
+                    self.device.fall_back(error)
+        except (Stop, KeyboardInterrupt) as stop:
+            return Verdict(_status_of(stop), _starting_point(users, start))
 
-    def _presolve(self, lp: LP, settings: Settings, budget: Budget, watcher: Watcher) -> Reduction:
-        if not settings.presolve:
-            return Chain(lp)
-        presolved = presolve(lp, budget)
-        A = presolved.lp.A
-        sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
-        watcher.note("presolve leaves " + ", ".join(sizes))
-        return presolved
+    def _iterate(
+        self,
+        optimality: Optimality,
+        presolved: Reduction,
+        start: Point | None,
+        settings: Settings,
+        monitor: Monitor,
+    ) -> Verdict:
+        users, budget = optimality.lp, monitor.budget
+        lp, schedule = self._load(presolved.lp, settings, budget)
+        termination = Termination(optimality, presolved, lp, settings.tol, budget)
+        x, y = _on_bounds(users, start)
+        x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
+        x, y = lp.A.columns.put(x), lp.A.rows.put(y)
 
-    def _prepare(self, lp: LP, settings: Settings, budget: Budget) -> Schedule:
-        # Until it is whole again, an interrupted schedule must not be found by the next solve.
-        schedule, self._schedule = self._schedule, None
-        if schedule is not None and _same_matrix(schedule.lp, lp):
-            schedule.lp = lp
-        else:
-            del schedule  # its memory is needed
-            schedule = Schedule(lp, settings, self.device, budget)
-        self._schedule = schedule
-        return schedule
+        def report(step: Step, errors: Errors) -> bool:
+            return monitor.check(step, errors, lambda: users.get(termination.users_point(step)))
+
+        verdict = None
+        try:
+            if start is None:
+                schedule.forget()
+            schedule.start(lp, (x, y), settings, budget, monitor.note)
+            monitor.end_setup()
+            verdict = iterate(schedule, termination, budget, report)
+            return verdict
+        except (Stop, KeyboardInterrupt) as stop:
+            if (step := schedule.nearest()) is None:
+                raise
+            point = termination.users_point(step)
+            if users.A.largest(*map(np.abs, point)) == math.inf:
+                raise
+            return Verdict(_status_of(stop), point)
+        finally:
+            if verdict is None:  # only at a verdict are the steps sure to be whole
+                schedule.forget()
+
+    def _load(self, lp: LP, settings: Settings, budget: Budget) -> tuple[LoadedLP, Schedule]:
+        if self._kept is not None and _same_matrix(self._kept[0], lp.A):
+            return LoadedLP.of(lp, self._kept[1].backend), self._kept[1]
+        self._kept = None  # its memory is needed
+        backend = self.device.load(lp.A, budget)
+        loaded = LoadedLP.of(lp, backend)
+        first = equilibrate(loaded, budget) if settings.scaling else Scaling.none(loaded)
+        self._kept = lp.A, Schedule(backend, first)
+        return loaded, self._kept[1]
 
 
-def starting_point(lp: LP, start: Start) -> Point:
+def _presolve(lp: LP, settings: Settings, monitor: Monitor) -> Reduction:
+    if not settings.presolve:
+        return Unchanged(lp)
+    presolved = presolve(lp, monitor.budget)
+    A = presolved.lp.A
+    sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
+    monitor.note("presolve leaves " + ", ".join(sizes))
+    return presolved
+
+
+def _status_of(stop: BaseException) -> Status:
+    return stop.status if isinstance(stop, Stop) else Status.INTERRUPTED
+
+
+def _on_bounds(lp: LoadedLP, start: Point | None) -> tuple[np.ndarray, np.ndarray]:
+    """x = Π(0) and y = 0, or the warm start on its bounds and signs."""
+    if start is None:
+        return np.clip(0.0, lp.l, lp.u), np.zeros_like(lp.L)
+    return np.clip(start.x, lp.l, lp.u), clip_to_signs(start.y, lp.L, lp.U)
+
+
+def _starting_point(lp: LoadedLP, start: Point | None) -> Point:
     """With the z that fits best."""
     x, y = _on_bounds(lp, start)
     return Point(x, y, reduced_costs_at(lp, x, y))
 
 
-def _on_bounds(lp: LP, start: Start) -> tuple[Vector, Vector]:
-    """x = Π(0) and y = 0, or the warm start on its bounds and signs."""
-    x, y, _ = start or Point.zeros(*lp.A.shape)
-    return np.clip(x, lp.l, lp.u), clip_to_signs(y, lp.L, lp.U)
+def _already_optimal(start: Point, optimality: Optimality, tol: float) -> Verdict | None:
+    lp = optimality.lp
+    first = _starting_point(lp, start)
+    for point in first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first:
+        shortfall, errors = optimality.test(point, tol)
+        if shortfall < 1:
+            return Verdict(Status.OPTIMAL, point, errors)
+    return None
 
 
-def _already_optimal(start: Point, yardstick: Yardstick, tol: float) -> Point | None:
-    lp = yardstick.lp
-    first = starting_point(lp, start)
-    trials = first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first
-    return next((point for point in trials if yardstick.shortfall(point, tol) < 1), None)
-
-
-def _same_matrix(one: LP, other: LP) -> bool:
-    A, B = one.A, other.A
+def _same_matrix(A: sp.csr_array, B: sp.csr_array) -> bool:
     parts = ((A.indptr, B.indptr), (A.indices, B.indices), (A.data, B.data))
     return A is B or (A.shape == B.shape and all(np.array_equal(*pair) for pair in parts))

@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import prsplit.backends.cpu  # noqa: F401 (so that load_kernels knows its kernels)
 from prsplit.backends.devices import choose
 from prsplit.errors import InputError
-from prsplit.lp.methods import Method
-from prsplit.lp.referee import Verdict
-from prsplit.lp.termination import Yardstick
+from prsplit.method.methods import Method
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.termination import Optimality
+from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Point
-from prsplit.pipeline import Pipeline, Start
+from prsplit.pipeline import Pipeline
 from prsplit.problem import Problem, finite_vector, uncrossed
 from prsplit.report import messages
 from prsplit.report.log import open_log
+from prsplit.report.monitor import Monitor
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget
 from prsplit.runtime.jit import load_kernels
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
-from prsplit.watcher import Watcher
 
-# What a pipeline's scaled matrix and back ends depend on, beside the method.
+# What a pipeline's back end and metric depend on, beside the method.
 _BUILT_FROM = (
     *("lambda_max", "scaling", "rescaling", "working_set", "factorization"),
     *("device", "threads"),
@@ -38,7 +38,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
 
 
 class Solver:
-    """For repeated solves: keeps the scaled matrix, its device copy or factors, σ and the point."""
+    """For repeated solves: keeps the matrix on its device, the metric, σ and the point."""
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
         if not isinstance(problem, Problem):
@@ -94,15 +94,16 @@ class Solver:
         with deferred_interrupt(budget.interrupt), open_log(settings) as log:
             log.start(problem)
             log.note(chosen := f"device {device.name}: {device.reason}")
-            watcher = Watcher(sign_of(problem), budget, log, settings.callback)
+            monitor = Monitor(sign_of(problem), budget, log, settings.callback)
+            users = LoadedLP.of(lp, device.host_matrix(lp.A))
             if message := messages.crossed_bounds(problem, lp):
-                verdict = crossed_verdict(lp)
+                verdict = crossed_verdict(users)
             else:
-                verdict = pipeline.run(lp, start, settings, budget, watcher)
-                message = messages.describe(verdict, problem, lp)
+                verdict = pipeline.run(lp, users, start, settings, monitor)
+                message = messages.describe(verdict, problem, users)
             if device.reason not in chosen:  # the GPU ran out of memory
                 log.note(f"device {device.name}: {device.reason}")
-            result = make_result(problem, lp, verdict, message, budget, watcher, pipeline)
+            result = make_result(problem, users, verdict, message, monitor, device.name)
             log.finish(result)
         return result
 
@@ -127,7 +128,7 @@ def as_lp(p: Problem) -> LP:
     return LP(c, p.A, *sides, *bounds, sign_of(p) * p.offset)
 
 
-def users_start(warm_start: Any, problem: Problem) -> Start:
+def users_start(warm_start: Any, problem: Problem) -> Point | None:
     z = None
     if isinstance(warm_start, Result):
         warm_start, z = (warm_start.x, warm_start.y), warm_start.z
@@ -144,25 +145,19 @@ def users_start(warm_start: Any, problem: Problem) -> Start:
     return Point(x, sign_of(problem) * y, sign_of(problem) * z)
 
 
-def crossed_verdict(lp: LP) -> Verdict:
+def crossed_verdict(lp: LoadedLP) -> Verdict:
     """The two sides that cross are the whole proof, so no row takes part in the ray."""
-    m, n = lp.A.shape
     x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
-    return Verdict(Status.INFEASIBLE, Point(x, np.zeros(m), np.zeros(n)), dual_ray=np.zeros(m))
+    point = Point(x, np.zeros_like(lp.L), np.zeros_like(x))
+    return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(lp.L))
 
 
 def make_result(
-    problem: Problem,
-    lp: LP,
-    verdict: Verdict,
-    message: str,
-    budget: Budget,
-    watcher: Watcher,
-    pipeline: Pipeline,
+    problem: Problem, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
 ) -> Result:
-    sign, point = sign_of(problem), verdict.point
-    errors = Yardstick(lp).errors(point)
-    watcher.end_setup()
+    sign, point = sign_of(problem), lp.get(verdict.point)
+    errors = verdict.errors or Optimality(lp).errors(verdict.point)
+    monitor.end_setup()
     return Result(
         status=verdict.status,
         message=message,
@@ -174,13 +169,13 @@ def make_result(
         primal_residual=errors.primal_residual,
         dual_residual=errors.dual_residual,
         gap=errors.gap,
-        dual_ray=verdict.dual_ray,
-        primal_ray=verdict.primal_ray,
-        iterations=budget.iterations,
-        history=watcher.history(),
-        setup_time=watcher.setup_time or 0.0,
-        solve_time=budget.elapsed(),
-        device=pipeline.device.name,
+        dual_ray=None if verdict.dual_ray is None else lp.A.rows.get(verdict.dual_ray),
+        primal_ray=None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray),
+        iterations=monitor.budget.iterations,
+        history=monitor.history(),
+        setup_time=monitor.setup_time or 0.0,
+        solve_time=monitor.budget.elapsed(),
+        device=device,
         row_names=problem.row_names,
         column_names=problem.column_names,
     )

@@ -3,8 +3,7 @@
 import pytest
 
 from prsplit.backends import devices
-from prsplit.backends.cpu import panels, team
-from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cpu import CpuBackend, panels, team
 from prsplit.backends.cuda.gpu import Gpu, device_index
 from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock
@@ -46,7 +45,7 @@ def cuda(request):
 
 @pytest.fixture(params=["cpu", "cpu on 2 threads", "cpu in panels", *ORDERS, REAL])
 def make(request, monkeypatch):
-    """make(A, scheme) builds a back end: each kind in turn."""
+    """make(A) builds a back end: each kind in turn."""
     device = devices.Device("cpu", "", threads=1)
     if request.param == "cpu on 2 threads":
         device.threads = 2
@@ -61,12 +60,10 @@ def make(request, monkeypatch):
         need_emulator()
         device.gpu = Gpu(Machine(request.param).cupy, 0)
 
-    def build(A, scheme):
-        built.append(device.backend(A, scheme, Clock()))
-        assert isinstance(built[-1], CudaBackend) == (not request.param.startswith("cpu"))
-        return built[-1]
+    def build(A):
+        backend = device.load(A, Clock())
+        assert isinstance(backend, CpuBackend) == request.param.startswith("cpu")
+        return backend
 
-    built = []
-    yield build
-    for backend in built:
-        backend.rest()
+    with device.active():
+        yield build

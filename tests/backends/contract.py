@@ -5,10 +5,12 @@ import functools
 import numpy as np
 import scipy.sparse as sp
 
-from prsplit.backends.cuda.side import BLOCK, THREAD_ROW, WARP, WARP_ROW
-from prsplit.backends.protocol import Candidate, Origin, Scheme
+from prsplit.method.protocol import Candidate, Entries, LoadedLP, Scheme
 from prsplit.model import LP
-from tests.backends.reference import Reference
+from tests.backends.reference import Reference, product
+
+# The lengths at which a back end changes how it takes a row.
+THREAD_ROW, WARP, BLOCK, WARP_ROW = 16, 32, 256, 1024
 
 SCHEMES = {
     "ergodic PR": Scheme(2.0, halpern=False, refit_z=False),
@@ -18,7 +20,7 @@ SCHEMES = {
 }
 PR = SCHEMES["ergodic PR"]
 # The constants of panels.py under which it cuts any matrix that has an entry.
-SMALL_PANELS = {"_WIDTHS": (4,), "_FEWEST_PANELS": 0, "_MEAN_RUN": 0, "_LONGEST_RUN": 7}
+SMALL_PANELS = {"_WIDTHS": (4,), "_SHORTEST_VECTOR": 0, "_MEAN_RUN": 0, "_LONGEST_RUN": 7}
 
 
 def with_row_lengths(lengths, columns):
@@ -42,7 +44,18 @@ def _bins(warp_rows, thread_rows):
     return with_row_lengths([THREAD_ROW + 4] * warp_rows + [3] * thread_rows, BLOCK)
 
 
+def _with_entries(values):
+    A = with_row_lengths([1, 2, 3, 40] * 30, 200)
+    A.data = np.random.default_rng(0).choice(values, A.nnz)
+    return A
+
+
 MATRICES = {
+    "ones": lambda: _with_entries([1.0, -1.0]),
+    "small integers": lambda: _with_entries([1.0, -3.0, 127.0, -127.0]),
+    "just too large for a byte": lambda: _with_entries([1.0, 128.0, -129.0]),
+    "exact as singles": lambda: _with_entries([1.0, 0.375]),
+    "nearly integers": lambda: _with_entries([1.0, 2 + 1e-8]),
     "small": lambda: with_row_lengths([1, 2, 3, 4, 5] * 3, 21),
     "row edges": _edges,
     "column edges": lambda: _edges().T.tocsr(),
@@ -79,33 +92,78 @@ def random_bounds(random, size):
     return np.where(np.isin(kind, (0, 2)), -np.inf, lower), np.where(kind < 2, np.inf, upper)
 
 
-def begin(backend, A, seed=0):
-    """Load a random LP on A, and start an epoch from a random point."""
+def random_lp(A, seed=0):
     random, (m, n) = np.random.default_rng(seed), A.shape
     c, *bounds = frozen(random.normal(size=n), *random_bounds(random, m), *random_bounds(random, n))
-    lp = LP(c, A, *bounds)
-    backend.load(lp, *frozen(random.uniform(0.5, 2, m), random.uniform(0.5, 2, n)))
-    backend.start(*frozen(random.normal(size=n), random.normal(size=m)))
-    backend.restart(0.7, 1.1)
-    return lp
+    return LP(c, A, *bounds)
+
+
+def random_metric(A, seed=0):
+    """An uneven s² and r² under which ‖rAs‖ ≤ 1."""
+    random, (m, n) = np.random.default_rng(seed), A.shape
+    p, q, size = random.uniform(0.5, 2, n), random.uniform(0.5, 2, m), abs(A.copy())
+    return p / (size.T @ q + 0.1), q / (size @ p + 0.1)
+
+
+class OnHost:
+    """A back end's `Iterates`, taking and giving host vectors in the LP's own order."""
+
+    def __init__(self, backend, lp, scheme):
+        self.backend, self.spaces = backend, (backend.columns, backend.rows, backend.columns)
+        self.iterates = backend.iterates(LoadedLP.of(lp, backend), scheme)
+
+    def __getattr__(self, name):
+        return getattr(self.iterates, name)
+
+    def start(self, x, y):
+        self.iterates.start(self.backend.columns.put(x), self.backend.rows.put(y))
+
+    def set_metric(self, s2, r2):
+        self.iterates.set_metric(self.backend.columns.put(s2, 1), self.backend.rows.put(r2, 1))
+
+    def point(self):
+        return self._get(self.iterates.point())
+
+    def activities(self):
+        return self.backend.rows.get(self.iterates.activities())
+
+    def base(self):
+        return self._get(self.iterates.base())
+
+    def anchor(self):
+        return self._get(self.iterates.anchor())
+
+    def _get(self, vectors):
+        return [space.get(v) for space, v in zip(self.spaces, vectors, strict=False)]
+
+
+def begin(iterates, A, seed=0, single=False):
+    """Start an epoch from a random point, in a random metric."""
+    random, (m, n) = np.random.default_rng(seed + 100), A.shape
+    iterates.start(*frozen(random.normal(size=n), random.normal(size=m)))
+    iterates.set_metric(*frozen(*random_metric(A, seed)))
+    iterates.restart(0.7, 1.1, single)
 
 
 class Lockstep:
     """Makes each call on a back end and on the reference, and requires the same answer."""
 
-    def __init__(self, make, A, scheme):
-        self.backend, self.reference = make(A, scheme), Reference(A, scheme)
+    def __init__(self, make, A, scheme, lp=None, tolerance=1e-10):
+        self.lp, self.tolerance = lp or random_lp(A), tolerance
+        self.backend, self.reference = OnHost(make(A), self.lp, scheme), Reference(self.lp, scheme)
 
     def __getattr__(self, name):
         def call(*arguments):
             found = getattr(self.backend, name)(*arguments)
             expected = getattr(self.reference, name)(*arguments)
-            assert type(found) is type(expected)
-            fields = getattr(expected, "_fields", range(2))
-            for field, a, b in zip(fields, found or (), expected or (), strict=bool(expected)):
+            if expected is None:
+                return None
+            parts = ([found], [expected]) if name == "activities" else (found, expected)
+            for field, (a, b) in enumerate(zip(*parts, strict=True)):
                 assert np.shape(a) == np.shape(b)
-                where = f"{name}{arguments if name != 'lanczos' else ''}: {field}"
-                np.testing.assert_allclose(a, b, 1e-10, 1e-11, equal_nan=False, err_msg=where)
+                close = self.tolerance, self.tolerance / 10
+                where = f"{name}{arguments}: field {field}"
+                np.testing.assert_allclose(a, b, *close, equal_nan=False, err_msg=where)
             return found
 
         return call
@@ -118,22 +176,34 @@ def candidates(scheme):
     return [c for c in Candidate if not (scheme.refit_z and c == Candidate.MEAN)]
 
 
-def check_every_operation(make, A, scheme):
-    """Two epochs, with every kind of measure and ray. Counts repeat, so graphs are replayed."""
-    both = Lockstep(make, A, scheme)
-    if A.nnz:
-        start = np.linspace(1, 2, A.shape[0])
-        both.lanczos(*frozen(start / np.linalg.norm(start)), min(A.shape[0], 3))
-    begin(both, A)
-    for sigma, lam in (3.0, 1.3), (0.2, 1.0):
+def check_every_product(backend, A):
+    random, rows, columns = np.random.default_rng(0), backend.rows, backend.columns
+    for entries in Entries:
+        for multiply, matrix, source, target in (
+            (backend.times, A, columns, rows),
+            (backend.transposed_times, A.T.tocsr(), rows, columns),
+        ):
+            v = random.uniform(0 if entries == Entries.LARGEST else -1, 1, matrix.shape[1])
+            found = multiply(source.put(v), entries)
+            expected = product(matrix, v, entries)
+            np.testing.assert_allclose(
+                target.get(found), expected, 1e-12, 1e-12, err_msg=entries.name
+            )
+            assert backend.sums(found != target.put(target.get(found))) == [0]  # 0 where unused
+
+
+def check_every_operation(make, A, scheme, single=False):
+    """Two epochs, with every kind of measure. Counts repeat, so graphs are replayed."""
+    scheme = scheme._replace(mixed_precision=single)
+    both = Lockstep(make, A, scheme, tolerance=1e-4 if single else 1e-10)
+    begin(both, A, single=single)
+    for seed, (sigma, lam) in enumerate([(3.0, 1.3), (0.2, 1.0)], 1):
         both.run(3)
         for candidate in candidates(scheme):
             both.run(3)
             both.measure(candidate)
-            both.point()
-        for origin in Origin:
-            both.measure_ray(origin)
-            both.ray()
-        both.restart(sigma, lam)
+            for vectors in both.point, both.activities, both.base, both.anchor:
+                vectors()
+        both.set_metric(*random_metric(A, seed))
+        both.restart(sigma, lam, single)
     both.measure(Candidate.STEP_FROM_ITERATE)
-    both.rest()

@@ -1,26 +1,31 @@
-"""What protocol.py promises, required of the CPU, the emulated GPU and a real one alike."""
+"""What method/protocol.py promises, required of the CPU, the emulated GPU and a real one alike."""
 
-from concurrent.futures import ThreadPoolExecutor
+import math
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from prsplit.backends.protocol import Candidate, Origin
+from prsplit.method.protocol import Candidate
 from prsplit.model import LP
+from prsplit.runtime.clock import Clock
 from tests.backends.contract import (
     MATRICES,
     PR,
     SCHEMES,
     Lockstep,
+    OnHost,
     begin,
     candidates,
     check_every_operation,
+    check_every_product,
     matrix,
+    random_lp,
     with_row_lengths,
 )
 
 every_scheme = pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
+every_matrix = pytest.mark.parametrize("name", MATRICES)
 
 
 def begun(make, scheme=PR, name="small"):
@@ -29,10 +34,36 @@ def begun(make, scheme=PR, name="small"):
     return both
 
 
+@every_matrix
+def test_every_product_matches_the_reference(make, name):
+    check_every_product(make(matrix(name)), matrix(name))
+
+
 @every_scheme
-@pytest.mark.parametrize("name", MATRICES)
+@every_matrix
 def test_every_operation_matches_the_reference(make, name, scheme):
     check_every_operation(make, matrix(name), scheme)
+
+
+@every_scheme
+@pytest.mark.parametrize("name", ["small", "row edges", "column edges", "ones"])
+def test_single_precision_follows_the_reference(make, name, scheme):
+    check_every_operation(make, matrix(name), scheme, single=True)
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_indices_that_two_bytes_cannot_hold(make, single):
+    """The first rows span exactly 2¹⁶ columns or one more, and the others lie beyond them."""
+    n = 2**16 + 600
+    for ends in (0, 2**16 - 1), (0, 2**16), (2**16 + 5, n - 1):
+        indices = np.r_[ends, np.arange(ends[0] + 1, ends[0] + 41)]
+        A = sp.csr_array((np.linspace(0.1, 0.3, 42), indices, [0, 2, 42]), (2, n))
+        check_every_product(make(A), A)
+        both = Lockstep(make, A, PR._replace(mixed_precision=single), tolerance=1e-4)
+        begin(both, A, single=single)
+        both.run(2)
+        both.measure(Candidate.STEP_FROM_MEAN)
+        both.activities()
 
 
 def test_sums_over_more_blocks_than_a_block_has_threads(make):
@@ -41,7 +72,42 @@ def test_sums_over_more_blocks_than_a_block_has_threads(make):
     begin(both, A)
     both.run(2)
     both.measure(Candidate.STEP_FROM_MEAN)
-    both.rest()
+
+
+@every_matrix
+def test_spaces_keep_values_and_leave_the_last_place_unused(make, name):
+    backend = make(matrix(name))
+    for space, size in zip((backend.rows, backend.columns), matrix(name).shape, strict=True):
+        for values in np.arange(size), np.arange(size) % 2 == 0, np.linspace(1, 2, size):
+            np.testing.assert_array_equal(space.get(space.put(values)), values, strict=True)
+        np.testing.assert_array_equal(space.get(space.numbers()), np.arange(size) + 1)
+        assert backend.sums(space.numbers()) == [size * (size + 1) / 2]
+        assert backend.sums(space.put(np.zeros(size), fill=7)[-1:]) == [7]
+
+
+def test_sums_and_the_largest(make):
+    backend = make(matrix("small"))
+    x, y = backend.columns.put(np.arange(21.0)), backend.rows.put(-np.ones(15))
+    assert backend.sums(x, y, x > 17) == [210, -15, 3]
+    assert (backend.largest(y, x), backend.largest(y)) == (20, 0)
+    assert backend.largest(x, y * np.nan) == math.inf
+
+
+@pytest.mark.parametrize("name", ["small", "row edges", "no nonzeros"])
+@pytest.mark.parametrize("share", [0, 0.6])
+def test_a_submatrix_multiplies_as_that_part_does(make, name, share):
+    A, random = matrix(name), np.random.default_rng(0)
+    backend, (rows, columns) = make(A), (random.random(size) < share for size in A.shape)
+    if backend.rebuild_steps == math.inf:
+        pytest.skip("this back end never builds a working set")
+    part = backend.submatrix(backend.rows.put(rows), backend.columns.put(columns), Clock())
+    check_every_product(part.backend, A[np.flatnonzero(rows)][:, np.flatnonzero(columns)])
+    numbers = backend.columns.numbers()[part.columns], backend.rows.numbers()[part.rows]
+    for space, found, chosen in zip(
+        (part.backend.columns, part.backend.rows), numbers, (columns, rows), strict=True
+    ):
+        np.testing.assert_array_equal(space.get(found), np.flatnonzero(chosen) + 1)
+        assert backend.sums(found > 0) == [chosen.sum()]
 
 
 @every_scheme
@@ -54,113 +120,79 @@ def test_any_counts_of_steps_add_up(make, scheme):
 
 def test_the_start_is_the_candidate_until_a_measure(make):
     both = begun(make)
-    assert not both.point().z.any()
+    assert not both.point()[2].any()
     both.run(4)
     both.point()
+    both.activities()
     assert both.measure(Candidate.STEP_FROM_MEAN).move_x > 0
     both.run(4)
-    assert both.point().z.any()
+    assert both.point()[2].any()
     both.start(np.ones(21), np.ones(15))
-    assert not both.point().z.any()
+    assert not both.point()[2].any()
 
 
-def test_a_ray_changes_no_point(make):
-    both = begun(make)
-    both.run(5)
-    both.measure(Candidate.STEP_FROM_MEAN)
-    for origin in *Origin, *Origin:
-        both.measure_ray(origin)
-    both.point()
-    both.run(2)
-    both.measure(Candidate.MEAN)
-
-
-def test_another_lp_can_be_loaded_after_a_rest(make):
-    both = begun(make)
-    both.run(8)
-    both.measure(Candidate.STEP_FROM_MEAN)
-    both.rest()
-    both.point()
-    begin(both, matrix("small"), seed=1)
-    both.run(8)
-    both.measure(Candidate.STEP_FROM_MEAN)
-
-
-def test_answers_are_new_arrays(make):
-    both = begun(make)
-    both.run(3)
-    both.measure(Candidate.STEP_FROM_ITERATE)
-    both.measure_ray(Origin.ANCHOR)
-    for array in *both.point(), *both.ray():
-        array[:] = np.nan
-    both.ray()
-    both.point()
+def test_two_sets_of_iterates_and_products_do_not_disturb_each_other(make):
+    A = matrix("small")
+    backend = make(A)
+    pair = [Lockstep(lambda _: backend, A, PR, random_lp(A, seed)) for seed in (0, 1)]
+    for seed, both in enumerate(pair):
+        begin(both, A, seed)
+    for both in pair * 2:
+        both.run(8)
+        check_every_product(backend, A)
+        both.measure(Candidate.STEP_FROM_MEAN)
 
 
 @pytest.mark.parametrize("candidate", Candidate)
 @pytest.mark.parametrize("refit_z", [False, True])
 def test_the_duals_have_allowed_signs(make, candidate, refit_z):
     A = matrix("one row more")
-    backend = make(A, PR._replace(refit_z=refit_z))
-    lp = begin(backend, A)
-    backend.run(7)
-    assert np.isfinite(backend.measure(candidate)).all()
-    _, y, z = backend.point()
+    lp = random_lp(A)
+    iterates = OnHost(make(A), lp, PR._replace(refit_z=refit_z))
+    begin(iterates, A)
+    iterates.run(7)
+    assert np.isfinite(iterates.measure(candidate)).all()
+    _, y, z = iterates.point()
     for dual, lower, upper in (y, lp.L, lp.U), (z, lp.l, lp.u):
         assert np.isfinite(lower[dual > 0]).all() and np.isfinite(upper[dual < 0]).all()
 
 
 @pytest.mark.parametrize("candidate", Candidate)
+@pytest.mark.parametrize("single", [False, True])
 @pytest.mark.parametrize("side", [0, 1], ids="xy")
-def test_a_nan_shows_though_every_bound_is_finite(make, candidate, side):
+def test_a_nan_shows_though_every_bound_is_finite(make, candidate, single, side):
     A, one = sp.csr_array(np.eye(2) / 2), np.ones(2)
-    backend = make(A, PR)
-    backend.load(LP(one, A, -one, one, -one, one), one, one)
+    iterates = OnHost(
+        make(A), LP(one, A, -one, one, -one, one), PR._replace(mixed_precision=single)
+    )
     start = np.zeros((2, 2))
     start[side, 1] = np.nan
-    backend.start(*start)
-    backend.restart(1.0, 1.0)
-    backend.run(3)
-    assert np.isnan(backend.measure(candidate)).any()
+    iterates.start(*start)
+    iterates.set_metric(one, one)
+    iterates.restart(1.0, 1.0, single)
+    iterates.run(3)
+    assert np.isnan(iterates.measure(candidate)).any()
 
 
 def test_nothing_is_left_of_a_solve_that_met_a_nan(make):
-    A = matrix("small")
     both = begun(make)
     both.backend.start(np.full(21, np.nan), np.full(15, np.nan))
     both.backend.restart(1.0, 1.0)
     both.backend.run(2)
     both.backend.measure(Candidate.MEAN)
-    both.lanczos(np.full(15, 15**-0.5), 4)
-    begin(both, A)
+    begin(both, matrix("small"))
     both.run(2)
     both.measure(Candidate.MEAN)
 
 
-def test_lanczos_finds_the_largest_eigenvalue(make):
-    A = matrix("small")
-    alpha, beta = make(A, PR).lanczos(np.full(15, 15**-0.5), 15)
-    tridiagonal = np.diag(alpha) + np.diag(beta[:-1], -1)
-    largest = np.linalg.norm(A.toarray(), 2) ** 2
-    assert np.linalg.eigvalsh(tridiagonal)[-1] == pytest.approx(largest, rel=1e-9)
-
-
-@pytest.mark.parametrize("A", [2 * np.eye(3), np.zeros((3, 2)), np.zeros((3, 0))])
-def test_lanczos_goes_on_with_zeros_after_a_breakdown(make, A):
-    _, beta = Lockstep(make, sp.csr_array(A), PR).lanczos(np.array([0.0, 1.0, 0.0]), 3)
-    assert not beta.any()
-
-
-def test_runs_repeat_bit_for_bit_from_any_thread(make):
-    def solve(_):
-        backend = make(matrix("row edges"), PR)
-        begin(backend, matrix("row edges"))
-        sums = []
+def test_runs_repeat_bit_for_bit(make):
+    def solve():
+        A = matrix("row edges")
+        iterates, sums = OnHost(make(A), random_lp(A), PR), []
+        begin(iterates, A)
         for steps in 8, 3, 8:
-            backend.run(steps)
-            sums += backend.measure(Candidate.STEP_FROM_MEAN)
-        backend.rest()
-        return [*sums, *np.concatenate(backend.point())]
+            iterates.run(steps)
+            sums += iterates.measure(Candidate.STEP_FROM_MEAN)
+        return [*sums, *np.concatenate(iterates.point())]
 
-    with ThreadPoolExecutor(3) as pool:
-        assert list(pool.map(solve, range(3))) == [solve(None)] * 3
+    assert solve() == solve()

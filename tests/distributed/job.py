@@ -15,6 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 from mpi4py import MPI
+from prsplit.lp import loop
 
 from benchmarks.mpi import count_traffic
 from prsplit import cli, distributed
@@ -22,7 +23,6 @@ from prsplit.backends import devices
 from prsplit.backends.cpu import panels
 from prsplit.distributed import cuda, device, files, partition
 from prsplit.distributed.link import Link
-from prsplit.lp import loop
 from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
 from tests.distributed import faults

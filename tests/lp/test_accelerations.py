@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 import qdldl
 import scipy.sparse as sp
+from prsplit.lp import exact, linearized, screening
+from prsplit.lp.sigma import SigmaRule
 
 import prsplit
 from benchmarks.generators import energy, transport
 from prsplit import Problem
-from prsplit.lp import exact, linearized, screening
-from prsplit.lp.sigma import SigmaRule
 from prsplit.solver import as_lp
 from tests.verifier import assert_optimal
 

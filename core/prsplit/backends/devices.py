@@ -5,15 +5,19 @@ import functools
 import importlib.util
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import scipy.sparse as sp
 
-from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cpu import CpuBackend
+from prsplit.backends.cpu.team import Team
 from prsplit.backends.cuda.gpu import Gpu, describe_gpus, one_line
-from prsplit.backends.protocol import Backend, Scheme
+from prsplit.backends.host import HostMatrix
 from prsplit.errors import DeviceError
+from prsplit.method.protocol import Backend, Matrix
 from prsplit.runtime.clock import Clock
 
 # An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
@@ -29,7 +33,7 @@ _NO_DRIVER = "no NVIDIA driver was found; install one and check it with nvidia-s
 
 @dataclass
 class Device:
-    """Under "auto", `backend` may move the solve to the CPU; `name` and `reason` then say so."""
+    """Under "auto", `fall_back` may move the solve to the CPU; `name` and `reason` then say so."""
 
     name: str
     reason: str
@@ -37,22 +41,32 @@ class Device:
     gpu: Gpu | None = None
     automatic: bool = False
 
-    def backend(self, A: sp.csr_array, scheme: Scheme, clock: Clock) -> Backend:
-        if self.gpu is not None:
-            try:
-                return CudaBackend(A, scheme, self.gpu, clock)
-            except DeviceError as error:
-                self._give_up_gpu(str(error))
-        from prsplit.backends.cpu import CpuBackend  # late, as it imports Numba
+    @functools.cached_property
+    def team(self) -> Team:
+        return Team(self.threads)
 
-        return CpuBackend(A, scheme, self.threads, clock)
+    def host_matrix(self, A: sp.csr_array) -> Matrix:
+        """For the few products with the user's own LP."""
+        return HostMatrix(A)
 
-    def _give_up_gpu(self, why: str) -> None:
-        if not self.automatic:
-            raise DeviceError(f"cannot use {self.name}: {why}. Or pass device='cpu'.") from None
-        self.name, self.reason, self.gpu = "cpu", f"the GPU cannot be used: {why}", None
+    def load(self, A: sp.csr_array, clock: Clock) -> Backend:
+        return CpuBackend(A, self.team, clock)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Around all use of this device's back ends. A fault of the device raises `DeviceError`."""
+        try:
+            yield
+        finally:
+            self.team.rest()
+
+    def fall_back(self, error: DeviceError) -> None:
+        """Go on with the CPU, or raise if the user asked for this device by name."""
+        if not self.automatic or self.name == "cpu":
+            raise DeviceError(f"cannot use {self.name}: {error}. Or pass device='cpu'.") from None
+        self.name, self.reason, self.gpu = "cpu", f"the GPU cannot be used: {error}", None
         advice = "Pass device='cpu' to silence this."
-        warnings.warn(f"prsplit uses the CPU: {why}. {advice}", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"prsplit uses the CPU: {error}. {advice}", RuntimeWarning, stacklevel=2)
 
 
 def choose(device: str, threads: int | None, nonzeros: int) -> Device:
@@ -72,7 +86,7 @@ def choose(device: str, threads: int | None, nonzeros: int) -> Device:
     try:
         gpu = chosen.gpu = proven_gpu(_import_cupy(), int(index) if index else None)
     except DeviceError as error:
-        chosen._give_up_gpu(str(error))
+        chosen.fall_back(error)
     else:
         why = "large enough to gain from a GPU" if automatic else "as asked"
         chosen.name, chosen.reason = f"cuda:{gpu.index}", f"{gpu.model}, {why}"

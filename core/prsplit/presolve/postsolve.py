@@ -10,25 +10,6 @@ from prsplit.presolve.step import Step
 
 
 @dataclass(frozen=True)
-class Unchanged:
-    """Presolve found nothing to remove."""
-
-    lp: LP
-
-    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return x, y
-
-    def undo(self, point: Point) -> Point:
-        return point
-
-    def undo_primal_ray(self, dx: Vector) -> Vector:
-        return dx
-
-    def undo_dual_ray(self, dy: Vector) -> Vector:
-        return dy
-
-
-@dataclass(frozen=True)
 class Presolved:
     outer: LP
     lp: LP

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from prsplit.model import LP, Reduction
+from prsplit.model import LP, Reduction, Unchanged
 from prsplit.presolve.arithmetic import where
 from prsplit.presolve.dominated_columns import dominated_columns
 from prsplit.presolve.doubletons import doubletons
 from prsplit.presolve.fixed_columns import fixed_columns
 from prsplit.presolve.parallel_columns import parallel_columns
 from prsplit.presolve.parallel_rows import parallel_rows
-from prsplit.presolve.postsolve import Presolved, Unchanged
+from prsplit.presolve.postsolve import Presolved
 from prsplit.presolve.redundant_rows import redundant_rows
 from prsplit.presolve.singleton_columns import singleton_columns
 from prsplit.presolve.singleton_rows import singleton_rows

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from prsplit.lp.magnitudes import Magnitudes
-from prsplit.lp.referee import Verdict
+from prsplit.method.protocol import Entries, LoadedLP
+from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Vector
 from prsplit.problem import Names, Problem, label
 from prsplit.result import Status
@@ -35,18 +35,18 @@ _PLAIN = {
 
 
 def describe(
-    verdict: Verdict, problem: Problem, lp: LP, first_row: int = 0, gather: Gather = _alone
+    verdict: Verdict, problem: Problem, lp: LoadedLP, first_row: int = 0, gather: Gather = _alone
 ) -> str:
     """Under MPI, `problem` holds the rows from `first_row` on."""
     text = _PLAIN[verdict.status]
     if verdict.dual_ray is not None:
         # Weighed by the rows' sizes, so that the units a row is written in do not matter.
-        weights = Magnitudes(lp).largest(np.abs(verdict.dual_ray), np.ones(lp.A.shape[1]))[0]
-        weights = np.where(weights > 0, weights, np.abs(verdict.dual_ray))
+        sizes = lp.A.times(np.ones_like(lp.c), Entries.LARGEST)
+        weights = lp.A.rows.get(np.abs(verdict.dual_ray) * (sizes + (sizes == 0)))
         rows = _heaviest("row", weights, problem.row_names, first_row, gather)
         text += "; the conflict weighs most on " + rows
     elif verdict.primal_ray is not None:
-        weights = np.abs(verdict.primal_ray)
+        weights = lp.A.columns.get(np.abs(verdict.primal_ray))
         text += "; the ray moves most in " + _heaviest("column", weights, problem.column_names)
     return text + "."
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from prsplit.lp.restarts import Restarts
-from prsplit.lp.sigma import SigmaRule
+from prsplit.method.restarts import Restarts
+from prsplit.method.sigma import SigmaRule
 from prsplit.result import Status
 from prsplit.runtime.clock import Clock, Stop
 from prsplit.settings import Settings

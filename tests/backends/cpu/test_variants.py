@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import qdldl
 import scipy.sparse as sp
+from prsplit.backends.protocol import Candidate, Scheme
+from prsplit.lp.scaling import Scaling, equilibrate
+from prsplit.lp.slacks import Slacks
 
 import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend, exact, fill, panels
-from prsplit.backends.protocol import Candidate, Scheme
-from prsplit.lp.scaling import Scaling, equilibrate
-from prsplit.lp.slacks import Slacks
 from prsplit.model import LP
 from prsplit.runtime.clock import Clock
 from prsplit.solver import as_lp

@@ -5,12 +5,12 @@ import mmap
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from prsplit.backends.protocol import Candidate, Origin
 
 from prsplit.backends.cuda import backend as cuda_backend
 from prsplit.backends.cuda import side
 from prsplit.backends.cuda.backend import GRAPH_STEPS, GRAPHS_KEPT, CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.backends.protocol import Candidate, Origin
 from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock, Stop
 from tests.backends.contract import PR, SCHEMES, Lockstep, begin, check_every_operation, matrix

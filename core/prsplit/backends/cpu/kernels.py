@@ -1,48 +1,26 @@
-"""The sweeps over one side: a sparse product fused with the update that uses it.
+"""The sweeps over the columns or the rows: a sparse product fused with the update that uses it.
 
-Each takes its own side, the other side's table, a range of slices and the step's numbers.
-protocol.py has the formulas.
+Each takes one block of its own half, the other half's table and the step's numbers.
+method/protocol.py has the formulas.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int64, types
+from numba import boolean, float32, float64, int64, types
+from numpy.typing import NDArray
 
-from prsplit.backends.cpu.layout import (
-    ANCHOR,
-    BASE,
-    CANDIDATE,
-    COST,
-    ITERATE,
-    LOWER,
-    PRODUCT,
-    SENT,
-    SUM,
-    UPPER,
-    WEIGHT,
-    Side,
-    Z,
-)
-from prsplit.backends.cpu.simd import (
-    LANES,
-    clip,
-    folded,
-    if_less,
-    load,
-    store,
-    terms,
-    total,
-    will_load,
-    will_store,
-    will_stream,
-    zeros,
-)
-from prsplit.backends.protocol import Candidate, Scheme
+from prsplit.backends.cpu.layout import SLICES, Slices
+from prsplit.backends.cpu.products import Block, Pack, Table, product
+from prsplit.backends.cpu.simd import LANES, clip, if_less, load, store, total, will_store, zeros
+from prsplit.method.protocol import Candidate, Scheme
 from prsplit.runtime.jit import hot, inner, own_registers
 
-Pack = Any
-Table = Any
+# The rows of a table. The points are those of the protocol, and SUM is t times the mean. SCALE is
+# s² or r², and IMAGE is Aᵀy or Ax at the candidate. A table of singles has only what steps use.
+VECTORS = 13
+ITERATE, SUM, LOWER, UPPER, SCALE, COST, REFLECTION, ANCHOR = range(8)
+PRODUCT, BASE, CANDIDATE, Z, IMAGE = range(8, VECTORS)
 
 _FROM_ITERATE, _MEAN = int(Candidate.STEP_FROM_ITERATE), int(Candidate.MEAN)
 
@@ -50,41 +28,40 @@ _FROM_ITERATE, _MEAN = int(Candidate.STEP_FROM_ITERATE), int(Candidate.MEAN)
 _AHEAD = 512
 
 
+class Half(NamedTuple):
+    """The columns, with Aᵀ, or the rows, with A.
+
+    A table's places may be followed by ghosts, which are only ever gathered: numbers from other MPI
+    ranks, and then the products of the other half's runs.
+    """
+
+    matrix: Slices
+    runs: Slices  # of panels.py
+    first_run: int  # where their products go in the other half's table
+    table: NDArray[np.float64]
+    table32: NDArray[np.float32]  # for offsets.py
+    sums: NDArray[np.float64]  # each block's share of a measure
+
+
+HALF = types.NamedTuple(
+    [SLICES, SLICES, int64, float64[:, ::1], float32[:, ::1], float64[:, ::1]], Half
+)
+
+
 class Numbers(NamedTuple):
-    sigma: float
-    lam_sigma: float
-    rho: float
-    t: int  # steps so far in the epoch
-    unfolded: int  # those of them that are still held as offsets
-    choice: int  # a Candidate, or for a ray an Origin
-    panel: int  # the width of the panels that a bare product goes by, or 0; a power of two
-    halpern: bool
-    refit_z: bool
-    exact: bool  # the rows' PRODUCT holds (AAᵀ + δI)⁻¹(b − A(2x̄ − x)); see exact.py
+    sigma: float = 1.0
+    lam_sigma: float = 1.0
+    rho: float = 2.0
+    t: int = 0  # steps so far in the epoch
+    unfolded: int = 0  # those of them that are still held as offsets
+    choice: int = 0  # a Candidate
+    entries: int = 0  # the Entries of a bare product
+    halpern: bool = False
+    refit_z: bool = False
+    factorized: bool = False  # the rows' PRODUCT holds λσ(ȳ − y); see factorized.py
 
 
 NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 4 + [boolean] * 3, Numbers)
-
-
-@inner
-def product_with(value: Any, side: Side, piece: int, other: Table, row: int, panel: int) -> Pack:
-    """With the width of a panel, it also streams in the next one, a cache line for each pack."""
-    result = zeros(value)
-    k, end = side.start[np.uint64(piece)], side.start[np.uint64(piece + 1)]
-    while k < end:
-        if panel:  # in the fused sweeps, such hints gained nothing
-            will_stream(value, k + _AHEAD)
-            will_stream(side.other_slot, k + _AHEAD)
-            next_panel = (np.int64(side.other_slot[np.uint64(k)]) | (panel - 1)) + 1
-            will_load(other, row, next_panel + (2 * k & (panel - 1)))
-        result += terms(value, side.other_slot, k, other, row)
-        k += LANES
-    return folded(result) if piece < side.lone else result
-
-
-@inner
-def product(side: Side, piece: int, other: Table, row: int) -> Pack:
-    return product_with(side.value, side, piece, other, row, 0)
 
 
 @inner
@@ -101,58 +78,51 @@ def advance(table: Table, i: int, w: Pack, w_bar: Pack, p: Numbers, t: int) -> N
 
 @inner
 def reflection_row(p: Numbers | Scheme) -> int:
-    """Where 2x̄ − x is kept. Under plain PR it is the next iterate, which saves a stream."""
-    return ITERATE if p.rho == 2.0 and not p.halpern else SENT
+    """Where a step keeps 2x̄ − x. Under plain PR it is the next iterate, which saves a stream."""
+    return ITERATE if p.rho == 2.0 and not p.halpern else REFLECTION
 
 
 @inner
-def new_y(rows: Side, piece: int, y: Pack, columns: Table, row: int, p: Numbers) -> Pack:
+def _new_y(
+    rows: Half, block: Block, piece: int, y: Pack, columns: Table, row: int, p: Numbers
+) -> Pack:
     table, i = rows.table, piece * LANES
-    if p.exact:
+    if p.factorized:
         return y + (1.0 / p.lam_sigma) * load(table, PRODUCT, i)
-    v = product(rows, piece, columns, row) - p.lam_sigma * y
-    return (1.0 / p.lam_sigma) * (clip(v, load(table, LOWER, i), load(table, UPPER, i)) - v)
+    eta = (1.0 / p.lam_sigma) * load(table, SCALE, i)
+    v = product(rows.matrix, block, piece, columns, row) - y / eta
+    return eta * (clip(v, load(table, LOWER, i), load(table, UPPER, i)) - v)
 
 
 @hot
 def step_x(
-    columns: Side, value: Any, table: Table, rows: Table, first: int, last: int, p: Numbers, t: int
+    matrix: Slices, block: Block, table: Table, rows: Table, sigma: float, p: Numbers, t: int
 ) -> None:
-    """In either precision, with the side's entries and table of that precision."""
+    """In either precision, with the tables of that precision."""
     own_registers()
-    apart = reflection_row(p) == SENT
-    for piece in range(first, last):
+    apart = reflection_row(p) == REFLECTION
+    for piece in range(block.first, block.last):
         j = piece * LANES
-        x = load(table, ITERATE, j)
-        At_y = product_with(value, columns, piece, rows, ITERATE, 0)
-        s = x + p.sigma * (At_y - load(table, COST, j))
-        x_bar = clip(s, load(table, LOWER, j), load(table, UPPER, j))
+        x, tau = load(table, ITERATE, j), sigma * load(table, SCALE, j)
+        v = x + tau * (product(matrix, block, piece, rows, ITERATE) - load(table, COST, j))
+        x_bar = clip(v, load(table, LOWER, j), load(table, UPPER, j))
         if apart:
-            store(table, SENT, j, x_bar + (x_bar - x))
+            store(table, REFLECTION, j, x_bar + (x_bar - x))
         advance(table, j, x, x_bar, p, t)
 
 
 @hot
-def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int) -> None:
+def step_y(rows: Half, block: Block, columns: Table, p: Numbers, t: int) -> None:
     own_registers()
     table, row = rows.table, reflection_row(p)
-    for piece in range(first, last):
+    for piece in range(block.first, block.last):
         y = load(table, ITERATE, piece * LANES)
-        advance(table, piece * LANES, y, new_y(rows, piece, y, columns, row, p), p, t)
+        advance(table, piece * LANES, y, _new_y(rows, block, piece, y, columns, row, p), p, t)
 
 
 @inner
-def multiply(
-    side: Side, value: Any, into: Table, other: Table, row: int, block: int, p: Numbers
-) -> None:
-    """In either precision."""
-    for piece in range(side.blocks[block], side.blocks[block + 1]):
-        store(into, PRODUCT, piece * LANES, product_with(value, side, piece, other, row, p.panel))
-
-
-@inner
-def restart(table: Table, first: int, last: int) -> None:
-    for piece in range(first, last):
+def restart(table: Table, block: Block) -> None:
+    for piece in range(block.first, block.last):
         i = piece * LANES
         w = load(table, CANDIDATE, i)
         store(table, ITERATE, i, w)
@@ -161,95 +131,107 @@ def restart(table: Table, first: int, last: int) -> None:
 
 
 @inner
-def form_base(table: Table, first: int, last: int, p: Numbers) -> None:
+def form_base(table: Table, block: Block, p: Numbers) -> None:
     """The base, and the candidate too where that is the mean."""
-    for piece in range(first, last):
+    for piece in range(block.first, block.last):
         i = piece * LANES
         base = load(table, ITERATE, i)
         if p.choice != _FROM_ITERATE:
-            travel = base - load(table, ANCHOR, i)
-            base = (1.0 / p.t) * load(table, SUM, i)
+            mean = (1.0 / p.t) * load(table, SUM, i)
             if p.choice == _MEAN:
-                store(table, CANDIDATE, i, base)
-                base = base - (1.0 / (p.rho * p.t)) * travel
+                store(table, CANDIDATE, i, mean)
+                mean = mean - (1.0 / (p.rho * p.t)) * (base - load(table, ANCHOR, i))
+            base = mean
         store(table, BASE, i, base)
 
 
 @inner
-def with_signs(dual: Pack, lower: Pack, upper: Pack) -> Pack:
+def _with_signs(dual: Pack, lower: Pack, upper: Pack) -> Pack:
     """A sign is allowed where its side is finite."""
     least, most = if_less(upper, np.inf, -np.inf, 0.0), if_less(-np.inf, lower, np.inf, 0.0)
     return clip(dual, least, most)
 
 
-@inner
-def candidate_x(columns: Side, rows: Table, first: int, last: int, p: Numbers) -> None:
+@hot
+def candidate_x(columns: Half, block: Block, rows: Table, p: Numbers) -> None:
+    own_registers()
     table = columns.table
-    form_base(table, first, last, p)
-    for piece in range(first, last):
+    for piece in range(block.first, block.last):
         j = piece * LANES
         base, l, u = load(table, BASE, j), load(table, LOWER, j), load(table, UPPER, j)
-        At_y = product(columns, piece, rows, BASE)
-        s = base + p.sigma * (At_y - load(table, COST, j))
-        x = clip(load(table, CANDIDATE, j) if p.choice == _MEAN else s, l, u)
-        z = with_signs((1.0 / p.sigma) * (x - s), l, u)
+        At_y, tau = (
+            product(columns.matrix, block, piece, rows, BASE),
+            p.sigma * load(table, SCALE, j),
+        )
+        v = base + tau * (At_y - load(table, COST, j))
+        x = clip(load(table, CANDIDATE, j) if p.choice == _MEAN else v, l, u)
         store(table, CANDIDATE, j, x)
-        store(table, Z, j, z)
-        store(table, SENT, j, x + (x - base))
-        store(table, PRODUCT, j, At_y)
+        store(table, Z, j, _with_signs((x - v) / tau, l, u))
+        store(table, REFLECTION, j, x + (x - base))
+        store(table, IMAGE, j, At_y)  # until measure_columns has used it
 
 
 @inner
-def support(dual: Pack, lower: Pack, upper: Pack) -> Pack:
+def _support(dual: Pack, lower: Pack, upper: Pack) -> Pack:
     return dual * if_less(0.0, dual, lower, if_less(dual, 0.0, upper, 0.0))
 
 
-@inner
-def measure_rows(rows: Side, columns: Table, block: int, p: Numbers) -> None:
+@hot
+def measure_rows(rows: Half, block: Block, columns: Table, sums: NDArray, p: Numbers) -> None:
     """The candidate's y, and the rows' sums in the order of `Sums`."""
+    own_registers()
     table = rows.table
-    priced = error = weighted = step = move = zeros(table)
-    for piece in range(rows.blocks[block], rows.blocks[block + 1]):
+    priced = error = scaled = step = move = size = zeros(table)
+    for piece in range(block.first, block.last):
         i = piece * LANES
         base, L, U = load(table, BASE, i), load(table, LOWER, i), load(table, UPPER, i)
-        if p.choice != _MEAN:
-            store(table, CANDIDATE, i, new_y(rows, piece, base, columns, SENT, p))
-        y, Ax = load(table, CANDIDATE, i), product(rows, piece, columns, CANDIDATE)
+        if p.choice == _MEAN:
+            y = _with_signs(load(table, CANDIDATE, i), L, U)  # which rounded offsets may have left
+        else:
+            y = _new_y(rows, block, piece, base, columns, REFLECTION, p)
+        Ax = product(rows.matrix, block, piece, columns, CANDIDATE)
+        store(table, CANDIDATE, i, y)
+        store(table, IMAGE, i, Ax)
         miss, dy, moved = Ax - clip(Ax, L, U), y - base, y - load(table, ANCHOR, i)
-        unscaled = miss * load(table, WEIGHT, i)
-        priced += support(y, L, U)
+        r2 = load(table, SCALE, i)
+        weight = 1.0 / r2
+        priced += _support(y, L, U)
         error += miss * miss
-        weighted += unscaled * unscaled
-        step += dy * dy
-        move += moved * moved
-    for k, value in enumerate((priced, error, weighted, step, move)):
-        rows.sums[block, k] = total(value)
+        scaled += miss * miss * r2
+        step += dy * dy * weight
+        move += moved * moved * weight
+        size += y * y * weight
+    for k, value in enumerate((priced, error, scaled, step, move, size)):
+        sums[k] = total(value)
 
 
-@inner
-def measure_columns(columns: Side, rows: Table, block: int, p: Numbers) -> None:
-    """The columns' sums in the order of `Sums`, then ‖Aᵀ(y − y_base)‖² for the exact y-step."""
+@hot
+def measure_columns(columns: Half, block: Block, rows: Table, sums: NDArray, p: Numbers) -> None:
+    """The columns' sums in the order of `Sums`."""
+    own_registers()
     table = columns.table
-    cost = priced = error = weighted = step = cross = move = turn = zeros(table)
-    for piece in range(columns.blocks[block], columns.blocks[block + 1]):
+    cost = priced = error = scaled = step = cross = move = size = zeros(table)
+    for piece in range(block.first, block.last):
         j = piece * LANES
         x, z, c = load(table, CANDIDATE, j), load(table, Z, j), load(table, COST, j)
         l, u = load(table, LOWER, j), load(table, UPPER, j)
-        At_y = product(columns, piece, rows, CANDIDATE)
-        reduced = c - At_y
+        At_y = product(columns.matrix, block, piece, rows, CANDIDATE)
+        reduced, At_dy = c - At_y, At_y - load(table, IMAGE, j)
+        store(table, IMAGE, j, At_y)
         if p.refit_z:
             least, most = if_less(z, 0.0, -np.inf, 0.0), if_less(0.0, z, np.inf, 0.0)
             z = if_less(l, u, clip(reduced, least, most), reduced)
             store(table, Z, j, z)
         miss, dx, moved = reduced - z, x - load(table, BASE, j), x - load(table, ANCHOR, j)
-        unscaled, At_dy = miss * load(table, WEIGHT, j), At_y - load(table, PRODUCT, j)
+        s2 = load(table, SCALE, j)
+        weight = 1.0 / s2
         cost += c * x
-        priced += support(z, l, u)
+        priced += _support(z, l, u)
         error += miss * miss
-        weighted += unscaled * unscaled
-        step += dx * dx
+        scaled += miss * miss * s2
+        step += dx * dx * weight
         cross += dx * At_dy
-        move += moved * moved
-        turn += At_dy * At_dy
-    for k, value in enumerate((cost, priced, error, weighted, step, cross, move, turn)):
-        columns.sums[block, k] = total(value)
+        move += moved * moved * weight
+        size += x * x * weight
+    for k, value in enumerate((cost, priced, error, scaled, step, cross, move, size)):
+        sums[k] = total(value)

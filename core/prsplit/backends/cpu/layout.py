@@ -1,175 +1,201 @@
-"""How one side of the problem, the rows or the columns, lies in memory.
+"""How a matrix lies in memory for products with it. A and Aᵀ each have a layout.
 
-A side's lines (rows of A, or of Aᵀ) are sorted by length and cut into slices of LANES lines, whose
-entries are interleaved and padded to the longest. Each line then has its own lane, and the product
-of a slice is a pack that the update takes straight from the registers. A very long line has a slice
-to itself, spread over all lanes. A line's place in this order is its slot; unused slots are inert.
-The slots may be followed by ghosts, which are only ever gathered: numbers from other MPI ranks, and
-then the products of panels.py.
+The rows are sorted by length and cut into slices of LANES rows, whose entries are interleaved and
+padded to the longest. Each row then has its own lane, and the product of a slice is a pack that the
+update takes straight from the registers. A very long row has a slice to itself, spread over all
+lanes. A row's position in this order is its place.
+
+Slices are grouped in blocks, which threads claim. A block's indices take two bytes where they span
+less than 2¹⁶, and its entries one byte where they are small integers. Either is packed at the front
+of the room that four bytes would have taken, so one offset serves all forms.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numba import float32, float64, int32, int64, types, uint32
+from numba import boolean, float32, float64, int8, int32, int64, types, uint16, uint32
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.simd import LANES
+from prsplit.backends.space import HostSpace
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
-# The rows of `Side.table`. The points are those of the protocol; SUM is t times the mean.
-# `table32` has only as many as the steps use.
-ROWS = 12
-ITERATE, SUM, LOWER, UPPER, COST, SENT, ANCHOR, PRODUCT, BASE, CANDIDATE, Z, WEIGHT = range(ROWS)
-
-# Short lines are sorted only within windows, which keeps the model's own locality.
-_SHORT, _WINDOW = 32, 4096
-# A line with more than this share of the nonzeros would pad its slice, and unbalance the threads.
+# Short rows are sorted only among this many neighbours, which keeps the model's own locality.
+_SHORT, _NEIGHBOURS = 32, 4096
+# A row with more than this share of the nonzeros would pad its slice, and unbalance the threads.
 _LONE_SHARE = 1 / 256
-# A block is what a thread claims at once: about ten microseconds, in nonzeros' worth of work. A
+# A block is what a thread claims at once: about five microseconds, in nonzeros' worth of work. A
 # claim waits for all earlier stores, so smaller blocks cost more than their balance gains.
 _BLOCK_WORK, _MOST_BLOCKS = 16384, 1024
-# A line's update costs about as much as this many nonzeros.
-LINE_WORK = 3
+# A row's update costs about as much as this many nonzeros.
+ROW_WORK = 3
+WIDE = -1  # the base of a block whose indices take four bytes
 
 
-class Side(NamedTuple):
+class Slices(NamedTuple):
     start: NDArray[np.int64]  # where each slice's entries begin
-    other_slot: NDArray[np.uint32]  # where each entry gathers from
-    value: NDArray[np.float64]
-    lone: int  # the first slices, which hold one line each
+    index: NDArray[np.uint32]  # the place that each entry gathers from
+    single: NDArray[np.float32]
+    double: NDArray[np.float64]  # empty if `single` is exact
+    lone: int  # the first slices, which hold one row each
     blocks: NDArray[np.int64]  # where each block's slices begin
+    base: NDArray[np.int64]  # what a block's two-byte indices are relative to, or WIDE
+    in_bytes: NDArray[np.bool_]  # whether a block's entries are bytes
     claimed: NDArray[np.int64]  # the last sweep that took each block
-    sums: NDArray[np.float64]  # each block's share of a measure
-    table: NDArray[np.float64]  # the side's vectors, by slot
-    value32: NDArray[np.float32]  # for offsets.py; empty without mixed precision
-    table32: NDArray[np.float32]
 
 
-_MATRIX, _BLOCKS = [int64[::1], uint32[::1], float64[::1], int64], [int64[::1], int64[::1]]
-SIDE = types.NamedTuple(
-    [*_MATRIX, *_BLOCKS, float64[:, ::1], float64[:, ::1], float32[::1], float32[:, ::1]], Side
-)
+_ENTRIES = [int64[::1], uint32[::1], float32[::1], float64[::1], int64]
+SLICES = types.NamedTuple([*_ENTRIES, int64[::1], int64[::1], boolean[::1], int64[::1]], Slices)
+NO_SLICES = Slices(*(0 if kind == int64 else np.zeros(0, kind.dtype.name) for kind in SLICES))
 
 
 class Order(NamedTuple):
-    slot: NDArray[np.int32]  # of each line
+    place: NDArray[np.int32]  # of each row
     start: NDArray[np.int64]
     lone: int
 
-    def with_ghosts(self, ghosts: int) -> NDArray[np.int32]:
-        """The place of each line, and then of each ghost."""
-        return np.append(self.slot, np.arange(self.slots, self.slots + ghosts, dtype=np.int32))
-
     @property
-    def slots(self) -> int:
-        return _padded((self.start.size - 1) * LANES)
+    def size(self) -> int:
+        return (self.start.size - 1) * LANES
+
+    def space(self) -> HostSpace:
+        return HostSpace(self.place.astype(np.intp), self.size)
 
 
-def order_lines(matrix: sp.csr_array) -> Order:
-    length = np.diff(matrix.indptr).astype(np.int32, copy=False)
+def row_lengths(matrix: sp.csr_array | sp.csc_array) -> NDArray[np.int32]:
+    if matrix.format == "csr":
+        return np.diff(matrix.indptr).astype(np.int32, copy=False)
+    lengths = np.zeros(matrix.shape[0], np.int32)
+    _count(csr_arrays(matrix)[1], lengths)
+    return lengths
+
+
+def order_rows(length: NDArray[np.int32]) -> Order:
+    """It leaves the last place unused."""
     long = np.flatnonzero(length > _SHORT)
     long = long[np.argsort(-length[long], kind="stable")]
-    lone = int(np.count_nonzero(length[long] > _LONE_SHARE * matrix.nnz))
-    slot = np.empty(length.size, np.int32)
-    slot[long[:lone]] = np.arange(lone) * LANES
-    slot[long[lone:]] = np.arange(long.size - lone) + lone * LANES
-    depth = np.zeros(lone - (lone - length.size) // LANES + 1, np.int64)
+    lone = int(np.count_nonzero(length[long] > _LONE_SHARE * length.sum())) if long.size else 0
+    place = np.empty(length.size, np.int32)
+    place[long[:lone]] = np.arange(lone) * LANES
+    place[long[lone:]] = np.arange(long.size - lone) + lone * LANES
+    depth = np.zeros(lone + (length.size - lone) // LANES + 2, np.int64)
     first_short = long.size + lone * (LANES - 1)
-    _place_short(length, first_short, np.zeros(_SHORT + 1, np.int64), slot, depth[1:])
+    _place_short(length, first_short, np.zeros(_SHORT + 1, np.int64), place, depth[1:])
     depth[1 : lone + 1] = -(-depth[1 : lone + 1] // LANES)
-    return Order(slot, np.cumsum(depth * LANES), lone)
+    return Order(place, np.cumsum(depth * LANES), lone)
 
 
-def order_runs(runs: sp.csr_array, panel: NDArray) -> Order:
-    """Panel by panel, and by length within each; see panels.py."""
-    length = np.diff(runs.indptr).astype(np.int64)
-    lines = np.lexsort((-length, panel))
-    slot = np.empty(lines.size, np.int32)
-    slot[lines] = np.arange(lines.size)
-    depth = np.maximum.reduceat(length[lines], np.arange(0, lines.size, LANES))
-    return Order(slot, np.cumsum(np.append(0, depth) * LANES), 0)
+def lay_out(matrix: sp.csr_array | sp.csc_array, order: Order, source: NDArray[np.int32]) -> Slices:
+    """For a matrix whose column j gathers from the place `source[j]`."""
+    start, size = order.start, int(order.start[-1])
+    exact = np.array_equal(matrix.data, matrix.data.astype(np.float32))
+    index, single = aligned_zeros(size, np.uint32), aligned_zeros(size, np.float32)
+    double = aligned_zeros(0 if exact else size, np.float64)
+    cursor = start[order.place // LANES] + order.place % LANES
+    by_rows, lone_end = matrix.format == "csr", int(start[order.lone])
+    _interleave(*csr_arrays(matrix), by_rows, cursor, lone_end, source, index, single, double)
 
-
-def build_side(
-    matrix: sp.csr_array,
-    order: Order,
-    other_slot: NDArray[np.int32],
-    singles: int,
-    ghosts: int = 0,
-) -> Side:
-    """Lay out `matrix`, whose column j gathers from `other_slot[j]` of the other side's table.
-
-    `singles` is the number of rows of `table32`: none, without mixed precision.
-    """
-    start = order.start
-    index, value = aligned_zeros(start[-1], np.uint32), aligned_zeros(start[-1], np.float64)
-    _interleave(*csr_arrays(matrix), order.slot, other_slot, start, order.lone, index, value)
-
-    work = start + np.arange(start.size) * (LANES * LINE_WORK)
+    work = start + np.arange(start.size) * (LANES * ROW_WORK)
     count = max(min(int(work[-1]) // _BLOCK_WORK // 2 * 2, _MOST_BLOCKS), 1)  # even, to share
-    blocks = np.searchsorted(work, np.linspace(0, work[-1], count + 1)).astype(np.int64)
-    claimed, sums = np.zeros(count, np.int64), np.zeros((count, LANES))
-    width = _padded(order.slots + ghosts)
-    table, table32 = _table(ROWS, width, np.float64), _table(singles, width, np.float32)
-    value32 = aligned_zeros(value.size if singles else 0, np.float32)
-    value32[:] = value[: value32.size]
-    return Side(start, index, value, order.lone, blocks, claimed, sums, table, value32, table32)
+    blocks = np.searchsorted(work, np.arange(count + 1) * int(work[-1]) // count).astype(np.int64)
+    base, in_bytes = np.empty(count, np.int64), np.empty(count, bool)
+    _compress_indices(start[blocks], index, index.view(np.uint16), base)
+    _compress_entries(start[blocks], single, double, single.view(np.int8), in_bytes)
+    claimed = np.zeros(count, np.int64)
+    return Slices(start, index, single, double, order.lone, blocks, base, in_bytes, claimed)
 
 
 def aligned_zeros(size: int, dtype: type) -> NDArray:
     """Zeros that begin on a cache line, so that no pack straddles two."""
     room: NDArray = np.zeros(size + 64, dtype)
-    skip = -room.ctypes.data % 64 // room.itemsize
+    skip = -room.__array_interface__["data"][0] % 64 // room.itemsize
     return room[skip : skip + size]
 
 
-def _padded(slots: int) -> int:
-    # An odd number of packs per row keeps a table's rows out of each other's cache sets.
-    return (-(-slots // LANES) | 1) * LANES
-
-
-def _table(rows: int, width: int, dtype: type) -> NDArray:
-    return aligned_zeros(rows * width, dtype).reshape(rows, width)
+@kernel(reads(uint32), int32[::1])
+def _count(indices: NDArray, counts: NDArray) -> None:
+    for index in indices:
+        counts[index] += 1
 
 
 @kernel(reads(int32), int64, int64[::1], int32[::1], int64[::1])
-def _place_short(length: NDArray, free: int, place: NDArray, slot: NDArray, depth: NDArray) -> None:
-    """Sort each window's short lines by counting, and find each slice's longest line."""
-    for first in range(0, length.size, _WINDOW):
-        last = min(first + _WINDOW, length.size)
+def _place_short(length: NDArray, free: int, ends: NDArray, place: NDArray, depth: NDArray) -> None:
+    """Sort each neighbourhood's short rows by counting, and find each slice's longest row."""
+    for first in range(0, length.size, _NEIGHBOURS):
+        last = min(first + _NEIGHBOURS, length.size)
         for size in range(_SHORT + 1):
-            place[size] = 0
-        for line in range(first, last):
-            if length[line] <= _SHORT:
-                place[length[line]] += 1
+            ends[size] = 0
+        for row in range(first, last):
+            if length[row] <= _SHORT:
+                ends[length[row]] += 1
         for size in range(_SHORT, -1, -1):
-            place[size], free = free, free + place[size]
-        for line in range(first, last):
-            if length[line] <= _SHORT:
-                slot[line] = place[length[line]]
-                place[length[line]] += 1
-            depth[slot[line] // LANES] = max(depth[slot[line] // LANES], length[line])
+            ends[size], free = free, free + ends[size]
+        for row in range(first, last):
+            if length[row] <= _SHORT:
+                place[row] = ends[length[row]]
+                ends[length[row]] += 1
+            depth[place[row] // LANES] = max(depth[place[row] // LANES], length[row])
 
 
-@kernel(*CSR, reads(int32), reads(int32), reads(int64), int64, uint32[::1], float64[::1])
+@kernel(*CSR, boolean, int64[::1], int64, reads(int32), uint32[::1], float32[::1], float64[::1])
 def _interleave(
     indptr: NDArray,
     indices: NDArray,
     data: NDArray,
-    slot: NDArray,
-    other_slot: NDArray,
-    start: NDArray,
-    lone: int,
+    by_rows: bool,
+    cursor: NDArray,
+    lone_end: int,
+    source: NDArray,
     index: NDArray,
-    value: NDArray,
+    single: NDArray,
+    double: NDArray,
 ) -> None:
-    for line in range(slot.size):
-        piece = slot[line] // LANES
-        at = start[piece] + slot[line] % LANES
-        stride = 1 if piece < lone else LANES
-        for k in range(indptr[line], indptr[line + 1]):
-            index[at] = other_slot[indices[k]]
-            value[at] = data[k]
-            at += stride
+    """From CSR or CSC arrays. An index is stored plus one, which tells it from the padding."""
+    for major in range(np.uint64(indptr.size - 1)):
+        for k in range(indptr[major], indptr[major + np.uint64(1)]):
+            minor = np.uint64(indices[k])
+            row, column = (major, minor) if by_rows else (minor, major)
+            at = np.uint64(cursor[row])
+            cursor[row] += 1 if cursor[row] < lone_end else LANES
+            index[at] = source[column] + 1
+            single[at] = data[k]
+            if double.size:
+                double[at] = data[k]
+
+
+@kernel(reads(int64), uint32[::1], uint16[::1], int64[::1])
+def _compress_indices(ends: NDArray, index: NDArray, halves: NDArray, base: NDArray) -> None:
+    """The padding then gathers from the block's lowest place, which is in the cache anyway."""
+    one = np.uint32(1)
+    for block in range(base.size):
+        first, last = np.uint64(ends[block]), np.uint64(ends[block + 1])
+        low, high = np.uint32(0xFFFFFFFE), np.uint32(0)
+        for k in range(first, last):
+            low, high = min(low, np.uint32(index[k] - one)), max(high, index[k])
+        low = np.uint32(low + one) if high else one
+        narrow = np.int64(high) - np.int64(low) < 2**16
+        base[block] = np.int64(low) - 1 if narrow else WIDE
+        for k in range(first, last):
+            if narrow:
+                halves[first + k] = max(index[k], low) - low
+            else:
+                index[k] = max(index[k], low) - one
+
+
+@kernel(reads(int64), float32[::1], float64[::1], int8[::1], boolean[::1])
+def _compress_entries(
+    ends: NDArray, single: NDArray, double: NDArray, quarters: NDArray, in_bytes: NDArray
+) -> None:
+    for block in range(in_bytes.size):
+        first, last = np.uint64(ends[block]), np.uint64(ends[block + 1])
+        misfits = 0
+        for k in range(first, last):
+            misfits += (np.rint(single[k]) != single[k]) | (abs(single[k]) > 127)
+        if double.size and not misfits:
+            for k in range(first, last):
+                misfits += double[k] != single[k]
+        in_bytes[block] = not misfits
+        if not misfits:
+            for k in range(first, last):
+                quarters[np.uint64(3) * first + k] = np.int8(single[k])

@@ -4,79 +4,80 @@ Between two checks the iterate is held as w + δ, with w in double precision and
 single. Rounding is then relative to the movement, not to the point, so it shrinks as the iteration
 converges and limits no tolerance. In δ the step has the same form, with shifted data:
 
-    δx̄ = Π[l − x, u − x](δx + σ(Aᵀδy − (c − Aᵀy)))
-    δȳ = Π[q + L', q + U'](−y),   q = δy − A(2δx̄ − δx)/(λσ),   L' = (L − Ax)/(λσ),  U' likewise
+    δx̄ = Π[l − x, u − x](δx + τ(Aᵀδy − (c − Aᵀy)))
+    δȳ = Π[q + L', q + U'](−y),   q = δy − ηA(2δx̄ − δx),   L' = η(L − Ax),  U' likewise
 
-The rows keep −y in their COST.
+The tables of singles keep τ and η in their SCALE, and the rows keep −y in their COST.
 """
 
 from prsplit.backends.cpu.kernels import (
+    ANCHOR,
+    COST,
+    IMAGE,
+    ITERATE,
+    LOWER,
+    SCALE,
+    SUM,
+    UPPER,
+    Half,
     Numbers,
-    Table,
     advance,
-    product,
-    product_with,
     reflection_row,
 )
-from prsplit.backends.cpu.layout import ANCHOR, COST, ITERATE, LOWER, SUM, UPPER, Side
-from prsplit.backends.cpu.simd import LANES, clip, load, store, widened, zeros
+from prsplit.backends.cpu.layout import Slices
+from prsplit.backends.cpu.products import Block, Table, product
+from prsplit.backends.cpu.simd import LANES, clip, in_precision, load, store, zeros
 from prsplit.runtime.jit import hot, inner, own_registers
 
 
-@inner
-def _clear(side: Side, i: int, p: Numbers) -> None:
-    table, offsets = side.table, side.table32
-    store(offsets, ITERATE, i, zeros(offsets))
-    if p.halpern:
-        store(offsets, ANCHOR, i, load(table, ANCHOR, i) - load(table, ITERATE, i))
-    else:
-        store(offsets, SUM, i, zeros(offsets))
-
-
-@inner
-def centre_x(columns: Side, rows: Table, first: int, last: int, p: Numbers) -> None:
-    table, offsets = columns.table, columns.table32
-    for piece in range(first, last):
-        j = piece * LANES
-        x = load(table, ITERATE, j)
-        store(offsets, COST, j, load(table, COST, j) - product(columns, piece, rows, ITERATE))
-        store(offsets, LOWER, j, load(table, LOWER, j) - x)
-        store(offsets, UPPER, j, load(table, UPPER, j) - x)
-        _clear(columns, j, p)
-
-
-@inner
-def centre_y(rows: Side, columns: Table, first: int, last: int, p: Numbers) -> None:
-    table, offsets = rows.table, rows.table32
-    for piece in range(first, last):
+@hot
+def centre(half: Half, block: Block, other: Table, is_rows: bool, p: Numbers) -> None:
+    """Set δ = 0 and shift the data. At an epoch's start the iterate's product is known."""
+    own_registers()
+    table, offsets = half.table, half.table32
+    for piece in range(block.first, block.last):
         i = piece * LANES
-        Ax = product(rows, piece, columns, ITERATE)
-        store(offsets, COST, i, 0.0 - load(table, ITERATE, i))
-        store(offsets, LOWER, i, (1.0 / p.lam_sigma) * (load(table, LOWER, i) - Ax))
-        store(offsets, UPPER, i, (1.0 / p.lam_sigma) * (load(table, UPPER, i) - Ax))
-        _clear(rows, i, p)
+        w, lower, upper = load(table, ITERATE, i), load(table, LOWER, i), load(table, UPPER, i)
+        image = product(half.matrix, block, piece, other, ITERATE) if p.t else load(table, IMAGE, i)
+        if is_rows:
+            step = (1.0 / p.lam_sigma) * load(table, SCALE, i)
+            cost, lower, upper = 0.0 - w, step * (lower - image), step * (upper - image)
+        else:
+            step = p.sigma * load(table, SCALE, i)
+            cost, lower, upper = load(table, COST, i) - image, lower - w, upper - w
+        store(offsets, SCALE, i, step)
+        store(offsets, COST, i, cost)
+        store(offsets, LOWER, i, lower)
+        store(offsets, UPPER, i, upper)
+        store(offsets, ITERATE, i, zeros(offsets))
+        if p.halpern:
+            store(offsets, ANCHOR, i, load(table, ANCHOR, i) - w)
+        else:
+            store(offsets, SUM, i, zeros(offsets))
 
 
 @hot
-def step_y(rows: Side, columns: Table, first: int, last: int, p: Numbers, t: int) -> None:
+def step_y(
+    matrix: Slices, block: Block, offsets: Table, columns: Table, p: Numbers, t: int
+) -> None:
     own_registers()
-    offsets, row = rows.table32, reflection_row(p)
-    for piece in range(first, last):
+    row = reflection_row(p)
+    for piece in range(block.first, block.last):
         i = piece * LANES
         y = load(offsets, ITERATE, i)
-        q = y - (1.0 / p.lam_sigma) * product_with(rows.value32, rows, piece, columns, row, 0)
+        q = y - load(offsets, SCALE, i) * product(matrix, block, piece, columns, row)
         least, most = q + load(offsets, LOWER, i), q + load(offsets, UPPER, i)
         advance(offsets, i, y, clip(load(offsets, COST, i), least, most), p, t)
 
 
 @inner
-def fold(side: Side, first: int, last: int, p: Numbers) -> None:
+def fold(half: Half, block: Block, p: Numbers) -> None:
     """Add the offsets to the iterate and the sum."""
-    table, offsets = side.table, side.table32
-    for piece in range(first, last):
+    table, offsets = half.table, half.table32
+    for piece in range(block.first, block.last):
         i = piece * LANES
         w = load(table, ITERATE, i)
         if not p.halpern:
-            steps = p.unfolded * w + widened(load(offsets, SUM, i))
+            steps = p.unfolded * w + in_precision(load(offsets, SUM, i), table)
             store(table, SUM, i, load(table, SUM, i) + steps)
-        store(table, ITERATE, i, w + widened(load(offsets, ITERATE, i)))
+        store(table, ITERATE, i, w + in_precision(load(offsets, ITERATE, i), table))

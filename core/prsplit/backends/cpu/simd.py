@@ -1,6 +1,6 @@
 """A pack of eight floats as a Numba type, so that kernels state their vector code directly.
 
-LLVM maps a pack to whatever registers the machine has. Packs take +, − and ×, and a plain number
+LLVM maps a pack to whatever registers the machine has. Packs take +, −, × and /, and a plain number
 beside a pack stands for eight copies of itself in the pack's precision.
 """
 
@@ -75,6 +75,7 @@ _define(operator.add, "fadd")
 _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, *indices: Any) -> Any:
@@ -94,11 +95,53 @@ def zeros(typer: Any, like: Any) -> Any:
 
 
 @intrinsic
-def widened(typer: Any, singles: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fpext(arguments[0], _vector(types.float64))
+def holds_doubles(typer: Any, array: Any) -> Any:
+    """A constant, so that the branch on it is compiled away."""
+    return types.boolean(array), lambda *_: ir.IntType(1)(array.dtype == types.float64)
 
-    return Pack(types.float64)(singles), emit
+
+def _converted(builder: Any, pack: Any, dtype: Any) -> Any:
+    if pack.type == _vector(dtype):
+        return pack
+    return (builder.fpext if dtype == types.float64 else builder.fptrunc)(pack, _vector(dtype))
+
+
+@intrinsic
+def in_precision(typer: Any, pack: Any, like: Any) -> Any:
+    """A pack in the precision of an array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _converted(builder, arguments[0], like.dtype)
+
+    return Pack(like.dtype)(pack, like), emit
+
+
+@intrinsic
+def load_entries(typer: Any, vector: Any, k: Any) -> Any:
+    """vector[k : k + LANES]"""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pack_address(context, builder, vector, *arguments), align=4)
+
+    return Pack(vector.dtype)(vector, types.intp), emit
+
+
+def _view(context: Any, builder: Any, kind: Any, array: Any, bits: int, position: Any) -> Any:
+    """The address of array.view(integers of this many bits)[position]."""
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, ir.IntType(bits).as_pointer()), [position])
+
+
+@intrinsic
+def load_bytes(typer: Any, vector: Any, k: Any, like: Any) -> Any:
+    """vector.view(int8)[k : k + LANES], in the precision of `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _view(context, builder, vector, arguments[0], 8, arguments[1])
+        address = builder.bitcast(address, ir.VectorType(ir.IntType(8), LANES).as_pointer())
+        return builder.sitofp(builder.load(address, align=1), _vector(like.dtype))
+
+    return Pack(like.dtype)(vector, types.intp, like), emit
 
 
 @intrinsic
@@ -117,8 +160,7 @@ def store(typer: Any, table: Any, row: Any, i: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         *where, pack = arguments
-        if value.dtype != table.dtype:
-            pack = builder.fptrunc(pack, _vector(table.dtype))
+        pack = _converted(builder, pack, table.dtype)
         builder.store(pack, _pack_address(context, builder, table, *where), align=4)
 
     return types.void(table, types.intp, types.intp, value), emit
@@ -149,36 +191,46 @@ def will_load(typer: Any, table: Any, row: Any, i: Any) -> Any:
     return types.void(table, types.intp, types.intp), _prefetch(write=False)
 
 
-@intrinsic
-def will_stream(typer: Any, vector: Any, k: Any) -> Any:
-    return types.void(vector, types.intp), _prefetch(write=False)
-
-
-@intrinsic
-def terms(typer: Any, value: Any, index: Any, k: Any, table: Any, row: Any) -> Any:
-    """value[k : k + LANES] * table[row, index[k : k + LANES]], for unsigned 32-bit indices.
+def _gather(bits: int) -> Any:
+    """table[row, base + index.view(unsigned integers of this many bits)[k : k + LANES]]
 
     Loads are the limit, so the indices are read two at a time (Numba's platforms are all
     little-endian). Gather instructions were slower than these scalar loads.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values, indices, position, *line = arguments
-        word = ir.IntType(64)
-        pairs = _address(context, builder, index, indices, position)
-        pairs = builder.bitcast(pairs, word.as_pointer())
-        vector = _address(context, builder, table, *line, word(0))
-        gathered = _vector(table.dtype)(None)
-        for lane in range(0, LANES, 2):
-            pair = builder.load(builder.gep(pairs, [_lane(lane // 2)]), align=4)
-            halves = builder.and_(pair, word(0xFFFFFFFF)), builder.lshr(pair, word(32))
-            for half, at in enumerate(halves):
-                entry = builder.load(builder.gep(vector, [at]))
-                gathered = builder.insert_element(gathered, entry, _lane(lane + half))
-        entries = builder.load(_pack_address(context, builder, value, values, position), align=4)
-        return builder.fmul(entries, gathered, flags=_FLAGS)
+    @intrinsic
+    def gather(typer: Any, index: Any, k: Any, table: Any, row: Any, base: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            indices, position, *origin = arguments
+            word, wide = ir.IntType(2 * bits), ir.IntType(64)
+            words = _view(context, builder, index, indices, bits, position)
+            words = builder.bitcast(words, word.as_pointer())
+            vector = _address(context, builder, table, *origin)
+            gathered = _vector(table.dtype)(None)
+            for lane in range(0, LANES, 2):
+                pair = builder.load(builder.gep(words, [_lane(lane // 2)]), align=2)
+                halves = builder.and_(pair, word(2**bits - 1)), builder.lshr(pair, word(bits))
+                for half, at in enumerate(halves):
+                    entry = builder.load(builder.gep(vector, [builder.zext(at, wide)]))
+                    gathered = builder.insert_element(gathered, entry, _lane(lane + half))
+            return gathered
 
-    return Pack(table.dtype)(value, index, types.intp, table, types.intp), emit
+        return Pack(table.dtype)(index, types.intp, table, types.intp, types.intp), emit
+
+    return gather
+
+
+gather16, gather32 = _gather(16), _gather(32)
+
+
+@intrinsic
+def logarithm(typer: Any, doubles: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_vector(types.float64), [_vector(types.float64)])
+        log = cgutils.get_or_insert_function(builder.module, kind, f"llvm.log.v{LANES}f64")
+        return builder.call(log, arguments)
+
+    return doubles(doubles), emit
 
 
 @intrinsic
@@ -204,25 +256,34 @@ def clip(typer: Any, value: Any, lower: Any, upper: Any) -> Any:
     return value(value, lower, upper), emit
 
 
-def _sum(builder: Any, value: Any) -> Any:
+def _reduced(builder: Any, value: Any, largest: bool = False) -> Any:
     result = builder.extract_element(value, _lane(0))
     for lane in range(1, LANES):
-        result = builder.fadd(result, builder.extract_element(value, _lane(lane)))
+        other = builder.extract_element(value, _lane(lane))
+        if largest:
+            result = builder.select(builder.fcmp_ordered("<", result, other), other, result)
+        else:
+            result = builder.fadd(result, other)
     return result
 
 
 @intrinsic
 def total(typer: Any, value: Any) -> Any:
     """The sum of the lanes."""
-    return value.dtype(value), lambda context, builder, _, arguments: _sum(builder, arguments[0])
+    return value.dtype(value), lambda context, builder, _, packs: _reduced(builder, packs[0])
 
 
-@intrinsic
-def folded(typer: Any, value: Any) -> Any:
-    """The sum of the lanes in the first lane, and zero in the others."""
+def _into_first_lane(largest: bool) -> Any:
+    @intrinsic
+    def fold(typer: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = _reduced(builder, arguments[0], largest)
+            return builder.insert_element(_vector(value.dtype)(None), result, _lane(0))
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        empty = _vector(value.dtype)(None)
-        return builder.insert_element(empty, _sum(builder, arguments[0]), _lane(0))
+        return value(value), emit
 
-    return value(value), emit
+    return fold
+
+
+# The sum, or the largest, of the lanes in the first lane, and zero in the others.
+sum_in_first_lane, largest_in_first_lane = _into_first_lane(False), _into_first_lane(True)

@@ -6,26 +6,23 @@ a thread that is late or has lost its core is not waited for. No result depends 
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numba import int64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu import kernels, offsets, rays
+from prsplit.backends.cpu import kernels, offsets
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
-from prsplit.backends.cpu.kernels import NUMBERS, Numbers
-from prsplit.backends.cpu.layout import BASE, CANDIDATE, ITERATE, ROWS, SENT, SIDE, Side
+from prsplit.backends.cpu.kernels import HALF, NUMBERS, Half, Numbers
+from prsplit.backends.cpu.products import block_of, multiply, reduce
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
-from prsplit.runtime.jit import inner, kernel, reads
+from prsplit.runtime.jit import inner, kernel
 
-# The sweeps. Those over the columns come first; SOLVE is a single block.
-STEP_X, STEP_X32, CENTRE_X, FOLD_X, RESTART_X, CANDIDATE_X = range(6)
-RAY_X, RAY_COLUMNS, MEASURE_COLUMNS, MULTIPLY_COLUMNS = range(6, 10)
-STEP_Y, STEP_Y32, CENTRE_Y, FOLD_Y, RESTART_Y, BASE_Y = range(10, 16)
-RAY_Y, RAY_ROWS, MEASURE_ROWS, MULTIPLY_ROWS, MULTIPLY_REFLECTION, SOLVE = range(16, 22)
-# For panels.py. MULTIPLY + row multiplies that row of the columns' table into the rows' PRODUCT,
-# and MULTIPLY32 + row does so in single precision.
-MULTIPLY, MULTIPLY32 = SOLVE + 1, SOLVE + 1 + ROWS
+# The operations. SOLVE is a single block, and the last two go over a half's runs.
+STEP, STEP32, CENTRE, RESTART, FORM_BASE, FORM_CANDIDATE, MEASURE = range(7)
+MULTIPLY, MULTIPLY32, SOLVE, RUNS, RUNS32 = range(7, 12)
+COLUMNS, ROWS = 0, 1
 
 # About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -38,67 +35,77 @@ _LINGER = 20_000
 DONE, BEGUN = 0, 8
 
 
-@functools.lru_cache(maxsize=64)
-def program(first: tuple[int, ...], then: tuple[int, ...] = (), times: int = 0) -> NDArray:
-    return np.array(first + then * times, np.int64)
+class Sweep(NamedTuple):
+    operation: int
+    half: int
+    gathers: tuple[int, ...] = ()  # the vectors of the other half's table that it multiplies
+    into: int = 0  # the vector that takes a bare product
+
+    @property
+    def is_single(self) -> bool:
+        return self.operation in (STEP32, MULTIPLY32)
 
 
-@functools.cache
-def gathered(reflection: int) -> dict[int, tuple[int, ...]]:
-    """The rows of the other side's table that each sweep multiplies."""
-    return {
-        **dict.fromkeys((FOLD_X, FOLD_Y, RESTART_X, RESTART_Y, BASE_Y, RAY_X, RAY_Y, SOLVE), ()),
-        **dict.fromkeys((STEP_X, STEP_X32, CENTRE_X, CENTRE_Y), (ITERATE,)),
-        **dict.fromkeys((STEP_Y, STEP_Y32, MULTIPLY_REFLECTION), (reflection,)),
-        **dict.fromkeys((MULTIPLY_COLUMNS, MULTIPLY_ROWS, RAY_COLUMNS, RAY_ROWS), (SENT,)),
-        CANDIDATE_X: (BASE,),
-        MEASURE_ROWS: (SENT, CANDIDATE),
-        MEASURE_COLUMNS: (CANDIDATE,),
-    }
+Sweeps = tuple[Sweep, ...]
+
+
+@functools.lru_cache(maxsize=128)
+def program(first: Sweeps, then: Sweeps, times: int, have_runs: tuple[bool, bool]) -> NDArray:
+    """A line for each sweep: its operation, its half, what it gathers and what it fills."""
+
+    def lines(sweeps: Sweeps) -> NDArray:
+        listed = []
+        for sweep in sweeps:
+            if have_runs[sweep.half]:
+                runs = RUNS32 if sweep.is_single else RUNS
+                listed += [(runs, sweep.half, vector, vector) for vector in sweep.gathers]
+            listed.append((sweep.operation, sweep.half, (*sweep.gathers, 0)[0], sweep.into))
+        return np.array(listed, np.int64).reshape(-1, 4)
+
+    return np.concatenate([lines(first), np.tile(lines(then), (times, 1))])
 
 
 @inner
 def _run_block(
-    sweep: int, block: int, side: Side, opposite: Side, factor: Factor, p: Numbers, t: int
+    line: NDArray, number: int, half: Half, other: Half, factor: Factor, p: Numbers, t: int
 ) -> None:
-    first, last, other = side.blocks[block], side.blocks[block + 1], opposite.table
-    if sweep == STEP_X32:
-        kernels.step_x(side, side.value32, side.table32, opposite.table32, first, last, p, t)
-    elif sweep == STEP_Y32:
-        offsets.step_y(side, opposite.table32, first, last, p, t)
-    elif sweep == CENTRE_X:
-        offsets.centre_x(side, other, first, last, p)
-    elif sweep == CENTRE_Y:
-        offsets.centre_y(side, other, first, last, p)
-    elif sweep in (FOLD_X, FOLD_Y):
-        offsets.fold(side, first, last, p)
-    elif sweep == STEP_X:
-        kernels.step_x(side, side.value, side.table, other, first, last, p, t)
-    elif sweep == STEP_Y:
-        kernels.step_y(side, other, first, last, p, t)
-    elif sweep in (RESTART_X, RESTART_Y):
-        kernels.restart(side.table, first, last)
-    elif sweep == BASE_Y:
-        kernels.form_base(side.table, first, last, p)
-    elif sweep == CANDIDATE_X:
-        kernels.candidate_x(side, other, first, last, p)
-    elif sweep == MEASURE_ROWS:
-        kernels.measure_rows(side, other, block, p)
-    elif sweep == MEASURE_COLUMNS:
-        kernels.measure_columns(side, other, block, p)
-    elif sweep in (RAY_X, RAY_Y):
-        rays.form(side.table, first, last, p, sweep == RAY_Y)
-    elif sweep in (RAY_COLUMNS, RAY_ROWS):
-        rays.measure(side, other, block, sweep == RAY_ROWS)
-    elif sweep == SOLVE:
-        solve_rows(factor, side.table)
-    elif sweep >= MULTIPLY32:
-        row = sweep - MULTIPLY32
-        kernels.multiply(side, side.value32, side.table32, opposite.table32, row, block, p)
+    operation, is_rows, source, into = line[0], line[1] == ROWS, line[2], line[3]
+    matrix = half.runs if operation >= RUNS else half.matrix
+    block = block_of(matrix, number)
+    if operation == STEP32 and is_rows:
+        offsets.step_y(matrix, block, half.table32, other.table32, p, t)
+    elif operation == STEP32:
+        kernels.step_x(matrix, block, half.table32, other.table32, 1.0, p, t)
+    elif operation == STEP and is_rows:
+        kernels.step_y(half, block, other.table, p, t)
+    elif operation == STEP:
+        kernels.step_x(matrix, block, half.table, other.table, p.sigma, p, t)
+    elif operation == CENTRE:
+        offsets.centre(half, block, other.table, is_rows, p)
+    elif operation == RESTART:
+        kernels.restart(half.table, block)
+    elif operation == FORM_BASE:
+        if p.unfolded:
+            offsets.fold(half, block, p)
+        kernels.form_base(half.table, block, p)
+    elif operation == FORM_CANDIDATE:
+        kernels.candidate_x(half, block, other.table, p)
+    elif operation == MEASURE and is_rows:
+        kernels.measure_rows(half, block, other.table, half.sums[number], p)
+    elif operation == MEASURE:
+        kernels.measure_columns(half, block, other.table, half.sums[number], p)
+    elif operation == SOLVE:
+        solve_rows(factor, half.table)
+    elif operation == MULTIPLY32:
+        multiply(matrix, block, other.table32, source, half.table32, into, np.int64(0))
+    elif operation == RUNS32:
+        multiply(matrix, block, other.table32, source, other.table32, into, half.first_run)
     else:
-        row = kernels.reflection_row(p) if sweep == MULTIPLY_REFLECTION else SENT
-        row = sweep - MULTIPLY if sweep >= MULTIPLY else row
-        kernels.multiply(side, side.value, side.table, other, row, block, p)
+        target, at = (other.table, half.first_run) if operation == RUNS else (half.table, 0)
+        if p.entries:
+            reduce(matrix, block, other.table, source, target, into, at, p.entries)
+        else:
+            multiply(matrix, block, other.table, source, target, into, at)
 
 
 @inner
@@ -112,15 +119,15 @@ def _wait(counters: NDArray, target: int) -> None:
             give_way()
 
 
-@kernel(int64, int64, int64, int64[::1], reads(int64), SIDE, SIDE, FACTOR, NUMBERS)
+@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, FACTOR, NUMBERS)
 def execute(
     thread: int,
     threads: int,
     target: int,
     counters: NDArray,
-    sweeps: NDArray,
-    columns: Side,
-    rows: Side,
+    lines: NDArray,
+    columns: Half,
+    rows: Half,
     factor: Factor,
     p: Numbers,
 ) -> int:
@@ -128,24 +135,26 @@ def execute(
     if thread == 0:
         fetch_max(counters, BEGUN, target + 1)  # only now, when a helper can have the GIL at once
     t = p.t
-    for position in range(sweeps.size):
-        sweep = sweeps[position]
-        side, other = (columns, rows) if sweep < STEP_Y else (rows, columns)
-        blocks, finished = 1 if sweep == SOLVE else side.claimed.size, 0
+    for position in range(lines.shape[0]):
+        line = lines[position]
+        operation, is_rows = line[0], line[1] == ROWS
+        half, other = (rows, columns) if is_rows else (columns, rows)
+        claimed = half.runs.claimed if operation >= RUNS else half.matrix.claimed
+        blocks, finished = 1 if operation == SOLVE else claimed.size, 0
         target += blocks  # it only grows, so it also names this sweep in a claim
         for turn in range(threads):
             owner = (thread + turn) % threads
             first, last = blocks * owner // threads, blocks * (owner + 1) // threads
             for k in range(last - first):
                 block = first + k if turn == 0 else last - 1 - k
-                if threads > 1 and fetch_max(side.claimed, block, target) >= target:
+                if threads > 1 and fetch_max(claimed, block, target) >= target:
                     break
-                _run_block(sweep, block, side, other, factor, p, t)
+                _run_block(line, block, half, other, factor, p, t)
                 finished += 1
         if threads > 1:
             fetch_add(counters, DONE, finished)
             _wait(counters, target)
-        t += sweep in (STEP_Y, STEP_Y32)
+        t += is_rows and operation <= STEP32
     for _ in range(_LINGER if thread else 0):
         if fetch(counters, BEGUN) > target:
             break

@@ -2,7 +2,7 @@
 
 import math
 
-from prsplit.backends.protocol import Sums
+from prsplit.method.protocol import Sums
 
 # Restart when R has fallen to SUFFICIENT·R₀, or to NECESSARY·R₀ and is rising again, or when the
 # epoch is LONG of all steps so far, which lets σ adapt where R stalls. HPR-LP's values.
@@ -11,7 +11,7 @@ SUFFICIENT, NECESSARY, LONG = 0.2, 0.6, 0.2
 
 def merit_squared(sums: Sums, sigma: float) -> float:
     """The paper's R̃²."""
-    return sums.primal_error / sigma + sigma * sums.dual_error
+    return sums.scaled_primal_error / sigma + sigma * sums.scaled_dual_error
 
 
 def fixed_point_squared(sums: Sums, sigma: float, lam: float) -> float:

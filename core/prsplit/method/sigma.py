@@ -2,6 +2,8 @@
 
 import math
 
+from prsplit.method.protocol import Sums
+
 # σ goes this share of the way to its aim, on a log scale, since one epoch's movement is noisy.
 SMOOTHING = 0.5
 # Then by at most this factor at a restart. The first few are free, to mend a poor first guess.
@@ -15,9 +17,19 @@ BALANCED, PUSH = 100.0, 0.1
 RANGE = 1e12
 
 
-def first_sigma(b_norm: float, c_norm: float) -> float:
-    """‖b‖/‖c‖ has the units of x over y."""
-    return b_norm / c_norm if 0 < b_norm < math.inf and 0 < c_norm < math.inf else 1.0
+def ratio_of_norms(top: float, bottom: float) -> float | None:
+    """From their squares. None unless both are positive and finite."""
+    usable = 0 < top < math.inf and 0 < bottom < math.inf
+    return math.sqrt(top) / math.sqrt(bottom) if usable else None
+
+
+def imbalance(sums: Sums, sigma: float) -> float:
+    """The dual over the primal residual, each priced by the size of the point."""
+    # A row with slack and a nonzero dual has no error, but shows in the step.
+    primal = math.sqrt(sums.scaled_primal_error) + sigma * math.sqrt(sums.step_y)
+    dual = math.sqrt(sums.scaled_dual_error) + math.sqrt(sums.step_x) / sigma
+    dual *= ratio_of_norms(sums.size_x, sums.size_y) or sigma
+    return (dual + 1e-150) / (primal + 1e-150)  # either may be exactly zero
 
 
 class SigmaRule:
@@ -30,7 +42,6 @@ class SigmaRule:
         """A step toward σ* = ‖Δx‖/‖Δy‖, the epoch's movement, with Δy in the norm of its step.
 
         σ* minimises the bound on the next epoch's residual, if that moves as this one did.
-        `imbalance` is the dual over the primal residual, each priced by the size of the point.
         """
         if not math.isfinite(move_x + move_y):
             return sigma

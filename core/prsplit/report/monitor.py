@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from prsplit.lp.lane import Report
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors
 from prsplit.model import Point, Vector
 from prsplit.report.log import Log
 from prsplit.result import Check, Progress
@@ -12,13 +13,13 @@ from prsplit.runtime.clock import Budget
 _HISTORY_ROWS = 4096
 
 
-class Watcher:
+class Monitor:
     def __init__(
         self, sign: float, budget: Budget, log: Log, callback: Callable[[Progress], object] | None
     ) -> None:
-        self.note = log.note
+        self.budget, self.note = budget, log.note
         self.setup_time: float | None = None
-        self._sign, self._budget, self._log, self._callback = sign, budget, log, callback
+        self._sign, self._log, self._callback = sign, log, callback
         self._rows: list[Check] = []
         self._last: Check | None = None
         self._checks, self._stride = 0, 1
@@ -26,22 +27,21 @@ class Watcher:
 
     def end_setup(self) -> None:
         if self.setup_time is None:
-            self.setup_time = self._budget.elapsed()
+            self.setup_time = self.budget.elapsed()
 
-    def check(self, report: Report, point: Callable[[Report], Point]) -> bool:
-        """Returns whether the callback asks to stop."""
-        errors = report.errors
-        self._restarts += report.restarted
+    def check(self, step: Step, errors: Errors, point: Callable[[], Point]) -> bool:
+        """Returns whether the callback asks to stop. `point` gives the user's, on the host."""
+        self._restarts += step.restarted
         check = self._last = Check(
-            self._budget.iterations,
-            self._budget.elapsed(),
-            self._sign * errors.objective,
-            self._sign * errors.dual_objective,
-            errors.primal_residual,
-            errors.dual_residual,
-            errors.gap,
-            report.sigma,
-            self._restarts,
+            iteration=self.budget.iterations,
+            time=self.budget.elapsed(),
+            objective=self._sign * errors.objective,
+            dual_objective=self._sign * errors.dual_objective,
+            primal_residual=errors.primal_residual,
+            dual_residual=errors.dual_residual,
+            gap=errors.gap,
+            sigma=step.sigma,
+            restarts=self._restarts,
         )
         self._record(check)
         self._log.check(check)
@@ -49,7 +49,7 @@ class Watcher:
             return False
 
         def users_point() -> tuple[Vector, Vector]:
-            x, y, _ = point(report)
+            x, y, _ = point()
             return x, self._sign * y
 
         return bool(self._callback(Progress(**vars(check), point=users_point)))

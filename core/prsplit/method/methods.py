@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from prsplit.backends.protocol import Candidate, Scheme
+from prsplit.method.protocol import Candidate, Scheme
 from prsplit.settings import Settings
 
 
@@ -11,7 +11,7 @@ class Method:
     scheme: Scheme
     candidate: Candidate
     restart: str | None  # the measure that restarts go by
-    accelerated: bool  # whether working sets, the exact y-step and mixed precision may be used
+    accelerated: bool  # whether the metric, the working set, T₁ and the precision may change
 
     @classmethod
     def of(cls, settings: Settings) -> "Method":

@@ -1,0 +1,95 @@
+"""A matrix laid out for the CPU's sweeps, and the bare products with it."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from prsplit.backends.cpu.kernels import Half, Numbers
+from prsplit.backends.cpu.layout import NO_SLICES, Order, lay_out, order_rows, row_lengths
+from prsplit.backends.cpu.panels import Runs, cut_into_runs
+from prsplit.backends.cpu.sweeps import COLUMNS, MULTIPLY, ROWS, Sweep, Sweeps, program
+from prsplit.backends.cpu.team import Team
+from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
+from prsplit.backends.host import HostSums
+from prsplit.method.protocol import Entries
+from prsplit.model import Vector
+from prsplit.runtime.clock import Clock
+
+Sparse = sp.csr_array | sp.csc_array
+
+_NO_TABLE, _NO_TABLE32 = np.zeros((0, 0)), np.zeros((0, 0), np.float32)
+_MULTIPLY = tuple((Sweep(MULTIPLY, half, gathers=(0,), into=0),) for half in (COLUMNS, ROWS))
+_NUMBERS = {entries: Numbers(entries=int(entries)) for entries in Entries}
+
+
+class CpuMatrix(HostSums):
+    def __init__(self, A: Sparse, At: Sparse, team: Team, clock: Clock) -> None:
+        """Columns of either matrix beyond the other's rows stand for ghosts from other ranks."""
+        self.team = team
+        (column_runs, At, columns), (row_runs, A, rows) = team.both(
+            lambda: _plan(At, A.shape[0]), lambda: _plan(A, At.shape[0]), A.nnz
+        )
+        clock.poll()
+        self.columns, self.rows = columns.space(), rows.space()
+        (of_columns, y_width), (of_rows, x_width) = team.both(
+            lambda: _half(At, columns, column_runs, rows),
+            lambda: _half(A, rows, row_runs, columns),
+            A.nnz,
+        )
+        self.halves = of_columns, of_rows  # with no tables yet
+        self.widths = x_width, y_width  # the places and the ghosts
+        self._have_runs = column_runs is not None, row_runs is not None
+        blocks = sum(half.matrix.claimed.size + half.runs.claimed.size for half in self.halves)
+        self._threads = team.size_for(blocks)
+
+    def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        return self._product(ROWS, x, self.rows.size, entries)
+
+    def transposed_times(self, y: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        return self._product(COLUMNS, y, self.columns.size, entries)
+
+    def execute(
+        self,
+        halves: tuple[Half, Half],
+        numbers: Numbers,
+        first: Sweeps,
+        then: Sweeps = (),
+        times: int = 0,
+        factor: Factor = NO_FACTOR,
+    ) -> None:
+        """Run the sweeps `first`, and after them `then` this many times."""
+        lines = program(first, then, times, self._have_runs)
+        self.team.run(self._threads, lines, *halves, factor, numbers)
+
+    def _product(self, half: int, v: Vector, size: int, entries: Entries) -> Vector:
+        width, result = self.widths[1 - half], np.empty((1, size))
+        if width > v.size or not v.flags.carray:
+            v = np.concatenate([v, np.zeros(width - v.size)])
+        tables = (v[None], result) if half == ROWS else (result, v[None])
+        columns, rows = (
+            Half(*own[:3], table, *own[4:]) for own, table in zip(self.halves, tables, strict=True)
+        )
+        self.execute((columns, rows), _NUMBERS[entries], _MULTIPLY[half])
+        return result[0]
+
+
+def _plan(matrix: Sparse, own: int) -> tuple[Runs | None, Sparse, Order]:
+    """The runs if they pay, the matrix for the sweeps, and its order."""
+    lengths = row_lengths(matrix)
+    runs = cut_into_runs(matrix, lengths, own)
+    if runs is None:
+        return None, matrix, order_rows(lengths)
+    return runs, runs.rest, order_rows(row_lengths(runs.rest))
+
+
+def _half(matrix: Sparse, order: Order, runs: Runs | None, other: Order) -> tuple[Half, int]:
+    """With the width that the other half's table needs."""
+    run_count = 0 if runs is None else runs.matrix.shape[0]
+    first_run = other.size + matrix.shape[1] - other.place.size - run_count
+    source: list[NDArray] = [other.place, np.arange(other.size, first_run, dtype=np.int32)]
+    slices, width = NO_SLICES, first_run
+    if runs is not None:
+        slices, width = lay_out(runs.matrix, runs.order, other.place), first_run + runs.order.size
+        source.append(runs.order.place + np.int32(first_run))
+    main = lay_out(matrix, order, np.concatenate(source))
+    return Half(main, slices, first_run, _NO_TABLE, _NO_TABLE32, _NO_TABLE), width

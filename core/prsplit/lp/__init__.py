@@ -1,1 +1,0 @@
-"""The LP method: loop, restarts, σ, termination, certificates and scaling."""

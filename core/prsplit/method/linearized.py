@@ -1,0 +1,163 @@
+"""The paper's step, T₁ = σ(λI − AAᵀ), with rescaling and a working set."""
+
+import math
+
+import numpy as np
+
+from prsplit.method import norm
+from prsplit.method.methods import Method
+from prsplit.method.metric import Weights, row_room, squared_scales
+from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Sums
+from prsplit.method.scaling import Scaling
+from prsplit.method.sigma import ratio_of_norms
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors, Norms
+from prsplit.method.working_set import WorkingSet
+from prsplit.model import Point, side_sizes
+from prsplit.runtime.clock import Budget
+from prsplit.settings import Settings
+
+# A window is this share of the steps so far, and at least this many steps.
+WINDOW_SHARE, SHORTEST_WINDOW = 0.05, 64
+# Python's part of a new metric costs this many nonzeros, so a small model's windows are longer.
+WINDOW_WORK, SMALL_MODEL_WINDOW = 5e5, 256
+# Single precision reaches 1e±38, which leaves room for the weights beside σ and s² in these ranges.
+SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
+
+
+class LinearizedStep(Step):
+    """Between solves it keeps its weights and σ, and a λ that it has estimated."""
+
+    fewest_steps = 32
+
+    def __init__(self, backend: Backend, first: Scaling) -> None:
+        self._backend, self._first = backend, first
+        self._p, self._q = Weights.even(first.s), Weights.even(first.r)
+        self._set: WorkingSet | None = None
+        self._moderate = backend.largest(*first, 1 / first.s, 1 / first.r) < SINGLE_SCALES
+        self._balance: float | None = None  # σ over its aim, which a new metric does not change
+        self._move: tuple[Array, Array] | None = None  # Δx and Δy over the last window
+        self.sigma = self.lam = 0.0
+
+    def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
+        if self._set is not None and not self._set.is_whole:  # other data need other members
+            everything = np.ones_like(y, bool), np.ones_like(x, bool)
+            self._change_set(*everything, budget)
+        self._set = WorkingSet(lp, self._backend, x, y)
+        self.method = Method.of(settings)
+        self._load(x, y)
+        self._set_metric()
+        if self.method.accelerated:
+            self.lam = norm.MARGIN  # Pock and Chambolle's bound is nearly tight, and costs nothing
+        elif not self.lam:
+            self.lam = settings.lambda_max or norm.estimate_lambda(lp.A, self._first, budget)
+        if settings.sigma or not self.sigma:
+            self.sigma = self._first_sigma(settings)
+        self.begin(settings, budget)
+        if self.method.accelerated:
+            self.window_end = self._window_length()
+
+    def errors(self, sums: Sums, norms: Norms) -> Errors:
+        return norms.estimate(sums, self.lp.offset)
+
+    def point(self) -> Point:
+        assert self._set is not None
+        if self._between is not None:
+            return self._between
+        return self._set.widen(self.iterates.point())
+
+    def scaling(self) -> Scaling:
+        return Scaling(np.sqrt(self._s2), np.sqrt(self._r2))
+
+    def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
+        assert self._set is not None
+        return self._set.columns.widen(dx, 0.0), self._set.rows.widen(dy, 0.0)
+
+    def last_move(self) -> tuple[Array, Array]:
+        """Δx and Δy of the whole LP over the last window."""
+        assert self._move is not None
+        return self.widen_rays(*self._move)
+
+    def next_window(self) -> None:
+        assert self._set is not None
+        lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
+        self._move = x - self._origin[0], y - self._origin[1]
+        dx, dy = map(np.abs, self._move)
+        self._origin = x.copy(), y.copy()
+        aim = self._sigma_aim()
+        self._balance = aim and self.sigma / aim
+        changed = self.settings.rescaling
+        if self.settings.rescaling:
+            self._p.learn(A, dx, A.transposed_times(dy, Entries.ABSOLUTE), np.abs(z))
+            room = row_room(self.iterates.activities(), y, lp.L, lp.U)
+            self._q.learn(A, dy, A.times(dx, Entries.ABSOLUTE), room)
+        del lp, A, x, y, z, dx, dy  # a new working set needs their memory
+        converged = self.error < self.settings.tol
+        if self.settings.working_set and self._set.review_is_due(self.steps, converged):
+            changed |= self._review()
+        if changed:
+            self._set_metric()
+        self.window_end = self.steps + self._window_length()
+
+    def _review(self) -> bool:
+        """Whether the working set has changed."""
+        assert self._set is not None
+        point = self.point()
+        members = self._set.review(point, self.steps)
+        if members is None:
+            return False
+        columns, rows = self._set.columns, self._set.rows
+        self._between = Point(columns.values, rows.values, point.z.copy())
+        del point, self.iterates, self.lp
+        self._change_set(*members, self.budget)
+        self._load(columns.narrow(columns.values), rows.narrow(rows.values))
+        return True
+
+    def _change_set(self, rows: Array, columns: Array, budget: Budget) -> None:
+        assert self._set is not None
+        change = self._set.rebuild(rows, columns, budget)
+        self._p = self._p.moved(self._set.columns.narrow(self._first.s), change.columns)
+        self._q = self._q.moved(self._set.rows.narrow(self._first.r), change.rows)
+        if self._move is not None:
+            self._move = change.columns(self._move[0], 0.0), change.rows(self._move[1], 0.0)
+
+    def _load(self, x: Array, y: Array) -> None:
+        assert self._set is not None
+        self.lp, backend = self._set.lp, self._set.backend
+        self.work, self._origin = backend.work, (x, y)
+        self.iterates = backend.iterates(self.lp, self.method.scheme)
+        self.iterates.start(x, y)
+        self._between: Point | None = None  # the point while there are no iterates
+
+    def _set_metric(self) -> None:
+        if self._move is None:
+            self._s2, self._r2 = self._first.s**2, self._first.r**2
+        else:
+            self._s2, self._r2 = squared_scales(self.lp.A, self._p, self._q)
+        self.iterates.set_metric(self._s2, self._r2)
+        if self._balance and (aim := self._sigma_aim()):
+            self.sigma = self._balance * aim
+        self._balance = None
+
+    def _sigma_aim(self) -> float | None:
+        """‖Δx‖/‖Δy‖ over the last window, in the present metric."""
+        assert self._move is not None
+        dx, dy = self._move
+        return ratio_of_norms(*self.lp.A.sums(dx * dx / self._s2, dy * dy / self._r2))
+
+    def _first_sigma(self, settings: Settings) -> float:
+        lp = self.lp
+        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * self._r2, lp.c**2 * self._s2)
+        if not settings.sigma:
+            return ratio_of_norms(b2, c2) or 1.0  # ‖b‖/‖c‖ has the units of x over y
+        # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.
+        unit = (1 + math.sqrt(b2)) / (1 + math.sqrt(c2)) if settings.scaling else 1.0
+        return settings.sigma * unit
+
+    def _window_length(self) -> float:
+        worth_a_metric = min(WINDOW_WORK / self.work, SMALL_MODEL_WINDOW)
+        return max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW, worth_a_metric)
+
+    def _single_is_safe(self) -> bool:
+        moderate = self._moderate and 1 / SINGLE_SIGMAS < self.sigma < SINGLE_SIGMAS
+        return self.method.scheme.mixed_precision and moderate

@@ -1,0 +1,238 @@
+"""What the method asks of a back end: products, sums and steps.
+
+Vectors stay where the back end keeps them, as NumPy or CuPy arrays. The method treats them only
+with operators and with NumPy's functions, which hand a CuPy array on to CuPy. It takes a number
+from them only through `Matrix.sums` and `Matrix.largest`. So one copy of each rule serves a CPU, a
+GPU and the part of a vector that an MPI rank holds. A back end computes, and decides nothing.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from prsplit.model import LP, Point
+from prsplit.runtime.clock import Clock
+
+Array = Any  # NumPy's or CuPy's, with an entry for each place of a `Space`
+
+
+class Space(Protocol):
+    """The rows or the columns, in the order in which a back end stores them.
+
+    Some places may be unused. They behave as empty rows or columns whose data are all zero. In a
+    `Backend` the last place is always unused, so the index −1 stands for "none".
+    """
+
+    def put(self, values: NDArray, fill: float = 0) -> Array:
+        """A host vector in the LP's order, stored with its dtype, and with `fill` where unused."""
+
+    def get(self, array: Array) -> NDArray:
+        """The inverse of `put`."""
+
+    def numbers(self) -> Array:
+        """The number of each row or column in the whole LP, from 1.0, and 0 where unused."""
+
+
+class Entries(IntEnum):
+    """What a product with v makes of the nonzeros aⱼ of a row. An empty row gives 0."""
+
+    SIGNED = 0  # Σ aⱼvⱼ
+    ABSOLUTE = 1  # Σ |aⱼ|vⱼ
+    LARGEST = 2  # max |aⱼ|vⱼ, for v ≥ 0
+    PATTERN = 3  # Σ vⱼ
+    LOGARITHM = 4  # Σ (log|aⱼ| + vⱼ)
+
+
+class Matrix(Protocol):
+    """A, which may have no rows, no columns or no nonzeros. It is never scaled or changed."""
+
+    @property
+    def rows(self) -> Space: ...
+
+    @property
+    def columns(self) -> Space: ...
+
+    def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
+        """Ax in a new array, for an x of doubles."""
+
+    def transposed_times(self, y: Array, entries: Entries = Entries.SIGNED) -> Array:
+        """Aᵀy in a new array, for a y of doubles."""
+
+    def sums(self, *vectors: Array) -> list[float]:
+        """The sum of each vector of doubles or booleans."""
+
+    def largest(self, *vectors: Array) -> float:
+        """The largest entry of them all, and at least 0. A NaN counts as infinite."""
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedLP:
+    """An `LP` whose matrix and vectors are where a back end keeps them. Nobody writes to them."""
+
+    c: Array
+    A: Matrix
+    L: Array
+    U: Array
+    l: Array
+    u: Array
+    offset: float
+
+    @classmethod
+    def of(cls, lp: LP, A: Matrix) -> "LoadedLP":
+        c, l, u = (A.columns.put(values) for values in (lp.c, lp.l, lp.u))
+        return cls(c=c, A=A, L=A.rows.put(lp.L), U=A.rows.put(lp.U), l=l, u=u, offset=lp.offset)
+
+    def put(self, point: Point) -> Point:
+        rows, columns = self.A.rows, self.A.columns
+        return Point(columns.put(point.x), rows.put(point.y), columns.put(point.z))
+
+    def get(self, point: Point) -> Point:
+        rows, columns = self.A.rows, self.A.columns
+        return Point(columns.get(point.x), rows.get(point.y), columns.get(point.z))
+
+
+class Scheme(NamedTuple):
+    rho: float
+    halpern: bool
+    # Replace z̄ by the part of c − Aᵀy that has z̄'s sign (any sign where l = u), and 0 elsewhere.
+    refit_z: bool
+    # Whether `Iterates.restart` may ever be asked for single precision.
+    mixed_precision: bool = False
+
+
+class Candidate(IntEnum):
+    """How a measure forms the candidate. Those that use the mean need t ≥ 1."""
+
+    STEP_FROM_ITERATE = 0  # base = w, candidate = T(base)
+    STEP_FROM_MEAN = 1  # base = mean, candidate = T(base)
+    # candidate = mean, and base = mean − (w − w⁰)/(ρt), which is the average of the points w. So
+    # the average of z̄ is (x − x_base)/τ + c − Aᵀy_base. It and y are clipped to their signs.
+    MEAN = 2
+
+
+class Sums(NamedTuple):
+    """Sums over the columns, then over the rows, at the candidate (x, y, z), in double precision.
+
+    Each adds up across MPI ranks. A NaN in the iterate must show in at least one of them.
+    """
+
+    cost: float  # cᵀx
+    column_support: float  # Σ z⁺l − z⁻u, a zero z counting as 0 against an infinite bound
+    dual_error: float  # ‖c − Aᵀy − z‖²
+    scaled_dual_error: float  # ‖s(c − Aᵀy − z)‖²
+    step_x: float  # ‖(x − x_base)/s‖²
+    step_cross: float  # ⟨x − x_base, Aᵀy − Aᵀy_base⟩
+    move_x: float  # ‖(x − x⁰)/s‖²
+    size_x: float  # ‖x/s‖²
+    row_support: float  # Σ y⁺L − y⁻U
+    primal_error: float  # ‖Ax − Π[L,U](Ax)‖²
+    scaled_primal_error: float  # ‖r(Ax − Π[L,U](Ax))‖²
+    step_y: float  # ‖(y − y_base)/r‖²
+    move_y: float  # ‖(y − y⁰)/r‖²
+    size_y: float  # ‖y/r‖²
+
+
+class Iterates(Protocol):
+    """The points of Algorithm 1 on one LP, and the step T that moves them.
+
+        iterate     w, which the steps move
+        anchor      w⁰, where the epoch began
+        mean        the average of the epoch's t points w̄ (not kept under Halpern)
+        base        the point that the last measure stepped from
+        candidate   the point, with its z, that was last measured or given to `start`
+
+    With τ = σs² for the columns and η = r²/(λσ) for the rows, T takes (x, y) to w̄ = (x̄, ȳ):
+
+        v = x + τ(Aᵀy − c)      x̄ = Π[l,u](v)      z̄ = (x̄ − v)/τ
+        v = A(2x̄ − x) − y/η     ȳ = η(Π[L,U](v) − v)
+
+    Then w ← w + ρ(w̄ − w). Under Halpern, w ← w⁰/(t+2) + w·(t+1)/(t+2) follows, with t the steps of
+    the epoch before this one. Arrays passed in are never changed. Arrays returned may be views,
+    which hold until the next `start`, `restart` or `measure`, and which nobody writes to.
+    """
+
+    def start(self, x: Array, y: Array) -> None:
+        """Make (x, y), with z = 0, the candidate."""
+
+    def set_metric(self, s2: Array, r2: Array) -> None:
+        """Take s² and r², which are positive at every place. `restart` follows before any step."""
+
+    def restart(self, sigma: float, lam: float, single: bool = False) -> None:
+        """Begin an epoch with this σ and λ: w = w⁰ = candidate, and t = 0.
+
+        With `single`, the epoch's steps may be taken in single precision, as offsets from the
+        iterate at the last measure.
+        """
+
+    def run(self, steps: int) -> None:
+        """Take this many steps, possibly none. The candidate stays as it is."""
+
+    def measure(self, candidate: Candidate) -> Sums:
+        """Form the base and the candidate, and sum. The iterate and the mean stay as they are."""
+
+    def point(self) -> Point:
+        """The candidate. An x on a bound is exactly on it, unless the candidate is the mean."""
+
+    def activities(self) -> Array:
+        """Ax at the candidate."""
+
+    def base(self) -> tuple[Array, Array]:
+        """x and y."""
+
+    def anchor(self) -> tuple[Array, Array]:
+        """x and y."""
+
+
+class Submatrix(NamedTuple):
+    """Some rows and columns of a back end's matrix, in a back end of their own."""
+
+    backend: "Backend"
+    rows: Array  # for each of its places, the place in the larger back end, or −1
+    columns: Array
+
+
+class Factorization(Protocol):
+    """The pattern of a factor of the KKT matrix, for the step in factorized.py."""
+
+    @property
+    def work(self) -> float:
+        """The cost of one of its steps, in nonzeros."""
+
+    @property
+    def refactor_work(self) -> float:
+        """The cost of a new metric."""
+
+    def iterates(self, lp: LoadedLP, scheme: Scheme, clock: Clock) -> Iterates:
+        """Their `set_metric` takes s² for the columns and 1/s² for the rows' slacks.
+
+        Lengths in y are in the norm of the step, so that λ = 1 serves. If round-off spoils the
+        factor, the sums are NaN.
+        """
+
+
+class Backend(Matrix, Protocol):
+    """A matrix that is laid out for taking steps."""
+
+    @property
+    def work(self) -> float:
+        """The cost of a step, as `step_work` of the whole LP's sizes."""
+
+    @property
+    def rebuild_steps(self) -> float:
+        """About how many steps take as long as `submatrix`; infinite if there is no such thing."""
+
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
+        """For an LP whose matrix is this one. Several may exist at once."""
+
+    def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
+        """The rows and columns that these booleans choose."""
+
+    def factorization(self, most_work: float) -> Factorization | None:
+        """None if the back end has none, or if a step with it would cost more than this."""
+
+
+def step_work(rows: float, columns: float, nonzeros: float) -> float:
+    """One step's cost in nonzeros: 1.5 for each update, and 500 for its share of Python."""
+    return nonzeros + 1.5 * (rows + columns) + 500

@@ -1,0 +1,64 @@
+"""The first metric, which goes by the matrix alone.
+
+Multiplying column j by sⱼ and row i by rᵢ is the same as giving them the steps σsⱼ² and rᵢ²/(λσ).
+So the factors are all that is kept, and the matrix stays as it is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prsplit.method.protocol import Array, Entries, LoadedLP, Matrix
+from prsplit.runtime.clock import Clock
+
+# Few passes serve, since rescaling does the fine work.
+GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
+
+
+class Scaling(NamedTuple):
+    s: Array  # of the columns
+    r: Array  # of the rows
+
+    @classmethod
+    def none(cls, lp: LoadedLP) -> "Scaling":
+        return cls(np.ones_like(lp.c), np.ones_like(lp.L))
+
+
+def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
+    """A geometric stage, Ruiz's passes, and then Pock and Chambolle's, which leaves ‖rAs‖ ≤ 1."""
+    A, scaling = lp.A, Scaling.none(lp)
+    row_lengths = A.times(scaling.s, Entries.PATTERN)
+    # Networks and covering problems have only ±1, which the first two stages leave as it is.
+    if A.largest(A.times(scaling.s, Entries.LARGEST)) > 1 or A.largest(
+        row_lengths - A.times(scaling.s, Entries.ABSOLUTE)
+    ):
+        scaling = _geometric(A, row_lengths, A.transposed_times(scaling.r, Entries.PATTERN), clock)
+        for _ in range(RUIZ_PASSES):
+            clock.poll()
+            scaling = _balanced(A, scaling, Entries.LARGEST)
+    return _balanced(A, scaling, Entries.ABSOLUTE)
+
+
+def _balanced(A: Matrix, scaling: Scaling, entries: Entries) -> Scaling:
+    """Each row and column divided by the root of its size under `scaling`."""
+
+    def divided(factors: Array, sizes: Array) -> Array:
+        sizes *= factors
+        sizes += sizes == 0
+        return np.divide(factors, np.sqrt(sizes, out=sizes), out=sizes)
+
+    s, r = scaling
+    return Scaling(divided(s, A.transposed_times(r, entries)), divided(r, A.times(s, entries)))
+
+
+def _geometric(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Clock) -> Scaling:
+    """Curtis and Reid's factors, which bring Σ log²(rᵢ|aᵢⱼ|sⱼ) down, by alternating sweeps."""
+    log_s, log_r = np.zeros_like(column_lengths), np.zeros_like(row_lengths)
+    row_logs = A.times(log_s, Entries.LOGARITHM)
+    column_logs = A.transposed_times(log_r, Entries.LOGARITHM)
+    row_share, column_share = -1 / np.maximum(row_lengths, 1), -1 / np.maximum(column_lengths, 1)
+    for _ in range(GEOMETRIC_SWEEPS):
+        clock.poll()
+        log_r = (A.times(log_s, Entries.PATTERN) + row_logs) * row_share
+        log_s = (A.transposed_times(log_r, Entries.PATTERN) + column_logs) * column_share
+    return Scaling(np.exp(log_s), np.exp(log_r))

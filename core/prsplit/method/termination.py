@@ -1,0 +1,144 @@
+"""When a point is optimal: the paper's measure, and a guard on each row and column."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from prsplit.method.protocol import Array, Entries, LoadedLP, Sums
+from prsplit.model import Point, side_sizes, support_terms
+
+# Each row and column must be within GUARD·tol of its own size, so that one huge right-hand side
+# or cost cannot hide it.
+GUARD = 100.0
+# Someone who recomputes the measure rounds differently, and must still find it within tol.
+_MARGIN = 0.999
+_TINY = float(np.finfo(np.float64).tiny)
+
+
+class Errors(NamedTuple):
+    """The two objectives, and the three terms of the paper's measure."""
+
+    objective: float
+    dual_objective: float
+    primal_residual: float
+    dual_residual: float
+    gap: float
+
+    @property
+    def worst(self) -> float:
+        terms = self.primal_residual, self.dual_residual, self.gap
+        return max(terms) if math.isfinite(sum(terms)) else math.inf
+
+
+class Norms(NamedTuple):
+    """‖b‖ and ‖c‖ of the user's LP, to which the measure is relative."""
+
+    b: float
+    c: float
+
+    @classmethod
+    def of(cls, lp: LoadedLP) -> "Norms":
+        return cls(*map(math.sqrt, lp.A.sums(side_sizes(lp.L, lp.U) ** 2, lp.c**2)))
+
+    def errors(self, primal: float, dual: float, rows: float, columns: float) -> Errors:
+        """From the two objectives and the two residuals' squared norms."""
+        return Errors(
+            objective=primal,
+            dual_objective=dual,
+            primal_residual=math.sqrt(rows) / (1 + self.b),
+            dual_residual=math.sqrt(columns) / (1 + self.c),
+            gap=abs(primal - dual) / (1 + abs(primal) + abs(dual)),
+        )
+
+    def estimate(self, sums: Sums, offset: float) -> Errors:
+        """The errors that a back end's sums show."""
+        dual = sums.row_support + sums.column_support + offset
+        return self.errors(sums.cost + offset, dual, sums.primal_error, sums.dual_error)
+
+
+def reduced_costs_at(lp: LoadedLP, x: Array, y: Array) -> Array:
+    """The z that fits (x, y) best: c − Aᵀy where x lies on the bound that this would price."""
+    z = lp.c - lp.A.transposed_times(y)
+    z *= ((z > 0) & (x == lp.l)) | ((z < 0) & (x == lp.u))
+    return z
+
+
+class Optimality:
+    """Tests points of one LP. docs/results.md has the formulas."""
+
+    def __init__(self, lp: LoadedLP, norms: Norms | None = None) -> None:
+        self.lp, self.norms = lp, norms or Norms.of(lp)
+
+    def errors(self, point: Point) -> Errors:
+        return self._errors(point, *self._residuals(point, self.lp.A.times(point.x)))
+
+    def test(self, point: Point, tol: float) -> tuple[float, Errors]:
+        """By what factor the point misses the measure or the guard; it is optimal below 1."""
+        tol *= _MARGIN
+        Ax = self.lp.A.times(point.x)
+        r, d = self._residuals(point, Ax)
+        errors = self._errors(point, r, d)
+        if errors.worst >= tol:
+            return errors.worst / tol, errors
+        return max(errors.worst, self._guard(point, errors, Ax, r, d) / GUARD) / tol, errors
+
+    def _residuals(self, point: Point, Ax: Array) -> tuple[Array, Array]:
+        lp = self.lp
+        return Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.A.transposed_times(point.y) - point.z
+
+    def _errors(self, point: Point, r: Array, d: Array) -> Errors:
+        lp, (x, y, z) = self.lp, point
+        rows, columns = lp.A.sums(support_terms(y, lp.L, lp.U), support_terms(z, lp.l, lp.u))
+        cost, primal_error, dual_error = lp.A.sums(lp.c * x, r * r, d * d)
+        dual = rows + columns + lp.offset
+        return self.norms.errors(cost + lp.offset, dual, primal_error, dual_error)
+
+    def _guard(self, point: Point, errors: Errors, Ax: Array, r: Array, d: Array) -> float:
+        """The largest fault of a row or column, relative to its own size."""
+        lp, A, (x, y, z) = self.lp, self.lp.A, point
+        row_floor, column_floor = self._floors
+        row_size = A.times(np.abs(x), Entries.ABSOLUTE) + row_floor
+        column_size = A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(lp.c) + column_floor
+        violated_side = np.abs(Ax - r) * (r != 0)
+        residuals = A.largest(np.abs(r) / (row_size + violated_side), np.abs(d) / column_size)
+        # Priced by the point itself, the residuals bound how far its objective can be off. The gap
+        # does not, since their effects on it can cancel.
+        priced = sum(A.sums(np.abs(r * y), np.abs(d * x)))
+        objective = priced / (1 + abs(errors.objective) + abs(errors.dual_objective))
+        # Complementarity: a row is on the side that it prices, or its price matters to no column.
+        slack = _distance_to_priced_side(Ax, y, lp.L, lp.U) / row_size
+        price = _largest_share(np.abs(y), A.times(1 / column_size, Entries.LARGEST))
+        rows = A.largest(np.minimum(slack, price))
+        # Likewise a column's reduced cost is small, or its distance from the bound matters to none.
+        distance = _distance_to_priced_side(x, z, lp.l, lp.u)
+        if not A.largest(distance):
+            return max(residuals, objective, rows)
+        shares = np.maximum(A.transposed_times(1 / row_size, Entries.LARGEST), 1 / (1 + np.abs(x)))
+        columns = A.largest(np.minimum(np.abs(z) / column_size, distance * shares))
+        return max(residuals, objective, rows, columns)
+
+    @cached_property
+    def _floors(self) -> tuple[Array, Array]:
+        """The usual 1 in "1 + size" would hide a row or column whose entries are all tiny.
+
+        So would it hide costs that are all tiny. An empty column needs no allowance, but an empty
+        row's sides may be round-off.
+        """
+        lp, A = self.lp, self.lp.A
+        rows = np.minimum(A.times(np.ones_like(lp.c), Entries.LARGEST), 1.0)
+        columns = np.minimum(A.transposed_times(np.ones_like(lp.L), Entries.LARGEST), 1.0)
+        cost_unit = min(1.0, A.largest(np.abs(lp.c))) or 1.0
+        return rows + (rows == 0), columns * cost_unit + _TINY
+
+
+def _distance_to_priced_side(value: Array, dual: Array, lower: Array, upper: Array) -> Array:
+    """How far `value` lies inside the side that `dual` prices; 0 where it prices none."""
+    inside = np.where(dual > 0, value - lower, upper - value)
+    return np.where(dual != 0, np.maximum(inside, 0.0), 0.0)
+
+
+def _largest_share(price: Array, per_unit: Array) -> Array:
+    """An empty row's price shows in no column, so any at all counts in full."""
+    return np.where(per_unit > 0, price * per_unit, np.inf)

@@ -1,0 +1,113 @@
+"""Decides whether a check ends the solve.
+
+A point or a ray is first tested where it is, on the presolved LP. Only one that passes comes back
+to the host, is undone, and is tested on the user's own LP, which alone decides the status.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from prsplit.method.certificates import DualRays, PrimalRays, Rays
+from prsplit.method.protocol import Array, LoadedLP
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors, Optimality
+from prsplit.model import Point, Reduction, clip_to_signs
+from prsplit.result import Status
+from prsplit.runtime.clock import Budget
+
+# A trial ray is worth polishing when its violation is this share of its size.
+_PROMISING = 1e-4
+# Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
+# on the presolved LP this many times in a row, the user's LP is asked all the same.
+_PATIENCE = 4
+
+
+class Verdict(NamedTuple):
+    """For the user's LP, in the spaces of its matrix."""
+
+    status: Status
+    point: Point
+    errors: Errors | None = None
+    dual_ray: Array | None = None
+    primal_ray: Array | None = None
+
+
+class Termination:
+    def __init__(
+        self, users: Optimality, presolved: Reduction, lp: LoadedLP, tol: float, budget: Budget
+    ) -> None:
+        """`lp` is the presolved LP on the device."""
+        self.norms, self._users, self._presolved = users.norms, users, presolved
+        self._lp, self._optimality, self._budget = lp, Optimality(lp, users.norms), budget
+        self._tol = self._test_below = tol
+        self._next_test, self._failures = math.inf, 0
+        self._next_ray, self._residual = 0.0, 0.0  # the residual at the last look for a ray
+        self._origins = itertools.cycle(("anchor", "base", "zero"))
+        self._polish_below = {DualRays: _PROMISING, PrimalRays: _PROMISING}
+
+    def users_point(self, step: Step) -> Point:
+        """The step's candidate, as a point of the user's LP."""
+        lp = self._users.lp
+        x, y, z = lp.put(self._presolved.undo(self._lp.get(step.point())))
+        y = clip_to_signs(y, lp.L, lp.U)  # one by one, as memory is at its peak here
+        z = clip_to_signs(z, lp.l, lp.u)
+        return Point(np.clip(x, lp.l, lp.u), y, z)
+
+    def verdict(self, step: Step, errors: Errors) -> Verdict | None:
+        return self._optimum(step, errors.worst) or self._certificate(step, errors)
+
+    def _optimum(self, step: Step, estimate: float) -> Verdict | None:
+        """The real test waits until the back end's estimate says that it may pass."""
+        iterations = self._budget.iterations
+        if estimate >= (self._tol if iterations >= self._next_test else self._test_below):
+            return None
+        shortfall, errors = self._optimality.test(step.point(), self._tol)
+        self._failures += errors.worst < self._tol
+        if shortfall < 1 or self._failures > _PATIENCE:
+            point, self._failures = self.users_point(step), 0
+            shortfall, errors = self._users.test(point, self._tol)
+            if shortfall < 1:
+                return Verdict(Status.OPTIMAL, point, errors)
+        # A test costs tens of steps, so all of them together must stay a small share.
+        self._test_below, self._next_test = estimate / min(10.0, shortfall), 1.05 * iterations + 100
+        return None
+
+    def _certificate(self, step: Step, errors: Errors) -> Verdict | None:
+        if self._budget.iterations < self._next_ray:
+            return None
+        self._next_ray = 1.3 * self._budget.iterations + 100
+        # Where there is a ray, a residual cannot go on falling.
+        before, self._residual = self._residual, max(errors.primal_residual, errors.dual_residual)
+        if self._residual <= before / 2 or not before:
+            return None
+        dx, dy, _ = step.iterates.point()
+        if (origin := next(self._origins)) != "zero":
+            x, y = getattr(step.iterates, origin)()
+            dx, dy = dx - x, dy - y
+        s, r = step.scaling()
+        users, columns, rows = self._users.lp, self._lp.A.columns, self._lp.A.rows
+        if (ray := self._polished(DualRays(step.lp, r, s), dy)) is not None:
+            ray = self._presolved.undo_dual_ray(rows.get(step.widen_rays(dx, ray)[1]))
+            if (ray := _proof(DualRays(users), users.A.rows.put(ray))) is not None:
+                return Verdict(Status.INFEASIBLE, self.users_point(step), dual_ray=ray)
+        if (ray := self._polished(PrimalRays(step.lp, s, r), dx)) is not None:
+            ray = self._presolved.undo_primal_ray(columns.get(step.widen_rays(ray, dy)[0]))
+            if (ray := _proof(PrimalRays(users), users.A.columns.put(ray))) is not None:
+                point = self.users_point(step)
+                return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, point, primal_ray=ray)
+        return None
+
+    def _polished(self, rays: DualRays | PrimalRays, trial: Array) -> Array | None:
+        """Polishing is dear, so after a try the bar is ten times higher, and sinks back slowly."""
+        roughness, kind = rays.roughness(trial), type(rays)
+        bar = min(_PROMISING, 1.5 * self._polish_below[kind] + 1e-17)
+        self._polish_below[kind] = roughness / 10 if roughness <= bar else bar
+        return rays.polish(trial, roughness, self._budget) if roughness <= bar else None
+
+
+def _proof(rays: Rays, ray: Array) -> Array | None:
+    ray = rays.cleaned(ray)
+    return ray if rays.proves(ray) else None

@@ -1,0 +1,156 @@
+"""The rows and columns that are iterated on.
+
+A column that its reduced cost holds at a bound is left out and stays fixed, and so is a row with
+slack, unless the movement of the others might soon change that.
+"""
+
+import copy
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from prsplit.method.metric import nearness, row_room
+from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Submatrix, step_work
+from prsplit.method.termination import reduced_costs_at
+from prsplit.model import Point
+from prsplit.runtime.clock import Clock
+
+# A variable is left out if it would take this many times the others' movement to make it move.
+MARGIN = 2.0
+# A smaller set is built only if its steps cost at most this share of the present ones.
+SHRINK = 0.8
+# It is expected to serve for this share of the steps so far.
+LIFETIME = 0.5
+# A review costs about this many steps on the whole LP, and this many nonzeros in Python.
+REVIEW_STEPS, REVIEW_WORK = 15, 2e5
+# Reviews come after this many times their own cost, but between these shares of the steps so far.
+REVIEW_AFTER, SOONEST, LATEST = 6.0, 0.1, 0.3
+
+
+class Change(NamedTuple):
+    """Takes a vector from one working set to the next, with a value for the newcomers."""
+
+    columns: Callable[[Array, float], Array]
+    rows: Callable[[Array, float], Array]
+
+
+class _Members:
+    """The rows, or the columns, of the whole LP."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values  # x or y at the last review
+        self.places: Array | None = None  # of those in the set; None for all
+        self.kept = np.ones_like(values, bool)
+        self._for_good = np.zeros_like(values, bool)
+        self._reach = np.zeros_like(values)
+
+    def choose(self, move: Array, reach: Array, room: Array) -> tuple[Array, Array]:
+        """Those that are needed, and those that were wrongly left out.
+
+        These come back for good, so the choice cannot cycle.
+        """
+        missed = ~self.kept & (room == 0)
+        self._for_good |= missed
+        near = nearness(self._reach, reach, room) >= 1 / MARGIN
+        return self._for_good | (move > 0) | near, missed
+
+    def narrow(self, whole: Array) -> Array:
+        return whole if self.places is None else whole[self.places]
+
+    def widen(self, part: Array, others: Array | float) -> Array:
+        if self.places is None:
+            return part
+        whole = np.empty_like(self.values)
+        whole[...] = others
+        whole[self.places] = part
+        return whole
+
+    def replace(self, places: Array | None, kept: Array) -> Callable[[Array, float], Array]:
+        before = copy.copy(self)
+        self.places, self.kept = places, kept
+        return lambda part, newcomers: self.narrow(before.widen(part, newcomers))
+
+
+class WorkingSet:
+    """`lp` and `backend` are those of the set. It begins as the whole LP."""
+
+    def __init__(self, lp: LoadedLP, backend: Backend, x: Array, y: Array) -> None:
+        self.lp, self.backend = self._whole, self._whole_backend = lp, backend
+        self.columns, self.rows = _Members(x), _Members(y)
+        self._reviewed = 0  # the steps at the last review
+
+    @property
+    def is_whole(self) -> bool:
+        return self.lp is self._whole
+
+    def widen(self, point: Point) -> Point:
+        """The whole LP's point for one of the set's."""
+        if self.is_whole:
+            return point
+        x, y = self.columns.widen(point.x, self.columns.values), self.rows.widen(point.y, 0.0)
+        return Point(x, y, self.columns.widen(point.z, reduced_costs_at(self._whole, x, y)))
+
+    def review_is_due(self, steps: int, converged: bool) -> bool:
+        since, whole = steps - self._reviewed, self._whole_backend
+        if self.is_whole:
+            if not self._pays(0.0, steps):
+                return False
+        elif converged or since >= LATEST * steps:
+            return True
+        cost = REVIEW_STEPS * whole.work + REVIEW_WORK
+        return since >= SOONEST * steps and since * self.backend.work >= REVIEW_AFTER * cost
+
+    def review(self, point: Point, steps: int) -> tuple[Array, Array] | None:
+        """The rows and columns of a better set, given the whole LP's point; None to keep this."""
+        lp, A, (x, y, z) = self._whole, self._whole.A, point
+        dx, dy = np.abs(x - self.columns.values), np.abs(y - self.rows.values)
+        self.columns.values, self.rows.values, self._reviewed = x.copy(), y.copy(), steps
+        reach = A.transposed_times(dy, Entries.ABSOLUTE)
+        columns, missed_columns = self.columns.choose(dx, reach, np.abs(z))
+        reach, room = A.times(dx, Entries.ABSOLUTE), row_room(A.times(x), y, lp.L, lp.U)
+        rows, missed_rows = self.rows.choose(dy, reach, room)
+        nonzeros = A.times(columns.astype(float), Entries.PATTERN) * rows
+        *sizes, rows_missed, columns_missed = A.sums(
+            rows, columns, nonzeros, missed_rows, missed_columns
+        )
+        work = step_work(*sizes)
+        if rows_missed or columns_missed:
+            if work > SHRINK * self._whole_backend.work:
+                rows[...] = columns[...] = True
+            return rows, columns
+        return (rows, columns) if self._pays(work, steps) else None
+
+    def rebuild(self, rows: Array, columns: Array, clock: Clock) -> Change:
+        whole = self._whole
+        self.lp, self.backend = whole, self._whole_backend  # which frees the last set's memory
+        if not any(whole.A.sums(~rows, ~columns)):
+            return Change(self.columns.replace(None, columns), self.rows.replace(None, rows))
+        part = self.backend.submatrix(rows, columns, clock)
+        self.lp, self.backend = (
+            _restricted(whole, part, self.columns.values * ~columns),
+            part.backend,
+        )
+        return Change(
+            self.columns.replace(part.columns, columns), self.rows.replace(part.rows, rows)
+        )
+
+    def _pays(self, work: float, steps: int) -> bool:
+        now, whole = self.backend.work, self._whole_backend
+        saved = (now - work) * LIFETIME * steps
+        return work <= SHRINK * now and saved > whole.rebuild_steps * whole.work
+
+
+def _restricted(lp: LoadedLP, part: Submatrix, fixed: Array) -> LoadedLP:
+    """`fixed` is x on the columns that are left out, and 0 on the others."""
+    rows, columns = part.rows, part.columns
+    shift = lp.A.times(fixed)[rows]
+    return LoadedLP(
+        c=lp.c[columns],
+        A=part.backend,
+        L=lp.L[rows] - shift,
+        U=lp.U[rows] - shift,
+        l=lp.l[columns],
+        u=lp.u[columns],
+        offset=lp.offset + lp.A.sums(lp.c * fixed)[0],
+    )
