@@ -6,15 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks import models, report, runner, solvers
+from benchmarks.arguments import positive
 from benchmarks.tables import plain
 
 PEERS = [name for name in solvers.SOLVERS if not solvers.is_ours(name)]
-
-
-def positive(text: str) -> float:
-    if not 0 < float(text) < float("inf"):
-        raise ValueError(text)
-    return float(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -31,7 +26,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         default=["prsplit", "prsplit:method=hpr", *PEERS],
         metavar="NAME[:OPTION=VALUE,...]",
-        help="(default: %(default)s)",
+        help="prsplit@VERSION is a git revision or another checkout (default: %(default)s)",
     )
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--models", nargs="+", default=[], help="only these")

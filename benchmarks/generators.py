@@ -1,4 +1,4 @@
-"""Seeded models of any size. Both are built straight into CSR arrays, to keep memory low."""
+"""Seeded models of any size. All are built straight into CSR arrays, to keep memory low."""
 
 import math
 
@@ -89,4 +89,49 @@ def _repeat(now: sp.csr_array, before: sp.csr_array, hours: int) -> sp.csr_array
     return sp.csr_array((np.tile(block.data, hours), indices, indptr), (hours * m, hours * n))
 
 
-GENERATORS = {"transport": transport, "energy": energy}
+LINKS = 3  # from each new page to earlier ones
+DAMPING = 0.85
+
+
+def pagerank(nonzeros: int, seed: int = 0) -> Problem:
+    """Find x ≥ 0 with x ≥ dSx + (1 − d)/n and Σx = 1, where S is the random walk on a graph.
+
+    The only such x is the PageRank vector, so there are no costs. The last row has all n columns,
+    and the rows of the graph's hubs have some multiple of √n.
+    """
+    n = max(2, round(nonzeros / (2 * LINKS + 2)))
+    new, old = _preferential_attachment(n, np.random.default_rng(seed))
+    degree = np.bincount(new, minlength=n) + np.bincount(old, minlength=n)
+    pages = np.arange(n, dtype=np.int32)
+    rows = np.concatenate([new, old, pages, np.full_like(pages, n)])
+    columns = np.concatenate([old, new, pages, pages])
+    # Sorted with a byte for each entry: the number of links, or −1 where the entry is to be 1.
+    marks = np.repeat(np.array([1, -1], np.int8), [2 * new.size, 2 * n])
+    A = sp.csr_array((marks, (rows, columns)), shape=(n + 1, n))
+    del rows, columns
+    entries = (-DAMPING / degree)[A.indices]
+    entries *= A.data
+    entries[A.data < 0] = 1.0
+    return Problem(
+        np.zeros(n),
+        sp.csr_array((entries, A.indices, A.indptr), A.shape),
+        row_lower=np.append(np.full(n, (1 - DAMPING) / n), 1.0),
+        row_upper=np.append(np.full(n, np.inf), 1.0),
+    )
+
+
+def _preferential_attachment(n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The two ends of each link of a Barabási-Albert graph, whose degrees follow a power law.
+
+    A link goes to a random end of an earlier page's link, which picks a page by its degree.
+    """
+    new = np.arange(1, n, dtype=np.int32).repeat(LINKS)
+    # Link k has the ends 2k and 2k + 1. The first links have nothing to copy, and go to page 0.
+    end = rng.integers(np.maximum(2 * LINKS * (new - 1), 1), dtype=np.int32)
+    end[:LINKS] = -2
+    while (copies := np.flatnonzero(end % 2)).size:
+        end[copies] = end[end[copies] // 2]
+    return new, end // (2 * LINKS) + 1
+
+
+GENERATORS = {"transport": transport, "energy": energy, "pagerank": pagerank}

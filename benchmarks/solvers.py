@@ -1,7 +1,8 @@
 """prsplit and its peers behind one call, each asked for the same accuracy.
 
-A solver is named as NAME or NAME:OPTION=VALUE,... with the options in its own words. The clock
-runs from the model in the solver's own format to its answer, so it includes presolve and scaling.
+A solver is named as NAME or NAME:OPTION=VALUE,... with the options in its own words. The name
+prsplit@VERSION stands for another checkout's folder, or for a git revision. The clock runs from the
+model in the solver's own format to its answer, so it includes presolve and scaling.
 Peers are imported on use, since highspy and ortools cannot share a process.
 """
 
@@ -45,7 +46,7 @@ class Answer:
 
 
 def solve(solver: str, problem: Problem, conditions: Conditions) -> Answer:
-    """Solve in this process."""
+    """Solve in this process, with the version of prsplit that it has imported."""
     name, options = parse(solver)
     return SOLVERS[name](problem, conditions, options)
 
@@ -53,6 +54,8 @@ def solve(solver: str, problem: Problem, conditions: Conditions) -> Answer:
 def parse(solver: str) -> tuple[str, dict[str, Any]]:
     """'prsplit:method=hpr,sigma=1' gives ('prsplit', {'method': 'hpr', 'sigma': 1})."""
     name, _, listed = solver.partition(":")
+    if version(solver):
+        name = "prsplit"
     if name not in SOLVERS:
         raise ValueError(f"unknown solver {name!r}; choose from {', '.join(SOLVERS)}")
     options = {}
@@ -68,7 +71,13 @@ def parse(solver: str) -> tuple[str, dict[str, Any]]:
 
 
 def is_ours(solver: str) -> bool:
-    return solver.partition(":")[0] == "prsplit"
+    return solver.partition(":")[0] == "prsplit" or bool(version(solver))
+
+
+def version(solver: str) -> str:
+    """'prsplit@main:tol=1e-4' gives 'main', and a solver without a version gives ''."""
+    name, _, wanted = solver.partition(":")[0].partition("@")
+    return wanted if name == "prsplit" else ""
 
 
 def _prsplit(problem: Problem, conditions: Conditions, options: dict[str, Any]) -> Answer:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from benchmarks import generators, solvers
+from benchmarks import checkouts, generators, solvers
 from benchmarks.solvers import Answer, Conditions
 from prsplit import Problem
 
@@ -49,8 +49,9 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
         arguments = theirs, self.solver, self.conditions
-        self._process = context.Process(target=_serve, args=arguments, daemon=True)
-        self._process.start()
+        with checkouts.for_children(solvers.version(self.solver)):
+            self._process = context.Process(target=_serve, args=arguments, daemon=True)
+            self._process.start()
         theirs.close()
         try:
             failure = self._pipe.recv()

@@ -5,7 +5,7 @@ from scipy.optimize import LinearConstraint, milp
 from benchmarks import generators
 
 
-@pytest.mark.parametrize("generate", generators.GENERATORS.values())
+@pytest.mark.parametrize("generate", [generators.transport, generators.energy])
 def test_models_have_the_size_asked_and_a_solution(generate):
     assert generate(200_000).A.nnz == pytest.approx(200_000, rel=0.01)
     p = generate(3000)
@@ -22,3 +22,25 @@ def test_an_hour_is_tied_only_to_itself_and_the_one_before():
     hours = A.shape[0] // ((2 + generators.PLANTS) * generators.ZONES)
     lag = A.row // (A.shape[0] // hours) - A.col // (A.shape[1] // hours)
     assert set(lag) == {0, 1, 1 - hours}
+
+
+def test_the_only_point_of_pagerank_is_the_walks_fixed_point():
+    p = generators.pagerank(3000)
+    n, d = p.c.size, generators.DAMPING
+    walk = (np.eye(n) - p.A.toarray()[:n]) / d
+    assert walk.min() == 0 and walk.sum(axis=0) == pytest.approx(1)
+    assert np.array_equal(walk > 0, walk.T > 0)
+    ranks = np.linalg.solve(np.eye(n) - d * walk, np.full(n, (1 - d) / n))
+    rows = LinearConstraint(p.A.copy(), p.row_lower, p.row_upper)
+    for c in np.arange(n), -np.arange(n):
+        assert milp(c, constraints=rows).x == pytest.approx(ranks, rel=1e-6)
+
+
+def test_pagerank_is_seeded_and_has_a_few_very_long_rows():
+    A = generators.pagerank(200_000).A
+    assert A.nnz == pytest.approx(200_000, rel=0.01)
+    lengths = np.sort(np.diff(A.indptr))
+    assert lengths[-1] == A.shape[1]
+    assert lengths[-4] > 30 * np.median(lengths)
+    assert np.array_equal(generators.pagerank(200_000).A.indices, A.indices)
+    assert not np.array_equal(generators.pagerank(200_000, seed=1).A.indices, A.indices)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import prsplit
-from benchmarks import generators, iteration, resolve, scale, startup
+from benchmarks import generators, iteration, resolve, scale, startup, traffic
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -40,9 +41,9 @@ def test_resolve_compares_solves_of_the_changed_model():
 def test_scale_report_by_hand():
     copies = [15e9, 25e9]
     run = scale.Run(10**6, 10**6, 10**7, 9.0, 0.02, 650_000_000, 0.0224, 224e6, 280e6, copies)
-    cells = scale.report([("energy", run)]).splitlines()[2].replace("|", " ").split()
-    assert cells[2:10] == ["20.00", "2.00", "22.40", "12.5", "20.0", "62%", "50%", "50%"]
-    assert cells[10:] == ["900", "402", "650", "50%"]
+    cells = scale.report([("energy", "prsplit", run)]).splitlines()[2].replace("|", " ").split()
+    assert cells[3:11] == ["20.00", "2.00", "22.40", "12.5", "20.0", "62%", "50%", "50%"]
+    assert cells[11:] == ["900", "402", "650", "50%"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak of memory from /proc")
@@ -57,9 +58,28 @@ def test_scale_sees_memory_that_a_solve_has_freed(monkeypatch):
     monkeypatch.setattr(prsplit, "solve", wasteful)
     run = scale.measure("transport", 20_000, iterations=20, threads=1)
     assert (run.rows, run.columns, run.nonzeros) == (200, 10_000, 20_000)
-    assert run.step_traffic == 16 * 20_000 + 32 * 10_200
-    assert run.traffic - run.step_traffic == (72 * 20_000 + 284 * 10_000 + 188 * 200) / 20
+    step, check, _ = traffic.count(generators.transport(20_000).A)
+    assert (run.step_traffic, run.traffic) == (step, step + check / 20)
     assert 7e7 < run.peak_memory < 12e7
+
+
+@pytest.mark.parametrize(("entry", "single", "double"), [(3, 1, 1), (0.5, 4, 4), (0.1, 4, 8)])
+def test_traffic_counts_entries_as_they_are_stored(entry, single, double):
+    n = 4096
+    A = sp.csr_array(sp.kron(sp.eye_array(n // 16), np.full((16, 16), float(entry))))
+    step, check, _ = traffic.count(A)
+    # Indices take two bytes. The margin is for where each slice starts.
+    assert step - 72 * n == pytest.approx(2 * (2 + single) * A.nnz, rel=0.03)
+    assert check - 472 * n == pytest.approx(5 * (2 + double) * A.nnz, rel=0.03)
+
+
+def test_scale_solves_to_the_end(capsys):
+    arguments = "--nonzeros 2000 --families pagerank --iterations 0 --tol 1e-6 --solvers prsplit"
+    scale.main([*arguments.split(), "prsplit:iteration_limit=1"])
+    rows = [row.replace("|", " ").split() for row in capsys.readouterr().out.splitlines()]
+    assert rows[2][:5] == ["pagerank", "2,000", "prsplit", "optimal", "verified"]
+    assert rows[3][3:6] == ["iteration_limit", "unsolved", "1"]
+    assert rows[5][:4] == ["geometric", "mean", "prsplit:iteration_limit=1", "600.00"]
 
 
 def test_startup_does_not_time_a_failure():

@@ -89,6 +89,9 @@ def test_the_command_uses_variants_and_the_reference(tmp_path, capsys):
         (["--solvers", "prsplit:presolve"], "OPTION=VALUE"),
         (["--solvers", "prsplit:presolv=False"], "did you mean 'presolve'"),
         (["--solvers", "prsplit", "--device", "tpu"], "device must be"),
+        (["--solvers", "prsplit@no-such-thing"], "neither a folder nor a git revision"),
+        (["--solvers", f"prsplit@{CASES}"], "has no core/prsplit"),
+        (["--solvers", "highs-ipm@main"], "unknown solver"),
         (["--models", "nothing"], "no model named nothing"),
     ],
 )
