@@ -182,7 +182,7 @@ def test_the_callback_sees_each_check_and_can_stop(model):
 
 
 def test_the_history_stays_bounded_and_ends_at_the_last_check(monkeypatch):
-    monkeypatch.setattr("prsplit.watcher._HISTORY_ROWS", 16)
+    monkeypatch.setattr("prsplit.report.monitor._HISTORY_ROWS", 16)
     result = prsplit.solve(transport(200), method="edr", iteration_limit=20_001)
     assert 8 <= len(result.history) <= 16
     assert result.history[-1].iteration == 20_001
@@ -233,7 +233,8 @@ class TestResolves:
     def test_the_matrix_is_not_prepared_again(self, model, monkeypatch):
         solver = prsplit.Solver(model, presolve=False, tol=1e-6)
         solver.solve()
-        monkeypatch.setattr("prsplit.lp.schedule.equilibrate", None)
+        monkeypatch.setattr("prsplit.pipeline.equilibrate", None)
+        monkeypatch.setattr("prsplit.backends.devices.Device.load", None)
         solver.update(c=model.c + 0.1)
         assert_optimal(solver.problem, solver.solve(), 1e-6)
 

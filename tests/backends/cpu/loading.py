@@ -1,0 +1,18 @@
+"""From a `Problem` to iterates on the CPU, through the protocol."""
+
+from prsplit.backends.devices import choose
+from prsplit.method.protocol import LoadedLP
+from prsplit.model import LP
+from prsplit.runtime.clock import Clock
+
+
+def loaded(p):
+    lp = LP(p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)
+    return LoadedLP.of(lp, choose("cpu", 1, p.A.nnz).load(p.A, Clock()))
+
+
+def cut_into_panels(monkeypatch, width, longest_run):
+    """However small the matrix is."""
+    small = {"_WIDTHS": (width,), "_LONGEST_RUN": longest_run}
+    for name, value in (small | {"_SHORTEST_VECTOR": 0, "_MEAN_RUN": 0}).items():
+        monkeypatch.setattr(f"prsplit.backends.cpu.panels.{name}", value)
