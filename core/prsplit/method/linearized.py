@@ -34,7 +34,6 @@ class LinearizedStep(Step):
         self._backend, self._first = backend, first
         self._p, self._q = Weights.even(first.s), Weights.even(first.r)
         self._set: WorkingSet | None = None
-        self._moderate = backend.largest(*first, 1 / first.s, 1 / first.r) < SINGLE_SCALES
         self._balance: float | None = None  # σ over its aim, which a new metric does not change
         self._move: tuple[Array, Array] | None = None  # Δx and Δy over the last window
         self.sigma = self.lam = 0.0
@@ -45,6 +44,8 @@ class LinearizedStep(Step):
             self._change_set(*everything, budget)
         self._set = WorkingSet(lp, self._backend, x, y)
         self.method = Method.of(settings)
+        s, r = self._first
+        self._moderate = lp.A.largest(s, r, 1 / s, 1 / r) < SINGLE_SCALES
         self._load(x, y)
         self._set_metric()
         if self.method.accelerated:

@@ -47,7 +47,7 @@ class Schedule:
         self.forget()
 
     def forget(self) -> None:
-        """Drop all that depends on earlier iterates."""
+        """Drop all that depends on earlier iterates. It takes no sum, as it follows a fault too."""
         self._linearized = LinearizedStep(self.backend, self._first)
         self._steps: list[LinearizedStep | FactorizedStep] = [self._linearized]
 
