@@ -46,7 +46,7 @@ def iterate(
         if step.restart_is_due(sums) or window_is_over:
             step.adapt_sigma(sums)
             if window_is_over:
-                step.next_window()
+                step.end_window()
                 step = schedule.next_step()
             step.restart()
 

@@ -15,7 +15,7 @@ ONE_SIDED_CHANGE = 10.0
 BALANCED, PUSH = 100.0, 0.1
 # Nor does σ move so as to worsen the residual that already lags this far in the stopping test.
 LAGGING = 15.0
-# σ stays within this factor of its start, so that a diverging run cannot overflow by σ alone.
+# In a window σ changes by at most this factor, so a diverging run does not overflow by σ alone.
 RANGE = 1e12
 
 

@@ -63,6 +63,10 @@ class Step(ABC):
                 self.sigma = new
         self._restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
+    def end_window(self) -> None:
+        self.next_window()
+        self._sigma_rule = SigmaRule(self.sigma)  # a new metric changes σ's unit, and so its range
+
     def restart(self) -> None:
         self.iterates.restart(self.sigma, self.lam, single=self._single_is_safe())
         self.epoch_steps = 0
