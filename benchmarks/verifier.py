@@ -6,7 +6,8 @@ written so that a NaN fails it.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +21,7 @@ Vector = NDArray[np.float64]
 GUARD = 100  # a single row or column may be this many tolerances off, relative to its own size
 RAY_VIOLATION = 1e-8  # of the same entry of |A||ray|
 RAY_OBJECTIVE = 1e-10  # of the sum of the objective's absolute terms: well above round-off
+CROSSING = 1e-12  # bounds that cross by no more than this share of their size fix a value
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Measure:
 
 def best_z(problem: "Problem", y: Vector) -> Vector:
     """The reduced costs, of the right signs, that make the dual residual least."""
-    p, sense = problem, _sense(problem)
+    p, sense = _as_meant(problem), _sense(problem)
     return sense * _allowed(sense * (p.c - p.A.T @ y), p.lower, p.upper)
 
 
@@ -51,7 +53,7 @@ def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -
     It means something only for x within its bounds and duals of the right signs:
     `optimal_faults` checks those, and `lenient_measure` enforces them.
     """
-    p, sense = problem, _sense(problem)
+    p, sense = _as_meant(problem), _sense(problem)
     slope = p.c - p.A.T @ y
     z = best_z(p, y) if z is None else z
     objective = (p.c * x).sum() + p.offset
@@ -67,7 +69,7 @@ def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -
 
 def lenient_measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
     """The measure after clipping to bounds and signs, with the better of z and the best z."""
-    p, sense = problem, _sense(problem)
+    p, sense = _as_meant(problem), _sense(problem)
     x = np.clip(x, p.lower, p.upper)
     y = sense * _allowed(sense * y, p.row_lower, p.row_upper)
     measures = [measure(p, x, y)]
@@ -78,43 +80,44 @@ def lenient_measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None =
 
 def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: float) -> list[str]:
     """All that prsplit promises of "optimal": bounds, signs, the measure and the guard."""
-    p, sense = problem, _sense(problem)
+    p, sense = _as_meant(problem), _sense(problem)
     m, n = p.A.shape
     if faults := _malformed("x", x, n) + _malformed("y", y, m) + _malformed("z", z, n):
         return faults
-    found = measure(p, x, y, z)
-    unit = min(1.0, np.abs(p.c).max()) if p.c.any() else 1.0
-    size = np.abs(p.c) + abs(p.A).T @ np.abs(y) + unit * _floor(p.A.T, if_empty=0.0)
+    found, allowed = measure(p, x, y, z), GUARD * tol
+    residual = np.abs(p.c - p.A.T @ y - z)
+    priced = (np.abs(y) * _violations(p, x)).sum() + (np.abs(x) * residual).sum()
+    objectives = 1 + abs(found.objective) + abs(found.dual_objective)
     return (
         feasible_faults(p, x, tol)
         + _wrong_signs("y", sense * y, p.row_lower, p.row_upper)
         + _wrong_signs("z", sense * z, p.lower, p.upper)
         + _above("the dual residual", found.dual_residual, tol)
         + _above("the gap", found.gap, tol)
-        + _above("the residual of column", np.abs(p.c - p.A.T @ y - z), GUARD * tol * size)
+        + _above("the residual of column", residual, allowed * _column_sizes(p, y))
+        + _above("the priced residual", priced, allowed * objectives)
+        + _complementarity_faults(p, x, sense * y, sense * z, allowed)
     )
 
 
 def feasible_faults(problem: "Problem", x: Vector, tol: float) -> list[str]:
     """x must be within its bounds exactly, and pass the primal residual and the rows' guard."""
-    p = problem
+    p = _as_meant(problem)
     if faults := _malformed("x", x, p.A.shape[1]):
         return faults
     if _crossed(p):
         return ["bounds are crossed, so no point is feasible"]
-    activity = p.A @ x
-    side = np.clip(activity, p.row_lower, p.row_upper)
-    size = np.abs(side) + abs(p.A) @ np.abs(x) + _floor(p.A, if_empty=1.0)
+    size = np.abs(np.clip(p.A @ x, p.row_lower, p.row_upper)) + _row_sizes(p, x)
     return (
         _above("the bound violation of column", np.abs(x - np.clip(x, p.lower, p.upper)), 0.0)
         + _above("the primal residual", _primal_residual(p, x), tol)
-        + _above("the violation of row", np.abs(activity - side), GUARD * tol * size)
+        + _above("the violation of row", _violations(p, x), GUARD * tol * size)
     )
 
 
 def infeasible_faults(problem: "Problem", dual_ray: Vector | None) -> list[str]:
     """A dual ray is positive where a row's lower side takes part. Crossed bounds need none."""
-    p = problem
+    p = _as_meant(problem)
     if dual_ray is None:
         return ["there is no dual ray"]
     if faults := _malformed("the dual ray", dual_ray, p.A.shape[0]):
@@ -133,7 +136,7 @@ def infeasible_faults(problem: "Problem", dual_ray: Vector | None) -> list[str]:
 
 def primal_ray_faults(problem: "Problem", ray: Vector | None) -> list[str]:
     """The ray must improve the objective and never meet a bound or a row's side."""
-    p = problem
+    p = _as_meant(problem)
     if ray is None:
         return ["there is no primal ray"]
     if faults := _malformed("the primal ray", ray, p.A.shape[1]):
@@ -149,6 +152,53 @@ def primal_ray_faults(problem: "Problem", ray: Vector | None) -> list[str]:
 def unbounded_faults(problem: "Problem", x: Vector, ray: Vector | None, tol: float) -> list[str]:
     """A primal ray proves nothing without a feasible point to start from."""
     return primal_ray_faults(problem, ray) + feasible_faults(problem, x, tol)
+
+
+def _complementarity_faults(
+    p: "Problem", x: Vector, y: Vector, z: Vector, allowed: float
+) -> list[str]:
+    """A price needs its side or bound to be reached, unless one of the two is negligible.
+
+    The duals are those of minimising.
+    """
+    entries, rows, columns = abs(p.A).tocoo(), _row_sizes(p, x), _column_sizes(p, y)
+    (i, j), a = entries.coords, entries.data
+    slack = np.where(y > 0, p.A @ x - p.row_lower, p.row_upper - p.A @ x)
+    price_matters = np.bincount(i, minlength=y.size) == 0  # an empty row can have no price at all
+    price_matters[i[a * np.abs(y[i]) > allowed * columns[j]]] = True
+    distance = np.where(z > 0, x - p.lower, p.upper - x)
+    distance_matters = distance > allowed * (1 + np.abs(x))
+    distance_matters[j[a * distance[j] > allowed * rows[i]]] = True
+    priced_slack = np.where(price_matters & (y != 0), slack, 0.0)
+    return _above("the slack of priced row", priced_slack, allowed * rows) + _above(
+        "the reduced cost of off-bound column", np.abs(z) * distance_matters, allowed * columns
+    )
+
+
+def _row_sizes(p: "Problem", x: Vector) -> Vector:
+    return abs(p.A) @ np.abs(x) + _floor(p.A, if_empty=1.0)
+
+
+def _column_sizes(p: "Problem", y: Vector) -> Vector:
+    unit = min(1.0, np.abs(p.c).max()) if p.c.any() else 1.0
+    return np.abs(p.c) + abs(p.A).T @ np.abs(y) + unit * _floor(p.A.T, if_empty=0.0)
+
+
+def _as_meant(p: "Problem") -> Any:
+    """The same data, but bounds and sides that cross only by round-off are one value."""
+    meant = SimpleNamespace(c=p.c, A=p.A, offset=p.offset, maximize=p.maximize)
+    meant.lower, meant.upper = _closed(p.lower, p.upper)
+    meant.row_lower, meant.row_upper = _closed(p.row_lower, p.row_upper)
+    return meant
+
+
+def _closed(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    lower, upper = np.array(lower), np.array(upper)
+    for k in np.flatnonzero((lower > upper) & np.isfinite(lower) & np.isfinite(upper)):
+        middle = 0.0 if upper[k] <= 0 <= lower[k] else (lower[k] + upper[k]) / 2
+        if lower[k] - upper[k] <= CROSSING * (abs(middle) or 1.0):
+            lower[k] = upper[k] = middle
+    return lower, upper
 
 
 def _sense(p: "Problem") -> float:
@@ -169,11 +219,14 @@ def _finite_part(side: Vector) -> Vector:
     return np.where(np.isfinite(side), side, 0.0)
 
 
-def _primal_residual(p: "Problem", x: Vector) -> float:
+def _violations(p: "Problem", x: Vector) -> Vector:
     activity = p.A @ x
-    violation = np.maximum(np.maximum(p.row_lower - activity, activity - p.row_upper), 0.0)
+    return np.maximum(np.maximum(p.row_lower - activity, activity - p.row_upper), 0.0)
+
+
+def _primal_residual(p: "Problem", x: Vector) -> float:
     b = np.maximum(np.abs(_finite_part(p.row_lower)), np.abs(_finite_part(p.row_upper)))
-    return _norm(violation) / (1 + _norm(b))
+    return _norm(_violations(p, x)) / (1 + _norm(b))
 
 
 def _allowed(dual: Vector, lower: Vector, upper: Vector) -> Vector:

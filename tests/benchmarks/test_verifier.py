@@ -68,6 +68,44 @@ def test_guard_sees_what_a_huge_side_or_cost_hides(entry):
     assert mentions(verifier.optimal_faults(columns, zero, zero, z, 1e-8), "residual of column 0")
 
 
+@senses
+@pytest.mark.parametrize("entry", [1, 1e-9])
+def test_guard_sees_a_price_on_a_side_or_bound_that_is_not_reached(sense, entry):
+    def faults(x, price, problem):
+        y, z = ([price, 1], [0, 0]) if problem is in_a_row else ([0, 1], [price, 0])
+        point = array([x, 1e12]), sense * array(y), sense * array(z)
+        assert verifier.measure(problem, *point).error < 1e-8
+        return verifier.optimal_faults(problem, *point, 1e-8)
+
+    data = {"c": sense * array([1, 1]), "A": np.diag([entry, 1]), "maximize": sense < 0}
+    in_a_row = Problem(row_lower=[5 * entry, 1e12], **data)
+    on_a_bound = Problem(row_lower=[-inf, 1e12], lower=5, **data)
+    assert faults(5 + 1e-6, 1 / entry, in_a_row) == faults(5 + 1e-6, 1, on_a_bound) == []
+    assert mentions(faults(5.001, 1 / entry, in_a_row), "slack of priced row 0")
+    assert mentions(faults(5.001, 1, on_a_bound), "off-bound column 0")
+
+
+def test_guard_allows_a_price_or_a_distance_only_if_it_matters_nowhere():
+    def faults(A, x, y, z):
+        c = array(A).T @ y + z
+        problem = Problem(c, A, row_lower=-1, offset=1e12)
+        return verifier.optimal_faults(problem, array(x), array(y), array(z), 1e-8)
+
+    assert faults([[1, 1]], [0.0, 0], [1e-7], [1.0, 1]) == []
+    assert mentions(faults([[1, 1e3]], [0.0, 0], [1e-7], [1.0, 1]), "priced row 0")
+    assert mentions(faults([[0, 0]], [0.0, 0], [1e-7], [1.0, 1]), "priced row 0")
+    assert faults([[1, 1]], [1e-7, 0], [0.0], [1.0, 1]) == []
+    assert faults([[1, 1]], [1.0, 0], [0.0], [1e-7, 1]) == []
+    assert mentions(faults([[1e3, 1]], [1e-7, 0], [0.0], [1.0, 1]), "off-bound column 0")
+
+
+def test_guard_sees_violations_whose_effects_on_the_gap_cancel():
+    problem = Problem([1, -1], np.eye(2), 1e9, 1e9)
+    x, y, z = np.full(2, 1e9 + 1), array([1.0, -1]), np.zeros(2)
+    [fault] = verifier.optimal_faults(problem, x, y, z, 1e-8)
+    assert "priced residual" in fault
+
+
 def test_leniency_forgives_round_off_and_a_bad_z_only():
     assert verifier.lenient_measure(diet(), X - 1e-13, Y + 1e-13, 0 * Z).error < 1e-12
     assert verifier.lenient_measure(diet(), array([4.0, 0, 0]), Y, Z).error > 0.01
@@ -99,6 +137,13 @@ def test_crossed_bounds():
     for crossed in (Problem([1], [[1]], lower=2, upper=1), Problem([1], [[1]], 2, 1)):
         assert verifier.infeasible_faults(crossed, np.zeros(1)) == []
         assert verifier.feasible_faults(crossed, np.ones(1), 1e-8)
+
+
+@pytest.mark.parametrize(("lower", "upper", "x"), [(1 + 2**-42, 1 - 2**-42, 1), (1e-13, 0, 0)])
+def test_bounds_that_cross_by_round_off_are_a_fixed_value(lower, upper, x):
+    problem, zero = Problem([1], [[1]], lower, upper, lower, upper), np.zeros(1)
+    assert verifier.optimal_faults(problem, zero + x, zero, zero + 1, 1e-8) == []
+    assert mentions(verifier.infeasible_faults(problem, zero), "gains")
 
 
 @senses

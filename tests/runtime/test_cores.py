@@ -39,7 +39,7 @@ def test_variables(omp, numba, expected, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", omp)
     monkeypatch.setenv("NUMBA_NUM_THREADS", numba)
     assert (usable_cores(), granted_cores()) == (expected, 16)
-    assert (Team(1000, None).size, Team(1000, 7).size) == (expected, 7)
+    assert (Team(None).size_for(1000), Team(7).size_for(1000)) == (expected, 7)
 
 
 def test_processes_divide_the_cores_but_not_the_variables(monkeypatch):
