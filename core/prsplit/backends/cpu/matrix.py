@@ -11,6 +11,7 @@ from prsplit.backends.cpu.sweeps import COLUMNS, MULTIPLY, ROWS, Sweep, Sweeps, 
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.backends.host import HostSums
+from prsplit.backends.space import HostSpace
 from prsplit.method.protocol import Entries
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
@@ -73,6 +74,13 @@ class CpuMatrix(HostSums):
         return result[0]
 
 
+def lay_out_beside(matrix: Sparse, gathered: HostSpace) -> tuple[Half, HostSpace, int]:
+    """A further matrix that multiplies vectors of this space: its half, its rows, their width."""
+    runs, matrix, order = _plan(matrix, gathered.place.size)
+    half, width = _half(matrix, order, runs, gathered)
+    return half, order.space(), width
+
+
 def _plan(matrix: Sparse, own: int) -> tuple[Runs | None, Sparse, Order]:
     """The runs if they pay, the matrix for the sweeps, and its order."""
     lengths = row_lengths(matrix)
@@ -82,14 +90,17 @@ def _plan(matrix: Sparse, own: int) -> tuple[Runs | None, Sparse, Order]:
     return runs, runs.rest, order_rows(row_lengths(runs.rest))
 
 
-def _half(matrix: Sparse, order: Order, runs: Runs | None, other: Order) -> tuple[Half, int]:
+def _half(
+    matrix: Sparse, order: Order, runs: Runs | None, other: Order | HostSpace
+) -> tuple[Half, int]:
     """With the width that the other half's table needs."""
     run_count = 0 if runs is None else runs.matrix.shape[0]
     first_run = other.size + matrix.shape[1] - other.place.size - run_count
-    source: list[NDArray] = [other.place, np.arange(other.size, first_run, dtype=np.int32)]
+    place = other.place.astype(np.int32, copy=False)
+    source: list[NDArray] = [place, np.arange(other.size, first_run, dtype=np.int32)]
     slices, width = NO_SLICES, first_run
     if runs is not None:
-        slices, width = lay_out(runs.matrix, runs.order, other.place), first_run + runs.order.size
+        slices, width = lay_out(runs.matrix, runs.order, place), first_run + runs.order.size
         source.append(runs.order.place + np.int32(first_run))
     main = lay_out(matrix, order, np.concatenate(source))
     return Half(main, slices, first_run, _NO_TABLE, _NO_TABLE32, _NO_TABLE), width
