@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from prsplit.backends.devices import choose
 from prsplit.errors import InputError
+from prsplit.io.matching import reordered
 from prsplit.method.methods import Method
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
@@ -24,6 +25,7 @@ from prsplit.runtime.clock import Budget
 from prsplit.runtime.jit import load_kernels
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
+from prsplit.share import Share
 
 # What a pipeline's back end and metric depend on, beside the method.
 _BUILT_FROM = (
@@ -33,12 +35,53 @@ _BUILT_FROM = (
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
-    """Solve `problem`. docs/api.md lists the settings."""
+    """Solve a linear program, and return a `Result` with the status, the point and its errors.
+
+    >>> problem = prsplit.Problem([3, 2], [[1, 1]], row_upper=4, upper=3, maximize=True)
+    >>> round(prsplit.solve(problem, tol=1e-6).objective, 3)
+    11.0
+
+    An infeasible or unbounded problem, a limit and Ctrl-C all end in a status, so test
+    `result.status == "optimal"`. A bad setting raises a `prsplit.Error`.
+
+    The settings, with their defaults:
+
+    tol=1e-8               The relative residuals and gap to reach.
+    time_limit=3600        Seconds, set-up included, or None for no limit.
+    iteration_limit=None   The most iterations to take.
+    device="auto"          "cpu", "cuda" or "cuda:N". "auto" takes a GPU for a large problem.
+    threads=None           The most to use; by default, all usable cores.
+    warm_start=None        A `Result`, or (x, y) where either may be None. A `Result` that has the
+                           problem's names in another order is matched by name.
+    verbose=False          Print the log.
+    log=None               A path, a text stream or a `logging.Logger` that takes the log.
+    callback=None          Gets a `Progress` at each check, and stops the solve by returning True.
+
+    `presolve`, `rescaling`, `working_set`, `factorization` and `mixed_precision` each allow an
+    acceleration, and are True by default. The rest choose the method, mainly for experiments:
+
+    method="repr"          "repr", "redr", "epr", "edr", "pr", "dr" or "hpr".
+    rho=None               The relaxation factor in (0, 2]; by default 2, or 1 for the DR methods.
+    restart="fixed_point"  What decides a restart: "fixed_point" or "merit".
+    sigma=None             A number fixes the penalty parameter, which is otherwise adapted.
+    lambda_max=None        An upper bound on the eigenvalues of AA', for the scaled matrix.
+    scaling=True           Scale the rows and columns.
+    """
     return Solver(problem, **settings).solve()
 
 
 class Solver:
-    """For repeated solves: keeps the matrix on its device, the metric, σ and the point."""
+    """Solves one problem again and again, as its costs and bounds change.
+
+    >>> solver = prsplit.Solver(problem, tol=1e-6)
+    >>> first = solver.solve()
+    >>> solver.update(c=[3, 2.1])
+    >>> second = solver.solve(time_limit=10)
+
+    It takes the settings of `prsplit.solve`. Between solves it keeps the last point, the matrix on
+    its device and the step sizes that it has learnt. A copy or a pickle keeps only the problem,
+    the settings and the point.
+    """
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
         if not isinstance(problem, Problem):
@@ -66,16 +109,24 @@ class Solver:
         row_upper: ArrayLike | None = None,
         offset: float | None = None,
     ) -> None:
-        """Change costs, bounds or row sides. After an error, nothing has changed."""
+        """Replace the costs, the bounds of the columns or rows, or the objective's constant.
+
+        Each argument is as for `Problem`: a whole vector, or one number for all entries. What is
+        not given stays as it is. Bad data raise a `prsplit.Error`, and then nothing has changed.
+        """
         given = {"c": c, "lower": lower, "upper": upper, "offset": offset}
         given |= {"row_lower": row_lower, "row_upper": row_upper}
         self._problem = self._problem._with({k: v for k, v in given.items() if v is not None})
 
     def solve(self, **settings: Any) -> Result:
-        """Solve from the last point. Settings given here hold for this solve only."""
+        """Solve the current problem, and return a `Result`.
+
+        It takes the settings of `prsplit.solve`, which hold for this solve only. It starts from the
+        last solve's point, unless that one ended with a ray; `warm_start=(None, None)` starts cold.
+        """
         checked = Settings.of(self._given | settings)
         load_kernels()
-        with self._lock, np.errstate(all="ignore"):  # overflow ends in a status, not in warnings
+        with self._lock:
             result = self._solve(self._problem, checked)
         # The point of a diverging run is no place to start from.
         diverged = result.dual_ray is not None or result.primal_ray is not None
@@ -88,24 +139,10 @@ class Solver:
 
     def _solve(self, problem: Problem, settings: Settings) -> Result:
         budget = Budget(settings.time_limit, settings.iteration_limit)
-        lp, start = as_lp(problem), users_start(settings.warm_start, problem)
+        start = users_start(settings.warm_start, problem)
         pipeline = self._pipeline(settings, problem.A.nnz)
-        device = pipeline.device
-        with deferred_interrupt(budget.interrupt), open_log(settings) as log:
-            log.start(problem)
-            log.note(chosen := f"device {device.name}: {device.reason}")
-            monitor = Monitor(sign_of(problem), budget, log, settings.callback)
-            users = LoadedLP.of(lp, device.host_matrix(lp.A))
-            if message := messages.crossed_bounds(problem, lp):
-                verdict = crossed_verdict(users)
-            else:
-                verdict = pipeline.run(lp, users, start, settings, monitor)
-                message = messages.describe(verdict, problem, users)
-            if device.reason not in chosen:  # the GPU ran out of memory
-                log.note(f"device {device.name}: {device.reason}")
-            result = make_result(problem, users, verdict, message, monitor, device.name)
-            log.finish(result)
-        return result
+        with deferred_interrupt(budget.interrupt):
+            return solve_share(Share(problem), pipeline, start, settings, budget)
 
     def _pipeline(self, settings: Settings, nonzeros: int) -> Pipeline:
         key = (Method.of(settings), *(getattr(settings, name) for name in _BUILT_FROM))
@@ -118,20 +155,46 @@ def _rebuild(problem: Problem, settings: dict[str, Any]) -> Solver:
     return Solver(problem, **settings)
 
 
+def solve_share(
+    share: Share, pipeline: Pipeline, start: Point | None, settings: Settings, budget: Budget
+) -> Result:
+    """One solve, in one process or on each MPI rank. `start` is for the share's columns."""
+    device = pipeline.device
+    with np.errstate(all="ignore"), open_log(settings) as log:  # overflow ends in a status
+        log.start(share)
+        log.note(chosen := f"device {device.name}: {device.reason}")
+        monitor = Monitor(sign_of(share.problem), budget, log, settings.callback)
+        lp = as_lp(share.problem, share.columns)
+        users = LoadedLP.of(lp, device.host_matrix(lp.A))
+        if message := messages.crossed_bounds(share, lp):
+            verdict = _crossed_verdict(users)
+        else:
+            verdict = pipeline.run(lp, users, start, settings, monitor)
+            message = messages.describe(verdict, share, users)
+        if device.reason not in chosen:  # the GPU ran out of memory
+            log.note(f"device {device.name}: {device.reason}")
+        result = _result(share, users, verdict, message, monitor, device=device.name)
+        log.finish(result)
+    return result
+
+
 def sign_of(problem: Problem) -> float:
     return -1.0 if problem.maximize else 1.0
 
 
-def as_lp(p: Problem) -> LP:
-    c = -p.c if p.maximize else p.c
-    sides, bounds = uncrossed(p.row_lower, p.row_upper), uncrossed(p.lower, p.upper)
-    return LP(c, p.A, *sides, *bounds, sign_of(p) * p.offset)
+def as_lp(problem: Problem, columns: slice | NDArray = slice(None)) -> LP:
+    """As a minimisation, with the costs and bounds of these columns."""
+    c = -problem.c[columns] if problem.maximize else problem.c[columns]
+    L, U = uncrossed(problem.row_lower, problem.row_upper)
+    l, u = uncrossed(problem.lower[columns], problem.upper[columns])
+    return LP(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=sign_of(problem) * problem.offset)
 
 
 def users_start(warm_start: Any, problem: Problem) -> Point | None:
     z = None
     if isinstance(warm_start, Result):
-        warm_start, z = (warm_start.x, warm_start.y), warm_start.z
+        result = reordered(warm_start, problem)
+        warm_start, z = (result.x, result.y), result.z
     if warm_start is None:
         return None
     if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
@@ -142,35 +205,39 @@ def users_start(warm_start: Any, problem: Problem) -> Point | None:
     x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
     y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
     z = finite_vector("warm_start's z", 0 if z is None else z, n, "column", problem.column_names)
-    return Point(x, sign_of(problem) * y, sign_of(problem) * z)
+    y *= sign_of(problem)
+    z *= sign_of(problem)
+    return Point(x, y, z)
 
 
-def crossed_verdict(lp: LoadedLP) -> Verdict:
-    """The two sides that cross are the whole proof, so no row takes part in the ray."""
+def _crossed_verdict(lp: LoadedLP) -> Verdict:
+    """The two bounds that cross are the whole proof, so no row takes part in the ray."""
     x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
     point = Point(x, np.zeros_like(lp.L), np.zeros_like(x))
     return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(lp.L))
 
 
-def make_result(
-    problem: Problem, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
+def _result(
+    share: Share, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
 ) -> Result:
+    problem, gather = share.problem, share.gather_columns
     sign, point = sign_of(problem), lp.get(verdict.point)
     errors = verdict.errors or Optimality(lp).errors(verdict.point)
+    primal_ray = None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray)
     monitor.end_setup()
     return Result(
         status=verdict.status,
         message=message,
-        x=point.x + 0.0,  # adding zero turns −0 into 0
+        x=gather(point.x + 0.0),  # adding zero turns −0 into 0
         y=sign * point.y + 0.0,
-        z=sign * point.z + 0.0,
+        z=gather(sign * point.z + 0.0),
         objective=sign * errors.objective + 0.0,
         dual_objective=sign * errors.dual_objective + 0.0,
         primal_residual=errors.primal_residual,
         dual_residual=errors.dual_residual,
         gap=errors.gap,
         dual_ray=None if verdict.dual_ray is None else lp.A.rows.get(verdict.dual_ray),
-        primal_ray=None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray),
+        primal_ray=None if primal_ray is None else gather(primal_ray),
         iterations=monitor.budget.iterations,
         history=monitor.history(),
         setup_time=monitor.setup_time or 0.0,

@@ -6,14 +6,13 @@ import numpy as np
 STAGES = [
     ("users_start", 1),
     ("equilibrate", 1),
-    ("Magnitudes._reduce", 3),
+    ("owners", 1),
     ("assemble", 2),
-    ("build_side", 3),
-    ("Halo.refresh", 4),  # in the norm estimate
-    ("Halo.refresh", 61),  # between the halves of a step
-    ("DistributedBackend.measure", 1),
-    ("DistributedBackend.measure_ray", 1),
-    ("DistributedBackend._whole", 2),
+    ("lay_out", 3),
+    ("Halo.exchange", 4),  # in the first scaling
+    ("CpuIterates.run", 1),
+    ("DistributedIterates.measure", 1),
+    ("RankShare.gather_columns", 2),
     ("Log.finish", 1),
 ]
 

@@ -15,14 +15,16 @@ from unittest.mock import patch
 
 import numpy as np
 from mpi4py import MPI
-from prsplit.lp import loop
 
 from benchmarks.mpi import count_traffic
 from prsplit import cli, distributed
 from prsplit.backends import devices
 from prsplit.backends.cpu import panels
-from prsplit.distributed import cuda, device, files, partition
+from prsplit.distributed import device, files, partition
 from prsplit.distributed.link import Link
+from prsplit.method import loop
+from prsplit.method.verdict import Termination
+from prsplit.runtime import cores
 from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
 from tests.distributed import faults
@@ -125,7 +127,10 @@ def traffic(model):
 
 
 def meetings():
-    """What the ranks meet for from the first check on, with a poll before every step."""
+    """What the ranks meet for from the first check on, with a poll before every step.
+
+    The rarer search for a ray is left out.
+    """
     purposes, meet = [], Link.meet
 
     def spy(link, purpose, values=()):
@@ -136,27 +141,32 @@ def meetings():
         patch.object(Link, "meet", spy),
         patch.object(loop, "_WORK_PER_POLL", 1),
         patch("prsplit.distributed.ranks._PATIENCE", 1e9),
+        patch.object(Termination, "_certificate", return_value=None),
     ):
         result = solve("scattered", iteration_limit=160, **ENDLESS)
-    return len(result.history), purposes[purposes.index("sum 12") :]
+    return len(result.history), purposes[purposes.index("sum 14") :]
 
 
 def long_wait_for_a_check():
     with (
-        patch.object(loop.Loop, "_spacing", lambda _: 10**9),
+        patch.object(loop, "_spacing", lambda _: 10**9),
         patch.object(loop, "_WORK_PER_POLL", 1),
     ):
-        return upset(("DistributedBackend.run", 3), press_ctrl_c, **ENDLESS)
+        return upset(("CpuIterates.run", 3), press_ctrl_c, **ENDLESS)
 
 
 def threads():
     given, build = [], device.CpuShare
 
-    def spy(rows, columns, scheme, threads, ranks):
-        given.append(threads)
-        return build(rows, columns, scheme, threads, ranks)
+    def spy(share, team, clock):
+        given.append(team.size_for(blocks=1000))
+        return build(share, team, clock)
 
-    with patch.object(device, "usable_cores", lambda: 6), patch.object(device, "CpuShare", spy):
+    with (
+        patch.object(cores, "granted_cores", lambda: 6),
+        patch.object(cores, "_VARIABLES", ()),
+        patch.object(device, "CpuShare", spy),
+    ):
         solve("scattered", iteration_limit=0)
     return given
 
@@ -165,6 +175,8 @@ MACHINE = Machine(devices=2)
 
 
 def on_gpus(model, direct=False, capacity=np.inf, **settings):
+    from prsplit.distributed import cuda
+
     MACHINE.counts.clear()
     with (
         patch.object(devices, "_has_driver", lambda: True),
@@ -221,8 +233,8 @@ def troubles():
         yield f"bad {name}", partial(on_last, changes, **settings)
     yield "crossed", partial(on_last, {"row_lower": 100.0, "row_upper": -100.0})
     yield "round-off", partial(on_last, {"row_lower": 0.1 + 0.2, "row_upper": 0.3}, time_limit=0)
-    yield "exception", partial(upset, ("Halo.refresh", 70), partial(throw, OSError("oops")))
-    yield "Ctrl-C", partial(upset, ("Halo.refresh", 70), press_ctrl_c, **ENDLESS)
+    yield "exception", partial(upset, ("Halo.exchange", 70), partial(throw, OSError("oops")))
+    yield "Ctrl-C", partial(upset, ("Halo.exchange", 70), press_ctrl_c, **ENDLESS)
 
 
 def stages():
@@ -233,9 +245,9 @@ def stages():
         yield f"exception {stage}", partial(upset, stage, fail, iteration_limit=30)
     for stage in faults.STAGES[:-2]:
         yield f"Ctrl-C {stage}", partial(upset, stage, press_ctrl_c, **ENDLESS)
-    yield "large messages", partial(upset, ("Halo.refresh", 4), fail, "tangled")
+    yield "large messages", partial(upset, ("Halo.exchange", 4), fail, "tangled")
     # The pipeline catches this on the one rank, which then goes its own way.
-    yield "out of step", partial(upset, ("Halo.refresh", 130), partial(throw, KeyboardInterrupt()))
+    yield "out of step", partial(upset, ("Halo.exchange", 130), partial(throw, KeyboardInterrupt()))
     yield "long wait", long_wait_for_a_check
     yield "meetings", meetings
     yield "rescaled", partial(solve, "rescaled", **RESCALED)
@@ -257,11 +269,11 @@ def commands(folder):
     yield "bad file", partial(command, folder / "twice.mps")
     yield "bad flag", partial(command, model, "--rho", 3)
     yield "Ctrl-C reading", partial(interrupted_command, ("Columns.read", 1), model)
-    early = ("DistributedBackend.run", 1), model, "-o", folder / "early.json", "-q"
+    early = ("CpuIterates.run", 1), model, "-o", folder / "early.json", "-q"
     yield "Ctrl-C solving", partial(interrupted_command, *early)
 
     def crash():
-        with at_call("DistributedBackend.run", 2, partial(throw, MemoryError())):
+        with at_call("CpuIterates.run", 2, partial(throw, MemoryError())):
             return command(model, "--checkpoint", folder / "crash.npz", *every_check[2:], "-q")
 
     yield "crash", crash

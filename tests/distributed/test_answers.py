@@ -73,10 +73,9 @@ def test_long_lines_are_summed_before_they_are_sent(outcomes):
 
 def test_a_check_takes_one_reduction_and_a_poll_none(outcomes):
     for checks, purposes in outcomes(3, "meetings"):
-        assert purposes.count("sum 12") == checks > 1
+        assert purposes.count("sum 14") == checks > 1
         assert "poll" not in purposes
-        last = len(purposes) - purposes[::-1].index("sum 12")
-        assert set(purposes[:last]) == {"sum 12", "sum 7"}  # the rarer search for a ray
+        assert purposes[:checks] == ["sum 14"] * checks
 
 
 def test_scaling_again_is_as_in_one_process(outcomes):

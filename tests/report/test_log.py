@@ -13,6 +13,7 @@ from prsplit.report import sinks
 from prsplit.report.live import share_done
 from prsplit.report.log import open_log
 from prsplit.settings import Settings
+from prsplit.share import Share
 from tests.worked import answer, bakery, check
 
 
@@ -28,7 +29,7 @@ class Stream(io.TextIOWrapper):
 
 def play(checks=(), result=None, note="a note", **settings):
     with open_log(Settings.of(settings)) as log:
-        log.start(bakery())
+        log.start(Share(bakery()))
         for each in checks:
             log.check(each)
         log.note(note)

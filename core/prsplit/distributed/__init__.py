@@ -1,4 +1,4 @@
-"""The solver over MPI, with each rank holding only its own rows. See docs/mpi.md.
+"""The solver over MPI, with each rank holding only its own rows.
 
 Importing this starts MPI, and makes an uncaught exception on one rank end the whole job.
 """

@@ -1,56 +1,104 @@
-"""The back-end protocol across ranks. It takes and returns the whole x, and this rank's y."""
+"""The method's protocol across ranks.
 
-from dataclasses import replace
+A rank's own matrix computes its part of each product, and fetches the ghosts for that. What is
+added here is the same for every device: sums over the ranks, and the sizes of the whole LP.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from prsplit.backends.protocol import Backend, Candidate, Origin, RaySums, Sums
-from prsplit.distributed.partition import Indices
-from prsplit.distributed.ranks import MpiRanks
-from prsplit.model import LP, Point, Vector
+from prsplit.distributed.share import RankShare
+from prsplit.method.protocol import (
+    Array,
+    Candidate,
+    Entries,
+    Iterates,
+    LoadedLP,
+    Matrix,
+    Scheme,
+    Space,
+    Submatrix,
+    Sums,
+    step_work,
+)
+from prsplit.model import Vector
+from prsplit.runtime.clock import Clock
 
 
-class DistributedBackend:
-    """`share` works on this rank's rows, and on the `owned` ones of the `columns`."""
+class OwnBackend(Matrix, Protocol):
+    """One rank's rows and columns on its device. Its sums are over these alone."""
 
-    def __init__(self, share: Backend, owned: Indices, columns: int, ranks: MpiRanks) -> None:
-        self._share, self._owned, self._columns, self._ranks = share, owned, columns, ranks
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates: ...
 
-    def load(self, lp: LP, row_weight: Vector, column_weight: Vector) -> None:
-        own = self._owned
-        narrow = replace(lp, c=lp.c[own], l=lp.l[own], u=lp.u[own])
-        self._share.load(narrow, row_weight, column_weight[own])
 
-    def start(self, x: Vector, y: Vector) -> None:
-        self._share.start(x[self._owned], y)
+class _OwnSpace(NamedTuple):
+    """The host vectors of `put` and `get` have the rank's rows or columns only."""
 
-    def restart(self, sigma: float, lam: float) -> None:
-        self._share.restart(sigma, lam)
+    space: Space
+    in_whole: Callable[[], Vector]
 
-    def run(self, steps: int) -> None:
-        self._share.run(steps)
+    def put(self, values: NDArray, fill: float = 0) -> Array:
+        return self.space.put(values, fill)
+
+    def get(self, array: Array) -> NDArray:
+        return self.space.get(array)
+
+    def numbers(self) -> Array:
+        return self.space.put(self.in_whole() + 1.0)
+
+
+class DistributedMatrix:
+    def __init__(self, own: Matrix, share: RankShare) -> None:
+        self._own, self._ranks = own, share.ranks
+        self.rows = _OwnSpace(own.rows, lambda: share.first_row + np.arange(share.A.shape[0]))
+        self.columns = _OwnSpace(own.columns, lambda: share.columns.astype(np.float64))
+
+    def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
+        return self._own.times(x, entries)
+
+    def transposed_times(self, y: Array, entries: Entries = Entries.SIGNED) -> Array:
+        return self._own.transposed_times(y, entries)
+
+    def sums(self, *vectors: Array) -> list[float]:
+        return self._ranks.sum(self._own.sums(*vectors)).tolist()
+
+    def largest(self, *vectors: Array) -> float:
+        return self._ranks.largest(self._own.largest(*vectors))
+
+
+class DistributedBackend(DistributedMatrix):
+    """Its `work` is that of the whole LP, so checks and windows come as in one process."""
+
+    _own: OwnBackend
+    rebuild_steps = math.inf
+
+    def __init__(self, own: OwnBackend, share: RankShare) -> None:
+        super().__init__(own, share)
+        m, n = share.shape
+        self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros)
+
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
+        return DistributedIterates(self._own.iterates(lp, scheme), add_up=self._ranks.sum)
+
+    def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
+        raise NotImplementedError("a working set never pays where rebuild_steps is infinite")
+
+    def factorization(self, most_work: float) -> None:
+        return None
+
+
+class DistributedIterates:
+    """A rank's own iterates, whose measure is summed over the ranks."""
+
+    def __init__(self, own: Iterates, add_up: Callable[[Sums], Vector]) -> None:
+        self._own, self._add_up = own, add_up
 
     def measure(self, candidate: Candidate) -> Sums:
-        return Sums(*self._ranks.sum(np.array(self._share.measure(candidate))).tolist())
+        return Sums(*self._add_up(self._own.measure(candidate)).tolist())
 
-    def measure_ray(self, origin: Origin) -> RaySums:
-        return RaySums(*self._ranks.sum(np.array(self._share.measure_ray(origin))).tolist())
-
-    def point(self) -> Point:
-        x, y, z = self._share.point()
-        return Point(self._whole(x), y, self._whole(z))
-
-    def ray(self) -> tuple[Vector, Vector]:
-        dx, dy = self._share.ray()
-        return self._whole(dx), dy
-
-    def lanczos(self, start: Vector, steps: int) -> tuple[Vector, Vector]:
-        return self._share.lanczos(start, steps)
-
-    def rest(self) -> None:
-        self._share.rest()
-
-    def _whole(self, owned: Vector) -> Vector:
-        whole = np.zeros(self._columns)
-        whole[self._owned] = owned
-        return self._ranks.sum(whole)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._own, name)

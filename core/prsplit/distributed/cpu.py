@@ -1,56 +1,69 @@
 """The CPU back end on one rank's rows and columns: the same sweeps, with ghosts fetched first."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from prsplit.backends.cpu import CpuBackend
-from prsplit.backends.cpu.kernels import Numbers
-from prsplit.backends.cpu.layout import Side
-from prsplit.backends.cpu.panels import Product
+from prsplit.backends.cpu.iterates import CpuIterates
+from prsplit.backends.cpu.kernels import Half, Numbers
+from prsplit.backends.cpu.matrix import CpuMatrix, lay_out_beside
+from prsplit.backends.cpu.sweeps import MULTIPLY, MULTIPLY32, ROWS, Sweep, Sweeps, program
 from prsplit.backends.cpu.team import Team
-from prsplit.backends.protocol import Scheme
-from prsplit.distributed.link import Link
-from prsplit.distributed.partition import Half, route
-from prsplit.distributed.ranks import MpiRanks
+from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
+from prsplit.backends.space import HostSpace
+from prsplit.distributed.halo import Halo
+from prsplit.distributed.share import RankShare
+from prsplit.method.protocol import LoadedLP, Scheme
 from prsplit.runtime.clock import Clock
 
 
-class CpuShare(CpuBackend):
-    def __init__(
-        self, rows: Half, columns: Half, scheme: Scheme, threads: int | None, ranks: MpiRanks
-    ) -> None:
-        self._build(rows.matrix, columns.matrix, scheme, threads, Clock())
-        self._ranks, link, team = ranks, ranks.link, self._team
-        halos = (
-            Halo(rows, columns, self._rows, self._row_slot, self._y.shape[1], team, link),
-            Halo(columns, rows, self._columns, self._column_slot, self._x.shape[1], team, link),
-        )
-        for feeds, halo in zip(self._feeds, halos, strict=True):
-            feeds.append(halo)
+class CpuShare(CpuMatrix):
+    def __init__(self, share: RankShare, team: Team, clock: Clock) -> None:
+        super().__init__(share.A, share.At, team, clock)
+        x, y = CpuHalo(share.x_halo, self.columns, team), CpuHalo(share.y_halo, self.rows, team)
+        self._halos = x, y
+        self.widths = max(self.widths[0], x.width), max(self.widths[1], y.width)
 
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> CpuIterates:
+        return CpuIterates(self, lp, scheme)
 
-class Halo:
-    """Keeps the ghosts that other ranks send for one side's vectors up to date."""
-
-    def __init__(
+    def execute(
         self,
-        half: Half,
-        other: Half,
-        side: Side,
-        slot: NDArray[np.int32],
-        first_ghost: int,
-        team: Team,
-        link: Link,
+        halves: tuple[Half, Half],
+        numbers: Numbers,
+        first: Sweeps,
+        then: Sweeps = (),
+        times: int = 0,
+        factor: Factor = NO_FACTOR,
     ) -> None:
-        self.product = Product(half.outbox, side, slot, team)
-        self._room = np.empty(half.outbox.shape[0])
-        self._side, self._link, self._route = side, link, route(half, other)
-        self._ghosts = slice(first_ghost, first_ghost + other.matrix.shape[1] - slot.size)
+        self._one_by_one(halves, numbers, first)
+        for step in range(times):  # `then` is one step, and Halpern's weight depends on which
+            self._one_by_one(halves, numbers._replace(t=numbers.t + step), then)
 
-    def refresh(self, row: int, single: bool, numbers: Numbers) -> None:
-        ghosts = (self._side.table32 if single else self._side.table)[row, self._ghosts]
-        sent = self._room.view(ghosts.dtype)[: self._room.size]
-        if sent.size:
-            self.product.into(sent, row, numbers)
-        parcels = [(peer, sent[out], ghosts[back]) for peer, out, back in self._route]
-        self._link.exchange(parcels, sent.nbytes + ghosts.nbytes)
+    def _one_by_one(self, halves: tuple[Half, Half], numbers: Numbers, sweeps: Sweeps) -> None:
+        for sweep in sweeps:
+            other = 1 - sweep.half
+            for vector in sweep.gathers:
+                self._halos[other].refresh(halves[other], vector, sweep.is_single, numbers)
+            super().execute(halves, numbers, first=(sweep,))
+
+
+class CpuHalo:
+    """Fills the ghosts in the tables of the columns, or in those of the rows."""
+
+    def __init__(self, halo: Halo, space: HostSpace, team: Team) -> None:
+        # Runs of the outbox pass through the ghosts' places, before the ghosts arrive there.
+        outbox, self._order, self.width = lay_out_beside(halo.outbox, space)
+        room = 1, self._order.size
+        self._outbox = outbox._replace(table=np.zeros(room), table32=np.zeros(room, np.float32))
+        self._have_runs = False, outbox.runs.claimed.size > 0
+        self._threads = team.size_for(outbox.matrix.claimed.size + outbox.runs.claimed.size)
+        self._halo, self._team = halo, team
+        self._ghosts = slice(space.size, space.size + halo.ghost_count)
+
+    def refresh(self, half: Half, vector: int, single: bool, numbers: Numbers) -> None:
+        """The outbox treats its entries as `numbers` says, since all `Entries` compose."""
+        outbox = self._outbox
+        sweep = Sweep(MULTIPLY32 if single else MULTIPLY, half=ROWS, gathers=(vector,))
+        lines = program((sweep,), (), 0, self._have_runs)
+        self._team.run(self._threads, lines, half, outbox, NO_FACTOR, numbers)
+        product, table = (outbox.table32, half.table32) if single else (outbox.table, half.table)
+        self._halo.exchange(sent=self._order.get(product[0]), ghosts=table[vector, self._ghosts])

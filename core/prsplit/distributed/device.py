@@ -3,51 +3,48 @@
 import os
 from contextlib import ExitStack, suppress
 
-import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends import devices
-from prsplit.backends.protocol import Backend, Scheme
-from prsplit.distributed import partition
-from prsplit.distributed.backend import DistributedBackend
+from prsplit.distributed.backend import DistributedBackend, DistributedMatrix
 from prsplit.distributed.cpu import CpuShare
-from prsplit.distributed.cuda import CudaShare
+from prsplit.distributed.host import HostShare
 from prsplit.distributed.link import MPI
-from prsplit.distributed.partition import Half, Indices
 from prsplit.distributed.ranks import MpiRanks
+from prsplit.distributed.share import RankShare
 from prsplit.errors import DeviceError
+from prsplit.method.protocol import Backend, Matrix
 from prsplit.runtime.clock import Clock
-from prsplit.runtime.cores import usable_cores
+from prsplit.runtime.cores import granted_cores, usable_cores
 from prsplit.settings import Settings
 
 
 class DistributedDevice(devices.Device):
-    """All ranks use GPUs, or none does: the two back ends exchange different things."""
+    """It serves one matrix, which the share has already divided. All ranks use GPUs, or none."""
 
-    def __init__(self, settings: Settings, nonzeros: int, ranks: MpiRanks) -> None:
-        self._ranks = ranks
+    def __init__(self, share: RankShare, settings: Settings) -> None:
+        self._share, ranks = share, share.ranks
         turn, rivals = _place_on_node(ranks)
-        ranks.link.crowded = rivals > usable_cores()
-        threads = settings.threads or max(1, usable_cores() // rivals)
-        super().__init__(**vars(_choose(settings.device, threads, nonzeros // ranks.size, turn)))
+        ranks.link.crowded = rivals > granted_cores()
+        threads = settings.threads or usable_cores(rivals)
+        chosen = _choose(settings.device, threads, share.nonzeros // ranks.size, turn)
+        super().__init__(**vars(chosen))
         self._agree()
 
-    def backend(self, A: sp.csr_array, scheme: Scheme, clock: Clock) -> Backend:
-        rows, columns, owned = _halves(A, self._ranks, clock)
-        share: Backend | None = None
-        if self.gpu is not None:
-            try:
-                share = CudaShare(rows, columns, scheme, self.gpu, self._ranks)
-            except DeviceError as error:
-                self._give_up_gpu(str(error))
-            self._agree()
-        if share is None or self.gpu is None:
-            share = CpuShare(rows, columns, scheme, self.threads, self._ranks)
-        return DistributedBackend(share, owned, A.shape[1], self._ranks)
+    def host_matrix(self, A: sp.csr_array) -> Matrix:
+        return DistributedMatrix(HostShare(self._share), self._share)
+
+    def load(self, A: sp.csr_array, clock: Clock) -> Backend:
+        return DistributedBackend(CpuShare(self._share, self.team, clock), self._share)
+
+    def fall_back(self, error: DeviceError) -> None:
+        """Once the matrix is loaded, the other ranks would not know to start again."""
+        self.automatic = False
+        super().fall_back(error)
 
     def _agree(self) -> None:
-        if self._ranks.total(self.gpu is None) and self.gpu is not None:
-            self._give_up_gpu("another rank has no GPU that it can use")
+        if self._share.ranks.total(self.gpu is None) and self.gpu is not None:
+            super().fall_back(DeviceError("another rank has no GPU that it can use"))
 
 
 def _place_on_node(ranks: MpiRanks) -> tuple[int, int]:
@@ -67,19 +64,3 @@ def _choose(device: str, threads: int, nonzeros: int, turn: int) -> devices.Devi
                 cuda = devices._import_cupy().cuda
                 stack.enter_context(cuda.Device(turn % cuda.runtime.getDeviceCount()))
         return devices.choose(device, threads, nonzeros)
-
-
-def _halves(A: sp.csr_array, ranks: MpiRanks, clock: Clock) -> tuple[Half, Half, Indices]:
-    """This rank's rows, its columns, and which columns those are."""
-    (m, n), rank, size = A.shape, ranks.rank, ranks.size
-    lengths = np.bincount(A.indices, minlength=n).astype(np.float64)
-    best = ranks.max(partition.claims(lengths, rank, size))
-    owner = partition.owners(best, ranks.sum(lengths), size)
-    owned = np.flatnonzero(owner == rank)
-    del lengths, best
-    clock.poll()
-    blocks = partition.cut(A, owner)
-    rows = partition.assemble(blocks, rank, m, owned.size)
-    blocks = {peer: block.transposed() for peer, block in ranks.deal(blocks).items()}
-    clock.poll()
-    return rows, partition.assemble(blocks, rank, owned.size, m), owned

@@ -1,7 +1,7 @@
 """The ranks of one solve: their collective operations, their common limits and Ctrl-C."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from prsplit.distributed.link import MPI, ROOM, Link, pkl5
 from prsplit.errors import InputError
-from prsplit.model import Ranks, Vector
+from prsplit.model import Vector
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
@@ -17,28 +17,37 @@ from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
 # Checks bring the stop flags with them. Only where they are further apart than this many seconds
 # do the ranks meet for the flags alone. Open MPI leaves 0.25 s between SIGTERM and its kill.
 _PATIENCE = 0.05
+# A long vector is reduced this many entries at a time, as MPI may allocate a copy of what it gets.
+_PIECE = 1 << 18
 
 
-class MpiRanks(Ranks):
+class MpiRanks:
     """MPI gives all ranks the same bits from an Allreduce."""
 
     def __init__(self, link: Link) -> None:
         self.link, self.rank, self.size = link, link.rank, link.size
         self._objects = pkl5.Intracomm(link.comm)  # sends arrays of any size without a copy
 
-    def sum(self, values: Vector) -> Vector:
+    def sum(self, values: Sequence[float] | Vector) -> Vector:
         if len(values) <= ROOM:
             return self.link.meet(f"sum {len(values)}", values)
-        return self._reduce("sum", np.array(values, np.float64), MPI.SUM)
+        return self.sum_in_place(np.array(values, np.float64))
 
-    def max(self, values: Vector) -> Vector:
-        # What MPI's maximum makes of a NaN depends on the order.
-        return self._reduce("max", np.where(np.isnan(values), np.inf, values), MPI.MAX)
+    def sum_in_place(self, values: Vector) -> Vector:
+        return self._reduce("sum", values, MPI.SUM)
 
-    def before(self, count: int) -> int:
-        counts = np.zeros(self.size)
-        counts[self.rank] = count
-        return int(self.sum(counts)[: self.rank].sum())
+    def total(self, count: int) -> int:
+        return int(self.sum([count])[0])
+
+    def largest(self, value: float) -> float:
+        """`value` must not be NaN, as what MPI's maximum makes of one depends on the order."""
+        return float(self._reduce("max", np.array([value]), MPI.MAX)[0])
+
+    def running_sum(self, values: Vector) -> tuple[Vector, Vector]:
+        """The sum over the ranks before this one, and that over all. For whole numbers only."""
+        up_to_here = np.empty_like(values)
+        self._collective("scan", lambda own: self.link.comm.Scan(own, up_to_here), values)
+        return up_to_here - values, self.sum(values)
 
     def everyones(self, item: Any) -> list[Any]:
         """Each rank's small item, on all ranks."""
@@ -59,7 +68,9 @@ class MpiRanks(Ranks):
         link = self.link
         link.meet(f"{purpose} {values.size}")
         with link.committed():
-            link.wait([link.comm.Iallreduce(MPI.IN_PLACE, values, operation)], values.nbytes)
+            for first in range(0, values.size, _PIECE):
+                piece = values[first : first + _PIECE]
+                link.wait([link.comm.Iallreduce(MPI.IN_PLACE, piece, operation)], piece.nbytes)
         return values
 
 

@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from prsplit.io.faults import Fault
@@ -14,18 +15,32 @@ _VECTORS = {"column": ("x", "z", "primal_ray"), "row": ("y", "dual_ray")}
 
 def matched(result: Result, problem: Problem, any_order: bool) -> Result:
     """The result with the problem's names, and in its order. The sizes must agree."""
-    for kind, fields in _VECTORS.items():
-        names = f"{kind}_names"
-        ours, theirs = getattr(problem, names), getattr(result, names)
-        if not ours or not theirs or ours == theirs:
-            continue
-        order = _order(kind, ours, theirs)
-        if not any_order and order != sorted(order):
-            raise Fault(None, f"the names of the {kind}s are in another order")
-        vectors = {field: getattr(result, field) for field in fields}
-        changes = {field: v[order] for field, v in vectors.items() if v is not None}
-        result = replace(result, **changes | {names: ours})
+    for kind in _VECTORS:
+        result = _matched(kind, result, problem, any_order)
     return result
+
+
+def reordered(result: Result, problem: Problem) -> Result:
+    """With its columns, and its rows, in the problem's order if they have the problem's names."""
+    for kind, vector in (("column", result.x), ("row", result.y)):
+        ours, theirs = getattr(problem, f"{kind}_names"), getattr(result, f"{kind}_names")
+        if ours and theirs and len(ours) == len(theirs) == len(vector):
+            with suppress(Fault):  # other names say nothing about the order
+                result = _matched(kind, result, problem, any_order=True)
+    return result
+
+
+def _matched(kind: str, result: Result, problem: Problem, any_order: bool) -> Result:
+    names = f"{kind}_names"
+    ours, theirs = getattr(problem, names), getattr(result, names)
+    if not ours or not theirs or ours == theirs:
+        return result
+    order = _order(kind, ours, theirs)
+    if not any_order and order != sorted(order):
+        raise Fault(None, f"the names of the {kind}s are in another order")
+    vectors = {field: getattr(result, field) for field in _VECTORS[kind]}
+    changes = {field: v[order] for field, v in vectors.items() if v is not None}
+    return replace(result, **changes | {names: ours})
 
 
 def _order(kind: str, ours: Sequence[str], theirs: Sequence[str]) -> list[int]:

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
 from prsplit.io.atomic import write_errors
-from prsplit.problem import Problem
 from prsplit.report import text
 from prsplit.report.sinks import LoggerSink, Sink, StreamSink, TerminalSink, is_terminal
 from prsplit.report.strings import printable
 from prsplit.result import Check, Result, largest_residual
 from prsplit.settings import Settings
+from prsplit.share import Share
 
 # The pause between lines is a tenth of the time so far, within these bounds in seconds: an hour's
 # solve takes about a hundred lines, and never looks stuck.
@@ -30,9 +30,9 @@ class Log:
         self._next_error = math.inf
         self._unlisted: Check | None = None
 
-    def start(self, problem: Problem) -> None:
+    def start(self, share: Share) -> None:
         if self._sinks:
-            self._write(text.opening(problem, self._settings))
+            self._write([*text.opening(share, self._settings), *share.notes])
 
     def note(self, line: str) -> None:
         if self._sinks:

@@ -3,10 +3,10 @@
 import math
 
 import prsplit
-from prsplit.problem import Problem
 from prsplit.report.strings import count
 from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
+from prsplit.share import Share
 
 # The table: a check's field, and its heading, width and format.
 COLUMNS = {
@@ -24,10 +24,10 @@ LABEL = len("Objective   ")
 LOOSEST_USEFUL = 1e-2
 
 
-def opening(problem: Problem, settings: Settings) -> list[str]:
-    m, n = problem.A.shape
-    sense = "maximize" if problem.maximize else "minimize"
-    sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(problem.A.nnz, 'nonzero')}"
+def opening(share: Share, settings: Settings) -> list[str]:
+    m, n = share.shape
+    sense = "maximize" if share.problem.maximize else "minimize"
+    sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(share.nonzeros, 'nonzero')}"
     terms = [f"method {settings.method}", f"tolerance {settings.tol:g}"]
     if settings.time_limit < math.inf:
         terms.append(f"time limit {settings.time_limit:g} s")

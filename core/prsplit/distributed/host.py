@@ -1,0 +1,29 @@
+"""The host matrix of one rank's rows and columns, for the few products with the user's LP."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from prsplit.backends.host import HostMatrix, HostSums, OwnOrder
+from prsplit.distributed.halo import Halo
+from prsplit.distributed.share import RankShare
+from prsplit.method.protocol import Entries
+from prsplit.model import Vector
+
+
+class HostShare(HostSums):
+    def __init__(self, share: RankShare) -> None:
+        self._share = share
+        self.rows, self.columns = OwnOrder(share.A.shape[0]), OwnOrder(share.At.shape[0])
+
+    def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        return self._product(self._share.A, self._share.x_halo, x, entries)
+
+    def transposed_times(self, y: Vector, entries: Entries = Entries.SIGNED) -> Vector:
+        return self._product(self._share.At, self._share.y_halo, y, entries)
+
+    def _product(self, matrix: sp.csr_array, halo: Halo, v: Vector, entries: Entries) -> Vector:
+        # A rank that left the loop alone comes here. Its message would not fit the others' steps.
+        self._share.ranks.link.meet("a product on the host")
+        ghosts = np.zeros(halo.ghost_count)
+        halo.exchange(sent=HostMatrix(halo.outbox).times(v, entries), ghosts=ghosts)
+        return HostMatrix(matrix).times(np.concatenate([v, ghosts]), entries)
