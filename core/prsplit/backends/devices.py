@@ -6,7 +6,7 @@ import importlib.util
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,10 @@ import scipy.sparse as sp
 
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cpu.team import Team
-from prsplit.backends.cuda.gpu import Gpu, describe_gpus, one_line
+from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cuda.faults import one_line
+from prsplit.backends.cuda.gpu import Gpu, describe_gpus, device_index
+from prsplit.backends.cuda.selftest import proven_gpu
 from prsplit.backends.host import HostMatrix
 from prsplit.errors import DeviceError
 from prsplit.method.protocol import Backend, Matrix
@@ -26,7 +29,7 @@ GPU_NONZEROS = 200_000
 
 _NO_CUPY = (
     "CuPy is not installed; run pip install 'prsplit[cuda13]', "
-    "or 'prsplit[cuda12]' if nvidia-smi shows CUDA 12"
+    "or 'prsplit[cuda12]' if nvidia-smi shows CUDA 12 or the GPU is a V100 or older"
 )
 _NO_DRIVER = "no NVIDIA driver was found; install one and check it with nvidia-smi"
 
@@ -50,13 +53,16 @@ class Device:
         return HostMatrix(A)
 
     def load(self, A: sp.csr_array, clock: Clock) -> Backend:
+        if self.gpu is not None:
+            return CudaBackend(A, self.gpu, clock)
         return CpuBackend(A, self.team, clock)
 
     @contextmanager
     def active(self) -> Iterator[None]:
         """Around all use of this device's back ends. A fault of the device raises `DeviceError`."""
         try:
-            yield
+            with self.gpu.active() if self.gpu else nullcontext():
+                yield
         finally:
             self.team.rest()
 
@@ -69,8 +75,11 @@ class Device:
         warnings.warn(f"prsplit uses the CPU: {error}. {advice}", RuntimeWarning, stacklevel=2)
 
 
-def choose(device: str, threads: int | None, nonzeros: int) -> Device:
-    """The device for the setting "auto", "cpu", "cuda" or "cuda:N"."""
+def choose(device: str, threads: int | None, nonzeros: int, turn: int | None = None) -> Device:
+    """The device for the setting "auto", "cpu", "cuda" or "cuda:N".
+
+    Processes that share a node's GPUs each give their `turn`. Otherwise the current GPU is meant.
+    """
     automatic = device == "auto"
     if device == "cpu":
         return Device("cpu", "as asked", threads)
@@ -79,12 +88,11 @@ def choose(device: str, threads: int | None, nonzeros: int) -> Device:
     if automatic and not _gpu_expected():
         return Device("cpu", "no GPU found", threads)
 
-    from prsplit.backends.cuda.selftest import proven_gpu  # late, as it imports Numba
-
     chosen = Device(device, "", threads, automatic=automatic)
     index = device.partition(":")[2]
     try:
-        gpu = chosen.gpu = proven_gpu(_import_cupy(), int(index) if index else None)
+        cupy = _import_cupy()
+        gpu = chosen.gpu = proven_gpu(cupy, device_index(cupy, int(index) if index else None, turn))
     except DeviceError as error:
         chosen.fall_back(error)
     else:

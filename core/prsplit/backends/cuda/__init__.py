@@ -1,1 +1,4 @@
-"""The CUDA back end. Only `gpu.py` calls CuPy, which `devices.py` imports and hands to it."""
+"""The CUDA back end. `devices.py` imports CuPy and hands it to `gpu.py`.
+
+The other files reach CuPy only through a `Gpu`, and through NumPy's functions on its arrays.
+"""

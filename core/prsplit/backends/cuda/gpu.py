@@ -1,110 +1,165 @@
-"""One CUDA device with its kernels compiled: memory, launches, graphs and errors."""
+"""One CUDA device with its kernels compiled: memory, launches and graphs."""
 
+import functools
+import os
 import re
-import threading
+import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
+from prsplit.backends.cuda import faults
 from prsplit.errors import DeviceError
+from prsplit.method.protocol import Array
 
-DeviceArray = Any  # a cupy.ndarray
-
+BLOCK = 256  # threads, as in layout.cu
+SOURCES = ("layout.cu", "threads.cu", "kernels.cu")
 OPTIONS = ("--std=c++17",)
 
 
 def kernel_source() -> str:
-    return resources.files(__package__).joinpath("kernels.cu").read_text(encoding="ascii")
+    folder = resources.files(__package__)
+    return "".join(folder.joinpath(name).read_text(encoding="ascii") for name in SOURCES)
 
 
 class Gpu:
-    """Shared by all of a process's back ends on one device. Use it inside `active()` only.
-
-    They share one stream, because CuPy's pool hands freed memory only to the stream that freed
-    it. A lock then keeps one thread's launches out of another's capture.
-    """
+    """A device and a stream of its own, for one thread at a time. Use it inside `active()` only."""
 
     def __init__(self, cupy: Any, index: int) -> None:
-        self.index = index
-        self._cupy = cupy
-        self._lock = threading.RLock()
-        source = kernel_source()
-        with self._explained(), cupy.cuda.Device(index):
-            self.model = _model(cupy.cuda.runtime.getDeviceProperties(index))
-            self._stream = cupy.cuda.Stream(non_blocking=True)
-            names = re.findall(r"^KERNEL (\w+)", source, re.MULTILINE)
+        self.index, self._cupy = index, cupy
+        with self._selected():
+            self.model, self._kernels, idle = _open(cupy, index, os.getpid())
             try:
-                module = cupy.RawModule(code=source, options=OPTIONS)
-                self._kernels = {name: module.get_function(name) for name in names}
-            except Exception as error:  # a missing NVRTC or header has no exception of its own
-                raise DeviceError(
-                    f"the kernels did not compile or load ({one_line(error)}); install a CUDA "
-                    "toolkit that the driver supports, as with pip install 'cupy-cuda13x[ctk]' "
-                    "or 'cupy-cuda12x[ctk]'"
-                ) from error
+                self._stream = idle.pop()
+            except IndexError:
+                self._stream = cupy.cuda.Stream(non_blocking=True)
+        weakref.finalize(self, idle.append, self._stream)
 
     @contextmanager
     def active(self) -> Iterator[None]:
         """Make this device and its stream current in this thread, and put the caller's back."""
-        with self._lock, self._explained(), self._cupy.cuda.Device(self.index), self._stream:
-            yield
+        with self._selected():
+            callers = self._cupy.cuda.get_current_stream()
+            try:
+                with self._stream:
+                    yield
+            finally:
+                callers.use()  # leaving `with` forgets a stream that was set by `use`
 
-    def zeros(self, size: int) -> DeviceArray:
-        return self._cupy.zeros(size, dtype=np.float64)
+    def empty(self, size: int, dtype: DTypeLike = np.float64) -> Array:
+        return self._cupy.empty(size, dtype=dtype)
 
-    def upload(self, values: NDArray[Any], dtype: type) -> DeviceArray:
-        array = self._cupy.empty(len(values), dtype=dtype)
+    def zeros(self, size: int, dtype: DTypeLike = np.float64) -> Array:
+        return self._cupy.zeros(size, dtype=dtype)
+
+    def arange(self, size: int, dtype: DTypeLike) -> Array:
+        return self._cupy.arange(size, dtype=dtype)
+
+    def upload(self, values: NDArray) -> Array:
+        array = self.empty(values.size, values.dtype)
         self.write(array, values)
         return array
 
-    def write(self, array: DeviceArray, values: NDArray[Any]) -> None:
-        array.set(np.ascontiguousarray(values, dtype=array.dtype))
+    def write(self, array: Array, values: NDArray) -> None:
+        values = np.ascontiguousarray(values)
+        array.set(values)
         self.wait()  # the copy is asynchronous, and `values` may not last
 
     def wait(self) -> None:
         self._stream.synchronize()
 
-    def launch(self, kernel: str, blocks: int, threads: int, *arguments: Any) -> None:
+    def launch(self, kernel: str, threads: int, *arguments: Any) -> None:
         """CuPy checks no argument: scalars must be NumPy's, of the kernel's exact types."""
-        self._kernels[kernel]((blocks,), (threads,), arguments)
+        blocks = -(-threads // BLOCK) or 1  # CUDA refuses an empty grid
+        self._kernels[kernel]((blocks,), (BLOCK,), arguments)
 
-    def capture(self, launches: Callable[[], None]) -> Any:
-        """A graph of these launches, which do not run until its own `launch()`."""
+    def capture(self, launches: Callable[[], None]) -> Any | None:
+        """A graph of these launches, which do not run until its own `launch()`.
+
+        None if the capture was invalidated, as it is when another thread waits for the whole device.
+        """
+        for last_try in False, True:
+            try:
+                return self._capture(launches)
+            except faults.cuda_errors(self._cupy) as error:
+                if faults.is_invalidated_capture(error):
+                    break
+                if last_try or not faults.is_out_of_memory(error):
+                    raise
+                self._cupy.get_default_memory_pool().free_all_blocks()  # graphs cannot use these
+        return None
+
+    def _capture(self, launches: Callable[[], None]) -> Any:
         try:
             self._stream.begin_capture()
             launches()
             return self._stream.end_capture()
-        finally:
-            if self._stream.is_capturing():  # Ctrl-C must not leave the stream unusable
+        except BaseException:
+            # Only this makes the stream usable again. It raises if the capture was invalidated or
+            # has ended, and `is_capturing` cannot be asked first, as that raises too.
+            with suppress(*faults.cuda_errors(self._cupy)):
                 self._stream.end_capture()
+            raise
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _selected(self) -> Iterator[None]:
+        """Selecting a device opens a context there, so go back only to one that was open."""
         cuda = self._cupy.cuda
-        try:
-            yield
-        except cuda.memory.OutOfMemoryError as error:
-            raise DeviceError(
-                f"the GPU is out of memory ({one_line(error)}); free some, or use a larger GPU"
-            ) from error
-        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
-            raise _failure(error) from error
+        with faults.explained(self._cupy):
+            callers = cuda.runtime.getDevice()
+            was_open = cuda.driver.ctxGetCurrent()
+            cuda.runtime.setDevice(self.index)
+            try:
+                yield
+            finally:
+                if was_open:
+                    cuda.runtime.setDevice(callers)
 
 
-def device_index(cupy: Any, asked: int | None) -> int:
-    """The index asked for, once it is known to exist, or else that of the current device."""
+class _Opened(NamedTuple):
+    model: str
+    kernels: dict[str, Any]
+    idle_streams: list[Any]  # CuPy's pool hands freed memory only to the stream that had it
+
+
+@functools.cache
+def _open(cupy: Any, index: int, process: int) -> _Opened:
+    """Cached by process, since a forked child cannot use its parent's device."""
+    properties, source = cupy.cuda.runtime.getDeviceProperties(index), kernel_source()
+    names = re.findall(r"^KERNEL (\w+)", source, re.MULTILINE)
     try:
+        module = cupy.RawModule(code=source, options=OPTIONS)
+        return _Opened(_model(properties), {name: module.get_function(name) for name in names}, [])
+    except Exception as error:  # a missing NVRTC has no exception of its own
+        if faults.is_out_of_memory(error):
+            raise
+        cause, advice = faults.one_line(error), faults.compiler_advice(properties)
+        raise DeviceError(f"the kernels did not compile or load ({cause}); {advice}") from error
+
+
+def struct(**fields: Array | int | None) -> NDArray[np.void]:
+    """A C struct of pointers and long longs. CuPy passes a host array of size 1 by value.
+
+    It holds bare addresses, so its owner must keep the arrays alive.
+    """
+    types = [(name, np.int64 if isinstance(v, int) else np.uint64) for name, v in fields.items()]
+    words = (v if isinstance(v, int) else 0 if v is None else v.data.ptr for v in fields.values())
+    return np.array([tuple(words)], dtype=types)
+
+
+def device_index(cupy: Any, asked: int | None, turn: int | None = None) -> int:
+    """The index asked for, once it is known to exist, or else this turn's, or the current one."""
+    with faults.explained(cupy):
         count = cupy.cuda.runtime.getDeviceCount()
-        index = cupy.cuda.runtime.getDevice() if asked is None else asked
-    except cupy.cuda.runtime.CUDARuntimeError as error:
-        raise _failure(error) from error
-    if index >= count:
+        if asked is None:
+            return cupy.cuda.runtime.getDevice() if turn is None else turn % count
+    if asked >= count:
         raise DeviceError(f"CUDA sees {count} device(s), numbered from 0; prsplit info lists them")
-    return index
+    return asked
 
 
 def describe_gpus(cupy: Any) -> list[str]:
@@ -116,21 +171,10 @@ def describe_gpus(cupy: Any) -> list[str]:
     for index in range(runtime.getDeviceCount()):
         gpu = runtime.getDeviceProperties(index)
         size = f"{gpu['totalGlobalMem'] / 2**30:.1f} GiB, sm_{gpu['major']}{gpu['minor']}"
-        lines.append(f"cuda:{index}: {_model(gpu)}, {size} ({versions})")
+        wheel = "; needs prsplit[cuda12], not cuda13" if faults.needs_cuda_12(gpu) else ""
+        lines.append(f"cuda:{index}: {_model(gpu)}, {size} ({versions}){wheel}")
     return lines
-
-
-def one_line(error: BaseException) -> str:
-    return " ".join(str(error).split())[:300]  # a compiler's log can run to pages
 
 
 def _model(properties: dict[str, Any]) -> str:
     return properties["name"].decode(errors="replace")
-
-
-def _failure(error: Exception) -> DeviceError:
-    if "InitializationError" in str(error) or "NOT_INITIALIZED" in str(error):
-        advice = "CUDA does not survive a fork, so start processes with the 'spawn' method"
-    else:
-        advice = "check the GPU with nvidia-smi, and that the driver is new enough for your CuPy"
-    return DeviceError(f"CUDA failed ({one_line(error)}); {advice}")

@@ -1,348 +1,289 @@
-// The kernels of the CUDA back end; protocol.py has the formulas. Nothing is included, so NVRTC
-// compiles this text as it stands.
-//
-// A kernel works on one side (the columns, with A', or the rows, with A) and does at most one
-// product, with a vector `gathered` that it does not write and whose length it does not know.
-// Sums are taken in a fixed order, so a solve repeats bit for bit.
 
-constexpr int BLOCK = 256;  // as in side.py
-constexpr int WARP = 32;
-constexpr int WARPS = BLOCK / WARP;
+// The kernels; method/protocol.py has the formulas. Each works on the columns, with A', or on the
+// rows, with A. It does at most one product, with a vector `gathered` that it does not write.
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
-
-// CSR. `order` lists the rows that take a block each, then a warp each, then a thread each.
-struct Matrix {
-    const long long* starts;
-    const int* indices;
-    const double* values;
-    const int* order;
-    long long block_rows;
-    long long warp_rows;
-    long long thread_rows;
-};
-
-// One entry per row of the side's matrix. `cost`, `z` and `base_product` are the columns' alone,
-// and `mean` is null under Halpern.
-struct Side {
+// An entry for each place. `cost`, `z`, `reflection` and `base_image` are the columns' alone, and
+// `sum` is null under Halpern.
+struct Vectors {
     long long size;
-    double* partial;  // each block's share of each sum
     const double* lower;
     const double* upper;
-    const double* weight;
+    const double* cost;
+    const double* scale;  // s^2 or r^2
     double* iterate;
+    double* sum;  // t times the mean
     double* anchor;
     double* base;
     double* candidate;
-    double* scratch;  // 2 xbar - x within a step, or the trial ray
-    double* mean;
-    const double* cost;
     double* z;
-    double* base_product;  // A'y at the base
+    double* reflection;  // 2 xbar - x
+    double* image;       // A'y or Ax at the candidate
+    double* base_image;  // A'y at the base
+};
+
+// The same step in single precision, on the offset from `Vectors::iterate` and with shifted data.
+// cpu/offsets.py derives it. `anchor` is null unless `sum` is.
+struct Offsets {
+    float* lower;
+    float* upper;
+    float* cost;   // c - A'y, or -y
+    float* scale;  // tau or eta
+    float* iterate;
+    float* sum;
+    float* anchor;
 };
 
 // What changes between replays of a graph, and so cannot be an argument.
-enum Epoch { SIGMA, LAMBDA_SIGMA, STEPS };
+enum Numbers { SIGMA, LAMBDA_SIGMA, STEPS, UNFOLDED };
 
-enum Candidate { STEP_FROM_ITERATE, STEP_FROM_MEAN, MEAN };
+enum Candidate { STEP_FROM_ITERATE, STEP_FROM_MEAN, MEAN };  // as in protocol.py
 
-// ---- Products and sums. Every thread of a block must reach these. ----
+// ---- Loading, bare products and sums ----
 
-// Lane 0 gets the sum.
-__device__ inline double warp_sum(double value) {
-    for (int offset = WARP / 2; offset > 0; offset /= 2)
-        value += __shfl_down_sync(0xffffffffu, value, offset);
-    return value;
+// `sorted` lists the nonzeros by rows, or is null if they are in that order. Columns from
+// `own_columns` on are ghosts, which follow the other space's `other_size` places.
+KERNEL interleave(Matrix A, long long nonzeros, const long long* starts, const long long* sorted,
+                  const int* rows, const int* columns, const double* values, const int* place,
+                  const int* other_place, int own_columns, int other_size) {
+    each(nonzeros, [&](long long k) {
+        const long long nonzero = sorted ? sorted[k] : k;
+        const int row = rows[nonzero], column = columns[nonzero];
+        const long long at = position(A, place[row], k - starts[row]);
+        const int source =
+            column < own_columns ? other_place[column] : other_size + (column - own_columns);
+        if (A.short_index) A.short_index[at] = source;
+        if (A.index) A.index[at] = source;
+        if (A.bytes) A.bytes[at] = values[nonzero];
+        if (A.singles) A.singles[at] = values[nonzero];
+        if (A.doubles) A.doubles[at] = values[nonzero];
+    });
 }
 
-// Thread 0 gets the sum.
-__device__ inline double block_sum(double value) {
-    __shared__ double warp_sums[WARPS];
-    value = warp_sum(value);
-    if (threadIdx.x % WARP == 0) warp_sums[threadIdx.x / WARP] = value;
-    __syncthreads();  // all are written
-    double sum = 0;
-    if (threadIdx.x == 0)
-        for (int warp = 0; warp < WARPS; ++warp) sum += warp_sums[warp];
-    __syncthreads();  // all are read, before the next call writes
-    return sum;
+KERNEL multiply_pieces(Matrix A, const double* gathered, int entries) {
+    each_piece(A, gathered, entries);
 }
 
-template <int COUNT>
-__device__ inline void store_partial(const Side& side, const double (&terms)[COUNT]) {
-#pragma unroll
-    for (int k = 0; k < COUNT; ++k) {
-        const double sum = block_sum(terms[k]);
-        if (threadIdx.x == 0) side.partial[(long long)k * gridDim.x + blockIdx.x] = sum;
-    }
+KERNEL multiply_pieces32(Matrix A, const float* gathered, int entries) {
+    each_piece(A, gathered, entries);
 }
 
-// One lane's share of a row's product, when WIDTH lanes divide it.
-template <int WIDTH>
-__device__ inline double share(const Matrix& A, const double* gathered, int row) {
-    double sum = 0;
-    if (row < 0) return sum;
-    const long long end = __ldg(A.starts + row + 1);
-    for (long long k = __ldg(A.starts + row) + threadIdx.x % WIDTH; k < end; k += WIDTH)
-        sum += __ldg(A.values + k) * __ldg(gathered + __ldg(A.indices + k));
-    return sum;
+KERNEL multiply(Matrix A, const double* gathered, double* result, int entries) {
+    each_product(A, gathered, entries, [&](int i, double product) { result[i] = product; });
 }
 
-// Gives each row's product to exactly one thread, and returns that row; the others get -1.
-// The longest rows come first, so that they do not finish last.
-__device__ inline int multiply(const Matrix& A, const double* gathered, double& product) {
-    long long block = blockIdx.x;
-    if (block < A.block_rows) {
-        const int row = A.order[block];
-        product = block_sum(share<BLOCK>(A, gathered, row));
-        return threadIdx.x == 0 ? row : -1;
-    }
-    block -= A.block_rows;
-    const long long warp_blocks = (A.warp_rows + WARPS - 1) / WARPS;
-    if (block < warp_blocks) {
-        const long long slot = block * WARPS + threadIdx.x / WARP;
-        const int row = slot < A.warp_rows ? A.order[A.block_rows + slot] : -1;
-        product = warp_sum(share<WARP>(A, gathered, row));
-        return threadIdx.x % WARP == 0 ? row : -1;
-    }
-    const long long slot = (block - warp_blocks) * BLOCK + threadIdx.x;
-    const int row = slot < A.thread_rows ? A.order[A.block_rows + A.warp_rows + slot] : -1;
-    product = share<1>(A, gathered, row);
-    return row;
+KERNEL multiply32(Matrix A, const float* gathered, float* result, int entries) {
+    each_product(A, gathered, entries, [&](int i, float product) { result[i] = product; });
 }
 
-// This thread's entry in a kernel with no product, or -1.
-__device__ inline int entry(const Side& side) {
-    const long long i = (long long)blockIdx.x * BLOCK + threadIdx.x;
-    return i < side.size ? (int)i : -1;
+// One of `values` and `flags` is null.
+KERNEL reduce_vector(const double* values, const bool* flags, long long size, int largest,
+                     double* parts) {
+    reduce<1>(size, largest, parts,
+              [&](long long i, double* terms) { terms[0] = values ? values[i] : flags[i]; });
 }
 
-// Block k adds up the shares of sum k, which a launch of `blocks` blocks left.
-KERNEL add_partials(Side side, long long blocks, double* sums, int first) {
-    double sum = 0;
-    for (long long block = threadIdx.x; block < blocks; block += BLOCK)
-        sum += side.partial[blockIdx.x * blocks + block];
-    sum = block_sum(sum);
-    if (threadIdx.x == 0) sums[first + blockIdx.x] = sum;
+KERNEL reduce_parts(const double* parts, int width, int largest, double* results) {
+    each_row_of_parts(parts, width, largest, results);
 }
 
-// ---- One entry's arithmetic. The clips and the support are those of model.py. ----
+// ---- One place's arithmetic ----
 
 __device__ inline double square(double value) { return value * value; }
 
-__device__ inline bool is_finite(double bound) { return fabs(bound) <= 1.7976931348623157e308; }
-
 // Not fmin and fmax, which would hide a NaN.
-__device__ inline double project(double value, const Side& side, int i) {
-    const double lower = side.lower[i], upper = side.upper[i];
-    return value < lower ? lower : value > upper ? upper : value;
+template <class Real>
+__device__ inline Real clip(Real value, Real lower, Real upper) {
+    const Real above = value < lower ? lower : value;
+    return above > upper ? upper : above;
 }
 
-__device__ inline double clip_to_signs(double dual, const Side& side, int i) {
-    return is_finite(dual > 0 ? side.lower[i] : side.upper[i]) ? dual : 0;
+// A sign is allowed where its side is finite.
+__device__ inline double with_signs(double dual, double lower, double upper) {
+    constexpr double MOST = 1.7976931348623157e308;
+    return (dual > 0 && lower < -MOST) || (dual < 0 && upper > MOST) ? 0 : dual;
 }
 
-__device__ inline double clip_to_recession(double move, const Side& side, int i) {
-    return is_finite(move > 0 ? side.upper[i] : side.lower[i]) ? 0 : move;
+__device__ inline double support(double dual, double lower, double upper) {
+    return dual * (dual > 0 ? lower : dual < 0 ? upper : 0);
 }
 
-__device__ inline double support(double dual, const Side& side, int i) {
-    return dual * (dual > 0 ? side.lower[i] : dual < 0 ? side.upper[i] : 0);
+__device__ inline double y_bar(const Vectors& rows, int i, double y, double Ax,
+                               const double* numbers) {
+    const double eta = rows.scale[i] / numbers[LAMBDA_SIGMA], v = Ax - y / eta;
+    return eta * (clip(v, rows.lower[i], rows.upper[i]) - v);
 }
 
-// Returns xbar, and leaves 2 xbar - x for the rows to gather.
-__device__ inline double x_bar(const Side& columns, int j, double x, double ATy, double sigma,
-                               double& s) {
-    s = x + sigma * (ATy - columns.cost[j]);
-    const double bar = project(s, columns, j);
-    columns.scratch[j] = 2 * bar - x;
-    return bar;
-}
-
-__device__ inline double y_bar(const Side& rows, int i, double y, double Ax, double lambda_sigma) {
-    const double v = Ax - lambda_sigma * y;
-    return (project(v, rows, i) - v) / lambda_sigma;
-}
-
-// The relaxation, then the mean or Halpern's pull to the anchor, after t steps.
-__device__ inline void relax(const Side& side, int i, double w, double bar, double rho, double t) {
+// Relax, then either add to the average or pull toward the anchor. The epoch has had `ahead` more
+// steps than `numbers` says.
+template <class Table, class Real>
+__device__ inline void advance(const Table& table, int i, Real w, Real bar, Real rho,
+                               const double* numbers, int ahead) {
     w += rho * (bar - w);
-    if (side.mean) side.mean[i] += (bar - side.mean[i]) / (t + 1);
-    else w += (side.anchor[i] - w) / (t + 2);
-    side.iterate[i] = w;
+    if (table.sum) table.sum[i] += bar;
+    else w += (table.anchor[i] - w) / Real(numbers[STEPS] + ahead + 2);
+    table.iterate[i] = w;
 }
 
-// ---- Steps. `ahead` counts the steps launched since the last count_steps. ----
-
-KERNEL begin_epoch(Side side) {
-    const int i = entry(side);
-    if (i < 0) return;
-    side.iterate[i] = side.anchor[i] = side.candidate[i];
-    if (side.mean) side.mean[i] = 0;
+// `reflection` is null under plain PR, where 2 xbar - x is the next iterate.
+template <class Table, class Real>
+__device__ inline void step_columns(const Matrix& AT, const Real* gathered, const Table& columns,
+                                    Real* reflection, Real sigma, Real rho, const double* numbers,
+                                    int ahead) {
+    each_product(AT, gathered, SIGNED, [&](int j, Real ATy) {
+        const Real x = columns.iterate[j], tau = sigma * columns.scale[j];
+        const Real bar = clip(x + tau * (ATy - columns.cost[j]), columns.lower[j], columns.upper[j]);
+        if (reflection) reflection[j] = bar + (bar - x);
+        advance(columns, j, x, bar, rho, numbers, ahead);
+    });
 }
 
-KERNEL step_x(Matrix AT, Side columns, const double* gathered, const double* epoch, double rho,
+// ---- Steps ----
+
+KERNEL set_numbers(double* numbers, double sigma, double lambda_sigma, double steps,
+                   double unfolded) {
+    each(1, [&](long long) {
+        numbers[SIGMA] = sigma;
+        numbers[LAMBDA_SIGMA] = lambda_sigma;
+        numbers[STEPS] = steps;
+        numbers[UNFOLDED] = unfolded;
+    });
+}
+
+KERNEL begin_epoch(Vectors vectors) {
+    each(vectors.size, [&](int i) {
+        vectors.iterate[i] = vectors.anchor[i] = vectors.candidate[i];
+        if (vectors.sum) vectors.sum[i] = 0;
+    });
+}
+
+KERNEL step_x(Matrix AT, const double* gathered, Vectors columns, double* reflection, double rho,
+              const double* numbers, int ahead) {
+    step_columns(AT, gathered, columns, reflection, numbers[SIGMA], rho, numbers, ahead);
+}
+
+KERNEL step_y(Matrix A, const double* gathered, Vectors rows, double rho, const double* numbers,
               int ahead) {
-    double ATy, s;
-    const int j = multiply(AT, gathered, ATy);
-    if (j < 0) return;
-    const double x = columns.iterate[j];
-    relax(columns, j, x, x_bar(columns, j, x, ATy, epoch[SIGMA], s), rho, epoch[STEPS] + ahead);
+    each_product(A, gathered, SIGNED, [&](int i, double Ax) {
+        const double y = rows.iterate[i];
+        advance(rows, i, y, y_bar(rows, i, y, Ax, numbers), rho, numbers, ahead);
+    });
 }
 
-KERNEL step_y(Matrix A, Side rows, const double* gathered, const double* epoch, double rho,
-              int ahead) {
-    double Ax;
-    const int i = multiply(A, gathered, Ax);
-    if (i < 0) return;
-    const double y = rows.iterate[i];
-    relax(rows, i, y, y_bar(rows, i, y, Ax, epoch[LAMBDA_SIGMA]), rho, epoch[STEPS] + ahead);
+// Set the offsets to 0, and shift the data.
+KERNEL centre(Matrix A, const double* gathered, Vectors vectors, Offsets offsets,
+              const double* numbers) {
+    each_product(A, gathered, SIGNED, [&](int i, double image) {
+        const double w = vectors.iterate[i], lower = vectors.lower[i], upper = vectors.upper[i];
+        if (vectors.cost) {
+            offsets.scale[i] = numbers[SIGMA] * vectors.scale[i];
+            offsets.cost[i] = vectors.cost[i] - image;
+            offsets.lower[i] = lower - w;
+            offsets.upper[i] = upper - w;
+        } else {
+            const double eta = vectors.scale[i] / numbers[LAMBDA_SIGMA];
+            offsets.scale[i] = eta;
+            offsets.cost[i] = -w;
+            offsets.lower[i] = eta * (lower - image);
+            offsets.upper[i] = eta * (upper - image);
+        }
+        offsets.iterate[i] = 0;
+        if (offsets.sum) offsets.sum[i] = 0;
+        else offsets.anchor[i] = vectors.anchor[i] - w;
+    });
 }
 
-// A kernel of its own, since the blocks of a step read the count in no known order.
-KERNEL count_steps(double* epoch, int steps) {
-    if (threadIdx.x == 0) epoch[STEPS] += steps;
+KERNEL step_x32(Matrix AT, const float* gathered, Offsets columns, float* reflection, double rho,
+                const double* numbers, int ahead) {
+    step_columns(AT, gathered, columns, reflection, 1.0f, (float)rho, numbers, ahead);
 }
 
-// ---- The candidate and its sums, in the order of Sums. ----
-
-KERNEL form_base(Side side, const double* epoch, double rho, int candidate) {
-    const int i = entry(side);
-    if (i < 0) return;
-    double base = candidate == STEP_FROM_ITERATE ? side.iterate[i] : side.mean[i];
-    if (candidate == MEAN) {
-        side.candidate[i] = base;
-        base -= (side.iterate[i] - side.anchor[i]) / (rho * epoch[STEPS]);
-    }
-    side.base[i] = base;
+KERNEL step_y32(Matrix A, const float* gathered, Offsets rows, double rho, const double* numbers,
+                int ahead) {
+    each_product(A, gathered, SIGNED, [&](int i, float Ax) {
+        const float y = rows.iterate[i], q = y - rows.scale[i] * Ax;
+        const float bar = clip(rows.cost[i], q + rows.lower[i], q + rows.upper[i]);
+        advance(rows, i, y, bar, (float)rho, numbers, ahead);
+    });
 }
 
-KERNEL candidate_x(Matrix AT, Side columns, const double* gathered, const double* epoch,
-                   int candidate) {
-    double ATy, s;
-    const int j = multiply(AT, gathered, ATy);
-    if (j < 0) return;
-    const double x = columns.base[j], sigma = epoch[SIGMA];
-    columns.base_product[j] = ATy;
-    if (candidate == MEAN) {
-        const double z = (columns.candidate[j] - x) / sigma + columns.cost[j] - ATy;
-        columns.z[j] = clip_to_signs(z, columns, j);
-    } else {
-        const double bar = x_bar(columns, j, x, ATy, sigma, s);
-        columns.candidate[j] = bar;
-        columns.z[j] = (bar - s) / sigma;
-    }
+// ---- The candidate and its sums ----
+
+// First adds the offsets to the iterate and the sum. Forms the candidate too if that is the mean.
+KERNEL form_base(Vectors vectors, Offsets offsets, double rho, const double* numbers, int choice) {
+    each(vectors.size, [&](int i) {
+        double w = vectors.iterate[i];
+        if (numbers[UNFOLDED] > 0) {
+            if (vectors.sum) vectors.sum[i] += numbers[UNFOLDED] * w + offsets.sum[i];
+            vectors.iterate[i] = w += offsets.iterate[i];
+        }
+        double base = choice == STEP_FROM_ITERATE ? w : vectors.sum[i] / numbers[STEPS];
+        if (choice == MEAN) {
+            vectors.candidate[i] = base;
+            base -= (w - vectors.anchor[i]) / (rho * numbers[STEPS]);
+        }
+        vectors.base[i] = base;
+    });
 }
 
-KERNEL candidate_y(Matrix A, Side rows, const double* gathered, const double* epoch) {
-    double Ax;
-    const int i = multiply(A, gathered, Ax);
-    if (i >= 0) rows.candidate[i] = y_bar(rows, i, rows.base[i], Ax, epoch[LAMBDA_SIGMA]);
+KERNEL candidate_x(Matrix AT, const double* gathered, Vectors columns, const double* numbers,
+                   int choice) {
+    each_product(AT, gathered, SIGNED, [&](int j, double ATy) {
+        const double base = columns.base[j], l = columns.lower[j], u = columns.upper[j];
+        const double tau = numbers[SIGMA] * columns.scale[j];
+        const double v = base + tau * (ATy - columns.cost[j]);
+        const double x = clip(choice == MEAN ? columns.candidate[j] : v, l, u);
+        columns.candidate[j] = x;
+        columns.z[j] = with_signs((x - v) / tau, l, u);
+        columns.reflection[j] = x + (x - base);
+        columns.base_image[j] = ATy;
+    });
 }
 
-KERNEL sum_columns(Matrix AT, Side columns, const double* gathered, int refit_z) {
-    double ATy, terms[7] = {};
-    const int j = multiply(AT, gathered, ATy);
-    if (j >= 0) {
-        const double x = columns.candidate[j], reduced = columns.cost[j] - ATy;
+KERNEL candidate_y(Matrix A, const double* gathered, Vectors rows, const double* numbers) {
+    each_product(A, gathered, SIGNED, [&](int i, double Ax) {
+        rows.candidate[i] = y_bar(rows, i, rows.base[i], Ax, numbers);
+    });
+}
+
+// Rounded offsets may have left the mean of y with a sign that is not allowed.
+KERNEL clip_mean_y(Vectors rows) {
+    each(rows.size, [&](int i) {
+        rows.candidate[i] = with_signs(rows.candidate[i], rows.lower[i], rows.upper[i]);
+    });
+}
+
+// These two give their sums in the order of `Sums`.
+KERNEL sum_columns(Vectors columns, int refit_z, double* parts) {
+    reduce<8>(columns.size, false, parts, [&](int j, double* terms) {
+        const double x = columns.candidate[j], l = columns.lower[j], u = columns.upper[j];
+        const double reduced = columns.cost[j] - columns.image[j];
         double z = columns.z[j];
         if (refit_z) {
             const bool agrees = (z > 0 && reduced > 0) || (z < 0 && reduced < 0);
-            columns.z[j] = z = agrees || columns.lower[j] == columns.upper[j] ? reduced : 0;
+            columns.z[j] = z = agrees || l == u ? reduced : 0;
         }
-        const double step = x - columns.base[j];
+        const double step = x - columns.base[j], s2 = columns.scale[j], weight = 1 / s2;
         terms[0] = columns.cost[j] * x;
-        terms[1] = support(z, columns, j);
+        terms[1] = support(z, l, u);
         terms[2] = square(reduced - z);
-        terms[3] = square(columns.weight[j] * (reduced - z));
-        terms[4] = square(step);
-        terms[5] = step * (ATy - columns.base_product[j]);
-        terms[6] = square(x - columns.anchor[j]);
-    }
-    store_partial(columns, terms);
+        terms[3] = square(reduced - z) * s2;
+        terms[4] = square(step) * weight;
+        terms[5] = step * (columns.image[j] - columns.base_image[j]);
+        terms[6] = square(x - columns.anchor[j]) * weight;
+        terms[7] = square(x) * weight;
+    });
 }
 
-KERNEL sum_rows(Matrix A, Side rows, const double* gathered) {
-    double Ax, terms[5] = {};
-    const int i = multiply(A, gathered, Ax);
-    if (i >= 0) {
-        const double y = rows.candidate[i], error = Ax - project(Ax, rows, i);
-        terms[0] = support(y, rows, i);
-        terms[1] = square(error);
-        terms[2] = square(rows.weight[i] * error);
-        terms[3] = square(y - rows.base[i]);
-        terms[4] = square(y - rows.anchor[i]);
-    }
-    store_partial(rows, terms);
-}
-
-// ---- The trial ray and its sums, in the order of RaySums. A null origin is zero. ----
-
-KERNEL form_ray(Side side, const double* origin, int primal) {
-    const int i = entry(side);
-    if (i < 0) return;
-    const double move = side.candidate[i] - (origin ? origin[i] : 0);
-    side.scratch[i] = primal ? clip_to_recession(move, side, i) : clip_to_signs(move, side, i);
-}
-
-KERNEL sum_ray_columns(Matrix AT, Side columns, const double* gathered) {
-    double ATdy, terms[4] = {};
-    const int j = multiply(AT, gathered, ATdy);
-    if (j >= 0) {
-        const double dx = columns.scratch[j], dz = clip_to_signs(-ATdy, columns, j);
-        terms[0] = columns.cost[j] * dx;
-        terms[1] = support(dz, columns, j);
-        terms[2] = square(ATdy + dz);
-        terms[3] = square(dx);
-    }
-    store_partial(columns, terms);
-}
-
-KERNEL sum_ray_rows(Matrix A, Side rows, const double* gathered) {
-    double Adx, terms[3] = {};
-    const int i = multiply(A, gathered, Adx);
-    if (i >= 0) {
-        terms[0] = support(rows.scratch[i], rows, i);
-        terms[1] = square(Adx - clip_to_recession(Adx, rows, i));
-        terms[2] = square(rows.scratch[i]);
-    }
-    store_partial(rows, terms);
-}
-
-// ---- A Lanczos step. q is the rows' iterate, the q before it their anchor, p their scratch. ----
-
-enum Lanczos { ALPHA, BETA_SQUARED };
-
-KERNEL lanczos_transpose(Matrix AT, Side columns, const double* gathered) {
-    double ATq;
-    const int j = multiply(AT, gathered, ATq);
-    if (j >= 0) columns.scratch[j] = ATq;
-}
-
-KERNEL lanczos_alpha(Matrix A, Side rows, const double* gathered, const double* sums) {
-    double AATq, terms[1] = {};
-    const int i = multiply(A, gathered, AATq);
-    if (i >= 0) {
-        rows.scratch[i] = AATq - sqrt(sums[BETA_SQUARED]) * rows.anchor[i];
-        terms[0] = rows.scratch[i] * rows.iterate[i];
-    }
-    store_partial(rows, terms);
-}
-
-KERNEL lanczos_beta(Side rows, const double* sums) {
-    double terms[1] = {};
-    const int i = entry(rows);
-    if (i >= 0) {
-        rows.scratch[i] -= sums[ALPHA] * rows.iterate[i];
-        terms[0] = square(rows.scratch[i]);
-    }
-    store_partial(rows, terms);
-}
-
-KERNEL lanczos_shift(Side rows, const double* sums) {
-    const int i = entry(rows);
-    if (i < 0) return;
-    const double beta = sqrt(sums[BETA_SQUARED]);
-    rows.anchor[i] = rows.iterate[i];
-    rows.iterate[i] = beta == 0 ? 0 : rows.scratch[i] / beta;
+KERNEL sum_rows(Vectors rows, double* parts) {
+    reduce<6>(rows.size, false, parts, [&](int i, double* terms) {
+        const double y = rows.candidate[i], L = rows.lower[i], U = rows.upper[i];
+        const double miss = rows.image[i] - clip(rows.image[i], L, U);
+        const double r2 = rows.scale[i], weight = 1 / r2;
+        terms[0] = support(y, L, U);
+        terms[1] = square(miss);
+        terms[2] = square(miss) * r2;
+        terms[3] = square(y - rows.base[i]) * weight;
+        terms[4] = square(y - rows.anchor[i]) * weight;
+        terms[5] = square(y) * weight;
+    });
 }

@@ -1,0 +1,139 @@
+"""The `Iterates` of the paper's step on a GPU: which kernels each operation launches."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from prsplit.backends.cuda.layout import in_precision
+from prsplit.backends.cuda.matrix import COLUMNS, ROWS, CudaMatrix
+from prsplit.backends.cuda.reductions import Reduction
+from prsplit.backends.cuda.vectors import Half, reflection_is_iterate
+from prsplit.method.protocol import Array, Candidate, LoadedLP, Scheme, Sums
+from prsplit.model import Point
+
+# Runs are made of graphs of 1, 2, 4, … steps up to this many, so there are few and each is small.
+GRAPH_STEPS = 64
+
+_COLUMN_SUMS = Sums._fields.index("row_support")
+
+
+class CudaIterates:
+    """Every buffer keeps its address, so the graphs serve under any metric, σ and λ."""
+
+    def __init__(self, A: CudaMatrix, lp: LoadedLP, scheme: Scheme) -> None:
+        self._A, self._gpu, self._scheme, self._rho = A, A.gpu, scheme, np.float64(scheme.rho)
+        self._x, self._y = self._halves = Half(A, COLUMNS, lp, scheme), Half(A, ROWS, lp, scheme)
+        self._numbers = A.gpu.empty(4)  # in the order of `enum Numbers`
+        self._sums = Reduction(A.gpu, len(Sums._fields), max(A.rows.size, A.columns.size))
+        self._graphs: dict[tuple[object, ...], Any] = {}
+        self._sigma, self._lam, self._single = 1.0, 1.0, False
+        self._t = self._unmeasured = 0
+
+    def start(self, x: Array, y: Array) -> None:
+        self._x.own("candidate")[...], self._y.own("candidate")[...] = x, y
+        self._x.own("z")[...] = 0.0
+        self._launch_image(ROWS)
+
+    def set_metric(self, s2: Array, r2: Array) -> None:
+        self._x.own("scale")[...], self._y.own("scale")[...] = s2, r2
+
+    def restart(self, sigma: float, lam: float, single: bool = False) -> None:
+        self._sigma, self._lam, self._single = sigma, lam, single
+        self._t = self._unmeasured = 0
+        self._send_numbers()
+        self._replay(self._launch_restart)
+
+    def run(self, steps: int) -> None:
+        if self._unmeasured:
+            self._gpu.wait()  # or the host could queue work far past the time limit or Ctrl-C
+        elif steps and self._single:
+            self._replay(self._launch_centre)
+        while steps:
+            count = min(2 ** (steps.bit_length() - 1), GRAPH_STEPS)
+            if self._scheme.halpern:  # no other step depends on t
+                self._send_numbers()
+            self._replay(self._launch_steps, count, self._single)
+            self._t += count
+            self._unmeasured += count
+            steps -= count
+
+    def measure(self, candidate: Candidate) -> Sums:
+        if self._scheme.halpern and candidate != Candidate.STEP_FROM_ITERATE:
+            raise ValueError("Halpern keeps no mean")  # a null pointer would poison the context
+        self._send_numbers()
+        self._replay(self._launch_measure, candidate)
+        self._unmeasured = 0
+        return Sums(*self._sums.get())
+
+    def point(self) -> Point:
+        return Point(self._x.own("candidate"), self._y.own("candidate"), self._x.own("z"))
+
+    def activities(self) -> Array:
+        return self._y.own("image")
+
+    def base(self) -> tuple[Array, Array]:
+        return self._x.own("base"), self._y.own("base")
+
+    def anchor(self) -> tuple[Array, Array]:
+        return self._x.own("anchor"), self._y.own("anchor")
+
+    def _send_numbers(self) -> None:
+        """As a kernel's arguments, since a copy would make the host wait."""
+        numbers = self._sigma, self._lam * self._sigma, self._t, self._unmeasured * self._single
+        self._gpu.launch("set_numbers", 1, self._numbers, *map(np.float64, numbers))
+
+    def _replay(self, launches: Callable[..., None], *arguments: int) -> None:
+        """Do `launches(*arguments)` as one graph, captured on first use."""
+        # Keyed by name: a bound method would make a cycle, and delay the freeing of memory.
+        key = (launches.__name__, *arguments)
+        graph = self._graphs.get(key)
+        if graph is None and self._A.uses_graphs:
+            graph = self._graphs[key] = self._gpu.capture(lambda: launches(*arguments))
+        if graph is None:
+            launches(*arguments)
+        else:
+            graph.launch()
+
+    def _product(self, half: int, kernel: str, gathered: Array, *arguments: Any) -> None:
+        self._A.gathering(half, gathered).product(kernel, gathered, *arguments)
+
+    def _launch_image(self, half: int) -> None:
+        candidate = self._halves[1 - half].doubles["candidate"]
+        self._A.gathering(half, candidate).multiply(candidate, self._halves[half].doubles["image"])
+
+    def _launch_restart(self) -> None:
+        for half in self._halves:
+            self._gpu.launch("begin_epoch", half.size, half.vectors)
+
+    def _launch_centre(self) -> None:
+        for half, own, other in (COLUMNS, self._x, self._y), (ROWS, self._y, self._x):
+            tables = own.vectors, own.offsets
+            self._product(half, "centre", other.doubles["iterate"], *tables, self._numbers)
+
+    def _launch_steps(self, steps: int, single: bool) -> None:
+        x, y = (half.singles if single else half.doubles for half in self._halves)
+        columns, rows = (half.offsets if single else half.vectors for half in self._halves)
+        step_x, step_y = (in_precision(name, x["iterate"]) for name in ("step_x", "step_y"))
+        apart = None if reflection_is_iterate(self._scheme) else x["reflection"]
+        reflection = x["iterate"] if apart is None else apart
+        for ahead in np.arange(steps, dtype=np.int32):
+            numbers = self._rho, self._numbers, ahead
+            self._product(COLUMNS, step_x, y["iterate"], columns, apart, *numbers)
+            self._product(ROWS, step_y, reflection, rows, *numbers)
+
+    def _launch_measure(self, candidate: Candidate) -> None:
+        x, y, numbers, choice = self._x, self._y, self._numbers, np.int32(candidate)
+        for half in self._halves:
+            tables = half.vectors, half.offsets
+            self._gpu.launch("form_base", half.size, *tables, self._rho, numbers, choice)
+        self._product(COLUMNS, "candidate_x", y.doubles["base"], x.vectors, numbers, choice)
+        if candidate == Candidate.MEAN:
+            self._gpu.launch("clip_mean_y", y.size, y.vectors)
+        else:
+            self._product(ROWS, "candidate_y", x.doubles["reflection"], y.vectors, numbers)
+        self._launch_image(ROWS)
+        self._launch_image(COLUMNS)
+        self._sums.launch("sum_columns", 0, x.vectors, np.int32(self._scheme.refit_z))
+        self._sums.launch("sum_rows", _COLUMN_SUMS, y.vectors)
+        self._sums.finish()

@@ -1,0 +1,57 @@
+// A matrix as layout.py stores it, and the arithmetic of one nonzero. This file, threads.cu and
+// kernels.cu are compiled as one text. They include nothing, so NVRTC needs no headers.
+
+constexpr int BLOCK = 256;  // threads, as in gpu.py
+constexpr int WARP = 32, PIECE = 256;  // as in layout.py
+
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
+
+// Of the two kinds of index, one is null. So are the kinds of entry that are not needed.
+struct Matrix {
+    long long size;       // of its row space
+    long long long_rows;  // the first places, which have a slice each
+    long long cut_rows;   // the first of those, whose slices are cut into pieces
+    const long long* start;  // where each slice's entries begin
+    unsigned short* short_index;
+    int* index;
+    signed char* bytes;
+    float* singles;
+    double* doubles;
+    double* pieces;  // the product of each piece
+};
+
+enum Entries { SIGNED, ABSOLUTE, LARGEST, PATTERN, LOGARITHM };  // as in protocol.py
+
+// Calls use(indices, entries) with the arrays that a product in this precision reads.
+template <class Real, class Use>
+__device__ inline Real with_storage(const Matrix& A, Use use) {
+    const auto with_entries = [&](const auto* entries) {
+        return A.short_index ? use(A.short_index, entries) : use(A.index, entries);
+    };
+    if (A.bytes) return with_entries(A.bytes);
+    if constexpr (sizeof(Real) == sizeof(double))
+        if (A.doubles) return with_entries(A.doubles);
+    return with_entries(A.singles);
+}
+
+// Padding has a = 0, and gives 0 even where it gathers an infinity.
+template <class Real>
+__device__ inline Real term(Real a, Real v, int entries) {
+    const Real size = a < 0 ? -a : a;
+    Real result = (entries == SIGNED ? a : size) * v;
+    if (entries == PATTERN) result = v;
+    if (entries == LOGARITHM) result = log((double)size) + v;
+    return a != 0 ? result : 0;
+}
+
+// A sum or a maximum. Not fmax, which would hide a NaN.
+template <class Real>
+__device__ inline Real combine(Real a, Real b, bool largest) {
+    return !largest ? a + b : a > b || a != a ? a : b;
+}
+
+// Where the row in this place keeps its nonzero of this rank.
+__device__ inline long long position(const Matrix& A, int place, long long rank) {
+    if (place < A.long_rows) return A.start[place] + rank;
+    return A.start[A.long_rows + (place - A.long_rows) / WARP] + rank * WARP + place % WARP;
+}
