@@ -2,9 +2,20 @@
 
 import numpy as np
 
-from tests.backends.emulation.program import Violation
+from benchmarks.residency.arrays import Violation, ndarray
 
 SCALARS = {"double": np.float64, "int": np.int32, "long long": np.int64}
+ENTRIES = SCALARS | {
+    "float": np.float32,
+    "bool": np.bool_,
+    "signed char": np.int8,
+    "unsigned short": np.uint16,
+}
+
+
+def allocation(array):
+    """The address of the memory that an array is, or is a view of. It is 0 if there is none."""
+    return (array if array.base is None else array.base).data.ptr
 
 
 def pack(program, kernel, arguments, memory):
@@ -14,13 +25,12 @@ def pack(program, kernel, arguments, memory):
         raise Violation(f"{kernel} takes a tuple of {len(parameters)} arguments")
     addresses = set()
 
-    def pointer(name, kind, address):
+    def check(name, kind, address):
         if address:
             array = memory.get(address)
-            if array is None or array.dtype != SCALARS[kind[:-1]]:
+            if array is None or array.dtype != ENTRIES[kind[:-1]]:
                 raise Violation(f"{kernel}: {name} does not point to live device memory of {kind}")
             addresses.add(address)
-        return np.uint64(address).tobytes()
 
     def one(name, kind, value):
         if kind in SCALARS:
@@ -28,9 +38,12 @@ def pack(program, kernel, arguments, memory):
                 raise Violation(f"{kernel}: {name} must be {kind}, not {type(value).__name__}")
             return value.tobytes()
         if kind not in program.structs:
-            if value is not None and not hasattr(getattr(value, "data", None), "ptr"):
+            if value is None:
+                return bytes(8)
+            if type(value) is not ndarray:
                 raise Violation(f"{kernel}: {name} must be a device array")
-            return pointer(name, kind, 0 if value is None else value.data.ptr)
+            check(name, kind, allocation(value))
+            return np.uint64(value.data.ptr).tobytes()
         fields = program.structs[kind]
         layout = [(field, SCALARS.get(of, np.uint64)) for field, of in fields.items()]
         if not (
@@ -41,7 +54,7 @@ def pack(program, kernel, arguments, memory):
             raise Violation(f"{kernel}: {name} must be one struct {kind}")
         for (field, of), word in zip(fields.items(), value.item(), strict=True):
             if of not in SCALARS:
-                pointer(f"{name}.{field}", of, word)
+                check(f"{name}.{field}", of, word)
         return value.tobytes()
 
     values = [one(*pair, value) for pair, value in zip(parameters.items(), arguments, strict=True)]

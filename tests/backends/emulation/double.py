@@ -5,7 +5,6 @@ raises `Violation` for whatever a device would reject, race on or silently get w
 holds what a test may set or count, and `Machine.cupy` is the module.
 """
 
-import copy
 import math
 import threading
 import weakref
@@ -14,8 +13,13 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from tests.backends.emulation.arguments import pack
-from tests.backends.emulation.program import Violation, build
+from benchmarks.residency.arrays import Violation, ndarray
+from tests.backends.emulation.arguments import allocation, pack
+from tests.backends.emulation.program import build
+
+NO_MEMORY = "cudaErrorMemoryAllocation: out of memory"
+INVALIDATED = "operation failed due to a previous error during capture"
+NODE_BYTES = 1000  # what a graph takes for each launch, outside the pool
 
 
 class OutOfMemoryError(MemoryError):
@@ -30,27 +34,62 @@ class CUDADriverError(RuntimeError):
     pass
 
 
+class DefaultStream:
+    def __init__(self, machine):
+        self._machine = machine
+
+    def use(self):
+        self._machine.current.streams.pop(self._machine.current.device, None)
+
+
 class _Current(threading.local):
     device = 0
-    stream = None  # the default stream
+    has_context = False
+
+    def __init__(self):
+        self.streams, self.entered = {}, {}  # by device: the current one, and those of `with`
+
+    @property
+    def stream(self):
+        """None for the default stream."""
+        return self.streams.get(self.device)
 
 
 class Machine:
     def __init__(self, order="forward", devices=1, flags=(), edit=lambda source: source):
         self.order, self.devices, self.flags, self.edit = order, devices, flags, edit
-        self.capacity = math.inf  # bytes
+        self.capacity = math.inf  # bytes for arrays
+        self.graph_room = math.inf  # bytes for one graph
+        self.pooled = 0  # what freeing the pool's unused blocks would add to that
+        self.capability, self.nvrtc = (8, 0), 13
+        self.contexts, self.busy = set(), set()  # devices that are open here, and elsewhere
         self.counts = Counter()
         self.memory = weakref.WeakValueDictionary()  # address -> array
+        self.streams = weakref.WeakSet()
         self.current = _Current()
         self.cupy = _module(self)
 
     def used(self):
-        return sum(array._host.nbytes for array in self.memory.values())
+        return sum(array.nbytes for array in self.memory.values())
+
+    def select(self, device):
+        """Since CUDA 12, this opens a context."""
+        if not 0 <= device < self.devices:
+            raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
+        if device in self.busy:
+            raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy")
+        self.contexts.add(device)
+        self.current.device, self.current.has_context = device, True
+
+    def synchronize_device(self):
+        """As another thread may at any time. It invalidates every capture."""
+        for stream in self.streams:
+            stream._invalidated = stream._captured is not None
 
     def stream(self, action, in_capture=False):
         """The current stream, on which `action` is about to happen."""
         stream = self.current.stream
-        if stream is None or stream._device != self.current.device:
+        if stream is None:
             raise Violation(f"{action} on the default stream, which our streams do not wait for")
         if stream._captured is not None and not in_capture:
             raise Violation(f"{action} during capture")
@@ -58,57 +97,43 @@ class Machine:
         return stream
 
     def check_reach(self, addresses, stream):
-        for address in addresses:
+        for address in filter(None, addresses):
             if address not in self.memory:
                 raise Violation("use of freed memory")
             if self.memory[address]._stream is not stream:
                 raise Violation("use of memory from another stream or device")
 
+    def allocated(self, array):
+        array._stream = self.stream("allocation")
+        if self.capacity < math.inf and self.used() + array.nbytes > self.capacity:
+            raise OutOfMemoryError(f"Out of memory allocating {array.nbytes:,} bytes")
+        if array.size:
+            self.memory[array.data.ptr] = array
 
-class ndarray:
-    def __init__(self, machine, host):
-        self._machine, self._host, self._stream = machine, host, machine.stream("allocation")
-        if machine.capacity < math.inf and machine.used() + host.nbytes > machine.capacity:
-            raise OutOfMemoryError(f"Out of memory allocating {host.nbytes:,} bytes")
-        self.dtype = host.dtype
-        self.data = SimpleNamespace(ptr=host.ctypes.data if host.size else 0)
-        self._addresses = [self.data.ptr] if host.size else []
-        machine.memory.update(dict.fromkeys(self._addresses, self))
+    def compute(self, work, operands):
+        stream = self.stream("array operation")
+        self.check_reach(map(allocation, operands), stream)
+        stream._busy = True
+        with np.errstate(all="ignore"):
+            return work()
 
-    def get(self):
-        self._machine.check_reach(self._addresses, self._machine.stream("copy to host"))
-        self._machine.counts["bytes to host"] += self._host.nbytes
-        self._stream._busy = False
-        return self._host.copy()
+    def copy(self, work, array, direction):
+        stream = self.stream(f"copy {direction}")
+        self.check_reach([allocation(array)], stream)
+        self.counts[f"bytes {direction}"] += array.nbytes
+        stream._busy = direction == "to device"
+        return work()
 
-    def set(self, arr):
-        self._machine.check_reach(self._addresses, self._machine.stream("copy to device"))
-        if type(arr) is not np.ndarray or (arr.dtype, arr.shape) != (self.dtype, self._host.shape):
-            raise Violation("set takes a NumPy array of the same type and shape")
-        self._host[:] = arr
-
-    def __getitem__(self, key):
-        if type(key) is not slice or key.step is not None:
-            raise Violation("only contiguous slices are emulated")
-        view = copy.copy(self)
-        view._host, view._base = self._host[key], self
-        view.data = SimpleNamespace(ptr=view._host.ctypes.data if view._host.size else 0)
-        return view
-
-    @property
-    def __cuda_array_interface__(self):
-        """For MPI, which knows nothing of streams."""
-        if self._stream._busy:
+    def handed_out(self, array):
+        """MPI knows nothing of streams."""
+        if self.stream("device buffers")._busy:
             raise Violation("device memory handed out while kernels may still be using it")
-        self._machine.counts["device buffers"] += 1
-        return self._host.__array_interface__
-
-    def __array__(self, dtype=None, copy=None):
-        raise Violation("a device array used as a host array")
 
 
 class Graph:
     def __init__(self, machine, launches):
+        if NODE_BYTES * len(launches) > machine.graph_room:
+            raise CUDARuntimeError(NO_MEMORY)
         self._machine = machine
         self._runs = [run for run, _ in launches]
         self._addresses = set().union(*(addresses for _, addresses in launches))
@@ -128,6 +153,8 @@ class RawKernel:
     def __call__(self, grid, block, args):
         machine = self._machine
         stream = machine.stream("kernel launch", in_capture=True)
+        if stream._invalidated:
+            raise CUDADriverError(f"CUDA_ERROR_STREAM_CAPTURE_INVALIDATED: {INVALIDATED}")
         for shape, most in (grid, 2**31 - 1), (block, 1024):
             if type(shape) is not tuple or len(shape) != 1 or not 1 <= shape[0] <= most:
                 raise Violation(f"bad launch shape {grid}, {block}")
@@ -143,36 +170,33 @@ class RawKernel:
             stream._captured.append((run, addresses))
 
 
-def _module(machine):
+def _streams(machine):
     current = machine.current
-
-    class Device:
-        def __init__(self, device):
-            self._index = device
-
-        def __enter__(self):
-            if not 0 <= self._index < machine.devices:
-                raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
-            self._before, current.device = current.device, self._index
-
-        def __exit__(self, *error):
-            current.device = self._before
 
     class Stream:
         def __init__(self, *, non_blocking=False):
-            self._device, self._captured, self._before = current.device, None, []
-            self._non_blocking, self._busy = non_blocking, False
+            machine.select(current.device)
+            machine.streams.add(self)
+            self._device, self._non_blocking, self._threads = current.device, non_blocking, []
+            self._captured, self._invalidated, self._busy = None, False, False
 
-        def __enter__(self):
+        def use(self):
             if self._device != current.device:
                 raise Violation("a stream of another device")
-            self._before.append((threading.get_ident(), current.stream))
-            if self._before[0][0] != threading.get_ident():
+            current.streams[self._device] = self
+
+        def __enter__(self):
+            self._threads.append(threading.get_ident())
+            if self._threads[0] != threading.get_ident():
                 raise Violation("two threads in one stream, where one may be capturing")
-            current.stream = self
+            self.use()
+            current.entered.setdefault(self._device, [None]).append(self)
 
         def __exit__(self, *error):
-            current.stream = self._before.pop()[1]
+            """Like CuPy's, it goes back to the enclosing `with`, and not to the last `use`."""
+            self._threads.pop()
+            current.entered[self._device].pop()
+            current.streams[self._device] = current.entered[self._device][-1]
 
         def synchronize(self):
             machine.stream("synchronisation")._busy = False
@@ -183,56 +207,95 @@ def _module(machine):
             machine.stream("capture")._captured = []
 
         def is_capturing(self):
+            if self._invalidated:
+                raise RuntimeError("the stream was capturing, but an error has invalidated that")
             return self._captured is not None
 
         def end_capture(self):
             if self._captured is None:
-                raise Violation("no capture to end")
-            launches, self._captured = self._captured, None
+                raise CUDARuntimeError("cudaErrorIllegalState: not in the present state")
+            launches, invalidated = self._captured, self._invalidated
+            self._captured, self._invalidated = None, False
+            if invalidated:
+                raise CUDARuntimeError(f"cudaErrorStreamCaptureInvalidated: {INVALIDATED}")
             return Graph(machine, launches)
 
-    class RawModule:
-        def __init__(self, code, *, options):
-            self._code = code
+    return Stream
 
-        def get_function(self, name):
-            program = build(machine.edit(self._code), machine.flags)
-            program.set_order(machine.order)
-            if name not in program.kernels:
-                raise CUDADriverError("CUDA_ERROR_NOT_FOUND: named symbol not found")
-            return RawKernel(machine, program, name)
 
-    def zeros(shape, dtype):
-        return ndarray(machine, np.zeros(shape, dtype))
-
-    def empty(shape, dtype):
-        return ndarray(machine, np.full(shape, np.nan if dtype == np.float64 else -(2**30), dtype))
-
+def _runtime(machine):
     def getDeviceCount():
         if not machine.devices:
             raise CUDARuntimeError("cudaErrorNoDevice: no CUDA-capable device is detected")
         return machine.devices
 
     def getDeviceProperties(device):
-        return {"name": b"Emulated GPU", "totalGlobalMem": 2**33, "major": 8, "minor": 0}
+        major, minor = machine.capability
+        return {"name": b"Emulated GPU", "totalGlobalMem": 2**33, "major": major, "minor": minor}
 
-    runtime = SimpleNamespace(
+    return SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         driverGetVersion=lambda: 13010,
-        getDevice=lambda: current.device,
+        getDevice=lambda: machine.current.device,
         getDeviceCount=getDeviceCount,
         getDeviceProperties=getDeviceProperties,
+        setDevice=machine.select,
     )
+
+
+def _module(machine):
+    current = machine.current
+
+    class Device:
+        def __init__(self, device):
+            self._index = device
+
+        def __enter__(self):
+            self._before = current.device
+            machine.select(self._index)
+
+        def __exit__(self, *error):
+            machine.select(self._before)
+
+    class MemoryPool:
+        def free_all_blocks(self):
+            machine.graph_room, machine.pooled = machine.graph_room + machine.pooled, 0
+
+    class RawModule:
+        def __init__(self, code, *, options):
+            self._code = code
+
+        def get_function(self, name):
+            if machine.nvrtc >= 13 and machine.capability < (7, 5):
+                raise RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
+            program = build(machine.edit(self._code), machine.flags)
+            program.set_order(machine.order)
+            if name not in program.kernels:
+                raise CUDADriverError("CUDA_ERROR_NOT_FOUND: named symbol not found")
+            return RawKernel(machine, program, name)
+
+    def empty(shape, dtype):
+        rubbish = {"f": np.nan, "i": -(2**30), "b": True}[np.dtype(dtype).kind]
+        return ndarray(machine, np.full(shape, rubbish, dtype))
+
     cupy = ModuleType("cupy")
     cupy.__version__ = "0.0"
-    cupy.empty, cupy.zeros, cupy.ndarray = empty, zeros, ndarray
+    cupy.empty, cupy.ndarray = empty, ndarray
+    cupy.zeros = lambda shape, dtype: ndarray(machine, np.zeros(shape, dtype))
+    cupy.arange = lambda start, *, dtype: ndarray(machine, np.arange(start, dtype=dtype))
+    cupy.get_default_memory_pool = lambda: MemoryPool()
     cupy.RawKernel, cupy.RawModule = RawKernel, RawModule
     cupy.cuda = SimpleNamespace(
         Device=Device,
         Graph=Graph,
-        Stream=Stream,
-        driver=SimpleNamespace(CUDADriverError=CUDADriverError),
+        MemoryPool=MemoryPool,
+        Stream=_streams(machine),
+        driver=SimpleNamespace(
+            CUDADriverError=CUDADriverError,
+            ctxGetCurrent=lambda: current.has_context * (current.device + 1),
+        ),
+        get_current_stream=lambda: current.stream or DefaultStream(machine),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-        runtime=runtime,
+        runtime=_runtime(machine),
     )
     return cupy

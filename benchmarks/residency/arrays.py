@@ -1,0 +1,157 @@
+"""A stand-in for CuPy's arrays, which computes with NumPy. The tests' emulated GPU uses it too.
+
+It takes only what CuPy takes: no host array as an operand, and only functions and keywords that
+CuPy has, which tests/backends/cuda/test_real_cupy.py confirms. It also refuses what CuPy would do
+by a hidden copy to the host, such as `bool(a)` or a mask as an index.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, NoReturn, Protocol
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike, NDArray
+
+UFUNCS = {
+    *("add", "subtract", "multiply", "divide", "floor_divide", "power", "negative", "absolute"),
+    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
+    *("bitwise_and", "bitwise_or", "invert", "maximum", "minimum", "fmin", "fmax"),
+    *("sqrt", "square", "exp", "log", "sin", "isfinite"),
+}
+# With the keywords that each may be given. The first argument must be on the device.
+FUNCTIONS = {
+    **dict.fromkeys(("where", "concatenate", "cumsum", "searchsorted"), ()),
+    **dict.fromkeys(("empty_like", "zeros_like", "ones_like"), ("dtype",)),
+    "clip": ("out",),
+    "argsort": ("kind",),
+}
+_SCALARS = bool, int, float, np.bool_, np.number
+
+
+class Violation(BaseException):
+    """What a device would reject or get wrong. No `except Exception` in the product hides it."""
+
+
+class Device(Protocol):
+    """What watches the arrays: the model's clock, or the tests' checks."""
+
+    def compute(self, work: Callable[[], Any], operands: Sequence["ndarray"]) -> Any:
+        """Do a kernel's work, and return what that returns."""
+
+    def copy(self, work: Callable[[], Any], array: "ndarray", direction: str) -> Any:
+        """Likewise for a copy "to host" or "to device"."""
+
+    def allocated(self, array: "ndarray") -> None: ...
+
+    def handed_out(self, array: "ndarray") -> None:
+        """Another library is about to use the array's address."""
+
+
+class Pointer(NamedTuple):
+    ptr: int
+
+
+class ndarray(NDArrayOperatorsMixin):
+    def __init__(self, device: Device, host: NDArray, base: "ndarray | None" = None) -> None:
+        self._device, self._host, self.base = device, host, base
+        self.dtype, self.size, self.nbytes = host.dtype, host.size, host.nbytes
+        if base is None:
+            device.allocated(self)
+
+    @property
+    def data(self) -> Pointer:
+        return Pointer(self._host.ctypes.data if self.size else 0)
+
+    @property
+    def __cuda_array_interface__(self) -> dict[str, Any]:
+        self._device.handed_out(self)
+        return self._host.__array_interface__
+
+    def get(self) -> NDArray:
+        return self._device.copy(self._host.copy, self, "to host")
+
+    def set(self, arr: NDArray) -> None:
+        if type(arr) is not np.ndarray or (arr.dtype, arr.shape) != (self.dtype, self._host.shape):
+            raise Violation("set takes a NumPy array of the same type and shape")
+        self._device.copy(partial(np.copyto, self._host, arr), self, "to device")
+
+    def copy(self) -> "ndarray":
+        return self._call(np.copy, (self,))
+
+    def astype(self, dtype: DTypeLike, *, copy: bool = True) -> "ndarray":
+        if not copy and dtype == self.dtype:
+            return self
+        return self._call(partial(_cast, dtype=dtype), (self,))
+
+    def max(self, axis: int) -> "ndarray":
+        return self._call(partial(np.max, axis=axis), (self,))
+
+    def reshape(self, *shape: int) -> "ndarray":
+        return self._view(self._host.reshape(shape))
+
+    def __getitem__(self, key: Any) -> "ndarray":
+        if type(key) is slice and key.step is None:
+            return self._view(self._host[key])
+        return self._call(np.take, (self, _integers(key)))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if key is Ellipsis or type(key) is slice:
+            target = self if key is Ellipsis else self[key]
+            self._call(partial(np.copyto, casting="unsafe"), (target, value))
+        else:
+            self._call(np.ndarray.__setitem__, (self, _integers(key), value))
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if method != "__call__" or ufunc.__name__ not in UFUNCS or keywords.keys() - {"out"}:
+            raise Violation(f"not known to work in CuPy: {ufunc.__name__}.{method} {[*keywords]}")
+        out = keywords.get("out", ())
+        return self._call(ufunc, inputs + out, *out)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
+        name = function.__name__
+        if name not in FUNCTIONS or keywords.keys() - FUNCTIONS[name]:
+            raise Violation(f"not known to work in CuPy: {name} {[*keywords]}")
+        if name == "concatenate":
+            return self._call(lambda *parts: function(parts), *args)
+        if not isinstance(args[0], ndarray):
+            raise Violation(f"{name} takes a device array first")
+        if name == "searchsorted":
+            return self._call(lambda *arrays: function(*arrays, *args[2:]), args[:2])
+        if name.endswith("_like"):
+            return self._call(lambda a: function(a, *args[1:], **keywords), args[:1])
+        if (out := keywords.get("out")) is not None:
+            return self._call(function, (*args, out), out)
+        return self._call(partial(function, **keywords), args)
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise Violation("a device array used as a host array or number")
+
+    __array__ = __bool__ = __float__ = __int__ = __index__ = __iter__ = _refuse
+
+    def _view(self, host: NDArray) -> "ndarray":
+        return ndarray(self._device, host, self if self.base is None else self.base)
+
+    def _call(self, function: Any, arguments: Sequence[Any], out: "ndarray | None" = None) -> Any:
+        operands, hosts = [], []
+        for argument in arguments:
+            if type(argument) is ndarray:
+                operands.append(argument)
+                hosts.append(argument._host)
+            elif isinstance(argument, _SCALARS):
+                hosts.append(argument)
+            else:
+                raise Violation(f"a host {type(argument).__name__} as an operand on the device")
+        result = self._device.compute(partial(function, *hosts), operands)
+        return out if out is not None or result is None else ndarray(self._device, result)
+
+
+def _integers(key: Any) -> ndarray:
+    if type(key) is not ndarray or key.dtype.kind != "i":
+        raise Violation("an index must be a contiguous slice or a device array of integers")
+    return key
+
+
+def _cast(values: NDArray, dtype: DTypeLike) -> NDArray:
+    with np.errstate(all="ignore"):  # a device gives no warnings
+        return values.astype(dtype)
