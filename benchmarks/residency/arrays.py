@@ -105,8 +105,7 @@ class ndarray(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method != "__call__" or ufunc.__name__ not in UFUNCS or keywords.keys() - {"out"}:
             raise Violation(f"not known to work in CuPy: {ufunc.__name__}.{method} {[*keywords]}")
-        out = keywords.get("out", ())
-        return self._call(ufunc, inputs + out, *out)
+        return self._call(ufunc, inputs, *keywords.get("out", ()))
 
     def __array_function__(self, function: Any, types: Any, args: Any, keywords: Any) -> Any:
         name = function.__name__
@@ -120,9 +119,8 @@ class ndarray(NDArrayOperatorsMixin):
             return self._call(lambda *arrays: function(*arrays, *args[2:]), args[:2])
         if name.endswith("_like"):
             return self._call(lambda a: function(a, *args[1:], **keywords), args[:1])
-        if (out := keywords.get("out")) is not None:
-            return self._call(function, (*args, out), out)
-        return self._call(partial(function, **keywords), args)
+        out = keywords.pop("out", None)
+        return self._call(partial(function, **keywords), args, out)
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise Violation("a device array used as a host array or number")
@@ -142,8 +140,11 @@ class ndarray(NDArrayOperatorsMixin):
                 hosts.append(argument)
             else:
                 raise Violation(f"a host {type(argument).__name__} as an operand on the device")
+        if out is not None:
+            self._device.compute(partial(function, *hosts, out=out._host), [*operands, out])
+            return out
         result = self._device.compute(partial(function, *hosts), operands)
-        return out if out is not None or result is None else ndarray(self._device, result)
+        return None if result is None else ndarray(self._device, result)
 
 
 def _integers(key: Any) -> ndarray:

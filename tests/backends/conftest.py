@@ -47,6 +47,7 @@ def cuda(request):
 def make(request, monkeypatch):
     """make(A) builds a back end: each kind in turn."""
     device = devices.Device("cpu", "", threads=1)
+    monkeypatch.setattr("prsplit.backends.cuda.backend.LAUNCH_WORK", 0)  # so working sets may pay
     if request.param == "cpu on 2 threads":
         device.threads = 2
         monkeypatch.setattr(team, "_BLOCKS_PER_THREAD", 1)  # or these sizes would get one

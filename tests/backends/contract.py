@@ -10,7 +10,7 @@ from prsplit.model import LP
 from tests.backends.reference import Reference, product
 
 # The lengths at which a back end changes how it takes a row.
-THREAD_ROW, WARP, BLOCK, WARP_ROW = 16, 32, 256, 1024
+HALF_WARP, WARP, BLOCK, WARP_ROW = 16, 32, 256, 1024
 
 SCHEMES = {
     "ergodic PR": Scheme(2.0, halpern=False, refit_z=False),
@@ -36,12 +36,12 @@ def with_row_lengths(lengths, columns):
 
 def _edges():
     """Rows of length 0, 1, around each bin's edge and each stride, and one dense row."""
-    edges = [k + side for k in (THREAD_ROW, WARP, BLOCK, WARP_ROW) for side in (-1, 0, 1)]
+    edges = [k + side for k in (HALF_WARP, WARP, BLOCK, WARP_ROW) for side in (-1, 0, 1)]
     return with_row_lengths([0, 0, 1, 2, *edges, WARP_ROW + 77], WARP_ROW + 77)
 
 
-def _bins(warp_rows, thread_rows):
-    return with_row_lengths([THREAD_ROW + 4] * warp_rows + [3] * thread_rows, BLOCK)
+def _bins(long_rows, short_rows):
+    return with_row_lengths([WARP + 4] * long_rows + [3] * short_rows, BLOCK)
 
 
 def _with_entries(values):
@@ -59,9 +59,9 @@ MATRICES = {
     "small": lambda: with_row_lengths([1, 2, 3, 4, 5] * 3, 21),
     "row edges": _edges,
     "column edges": lambda: _edges().T.tocsr(),
-    "full blocks": lambda: _bins(BLOCK // WARP, BLOCK),
-    "one row more": lambda: _bins(BLOCK // WARP + 1, BLOCK + 1),
-    "no short rows": lambda: with_row_lengths([20] * 20, 20),
+    "full blocks": lambda: _bins(WARP, BLOCK),
+    "one row more": lambda: _bins(WARP + 1, BLOCK + 1),
+    "no short rows": lambda: with_row_lengths([40] * 40, 40),
     "one entry": lambda: sp.csr_array([[0.5]]),
     "no nonzeros": lambda: sp.csr_array((6, 7)),
     "no rows": lambda: sp.csr_array((0, 7)),

@@ -98,8 +98,6 @@ def test_sums_and_the_largest(make):
 def test_a_submatrix_multiplies_as_that_part_does(make, name, share):
     A, random = matrix(name), np.random.default_rng(0)
     backend, (rows, columns) = make(A), (random.random(size) < share for size in A.shape)
-    if backend.rebuild_steps == math.inf:
-        pytest.skip("this back end never builds a working set")
     part = backend.submatrix(backend.rows.put(rows), backend.columns.put(columns), Clock())
     check_every_product(part.backend, A[np.flatnonzero(rows)][:, np.flatnonzero(columns)])
     numbers = backend.columns.numbers()[part.columns], backend.rows.numbers()[part.rows]

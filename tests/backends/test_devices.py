@@ -10,6 +10,7 @@ from prsplit.backends import devices
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.devices import GPU_NONZEROS, choose, describe_devices
+from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import PR, check_every_operation, matrix
 from tests.backends.emulation.double import CUDARuntimeError
@@ -24,7 +25,8 @@ def install(monkeypatch, driver, cupy):
 
 
 def backend(device, name="small"):
-    return device.backend(matrix(name), PR, Clock())
+    with device.active():
+        return device.load(matrix(name), Clock())
 
 
 def assert_unusable(advice):
@@ -55,17 +57,27 @@ def test_auto_takes_the_gpu_for_a_large_problem_only(machine):
 
 def test_the_self_test_passes_and_the_device_is_then_kept(cuda):
     first = choose(cuda, 1, 0)
-    assert first.name.startswith("cuda:") and choose(first.name, 1, 0).gpu is first.gpu
+    assert first.name.startswith("cuda:")
+    assert choose(first.name, 1, 0).gpu._kernels is first.gpu._kernels
 
 
 def test_a_numbered_device_is_used_and_the_current_one_is_left_alone(machine):
     machine.devices = 2
+    machine.select(0)
     device = choose("cuda:1", 1, 0)
     assert device.name == "cuda:1"
-    check_every_operation(lambda *given: device.backend(*given, Clock()), matrix("small"), PR)
+    with device.active():
+        check_every_operation(lambda A: device.load(A, Clock()), matrix("small"), PR)
     assert (machine.current.device, machine.current.stream) == (0, None)
     with pytest.raises(prsplit.Error, match="cannot use cuda:2: CUDA sees 2 device"):
         choose("cuda:2", 1, 0)
+
+
+def test_processes_take_the_gpus_in_turn_and_open_no_other(machine):
+    machine.devices = 3
+    assert choose("auto", 1, GPU_NONZEROS, turn=4).name == "cuda:1"
+    assert choose("cuda:2", 1, 0, turn=4).name == "cuda:2"
+    assert machine.contexts == {1, 2}
 
 
 def test_auto_is_silent_where_nobody_expects_a_gpu(monkeypatch):
@@ -113,6 +125,15 @@ def test_no_compiler(machine):
     assert_unusable("install a CUDA toolkit")
 
 
+@pytest.mark.parametrize("capability", [(6, 0), (7, 0)], ids=["Pascal", "V100"])
+def test_a_gpu_that_cuda_13_cannot_compile_for(machine, capability):
+    machine.capability = capability
+    assert_unusable("uninstall any cupy-cuda13x and run pip install 'prsplit")
+    assert describe_devices()[1].endswith("needs prsplit[cuda12], not cuda13")
+    machine.nvrtc = 12
+    assert choose("cuda", 1, 0).name == "cuda:0"
+
+
 def test_a_device_that_computes_wrongly(machine):
     machine.edit = replacing("offset > 0;", "offset > 1;")
     assert_unusable("failed its self-test")
@@ -129,12 +150,14 @@ def test_no_memory_for_the_model(machine):
     asked, automatic = choose("cuda", 1, 0), choose("auto", 1, GPU_NONZEROS)
     machine.capacity = 20_000
     assert isinstance(backend(automatic), CudaBackend)
-    with pytest.raises(prsplit.Error, match="cannot use cuda:0: the GPU is out of memory"):
+    with pytest.raises(DeviceError, match="out of memory") as caught:
         backend(asked, "row edges")
+    with pytest.raises(prsplit.Error, match="cannot use cuda:0: the GPU is out of memory"):
+        asked.fall_back(caught.value)
     with pytest.warns(RuntimeWarning, match="out of memory"):
-        assert isinstance(backend(automatic, "row edges"), CpuBackend)
+        automatic.fall_back(caught.value)
     assert automatic.name == "cpu" and "out of memory" in automatic.reason
-    assert isinstance(backend(automatic), CpuBackend)  # and with no second warning
+    assert isinstance(backend(automatic, "row edges"), CpuBackend)  # and with no second warning
 
 
 def test_devices_are_described_without_being_opened(machine):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from prsplit.backends.cuda.side import BLOCK, Side
 
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.backends.cuda.side import BLOCK, Side
 from tests.backends.contract import matrix
 from tests.backends.emulation.program import Violation
 

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 import prsplit
+from benchmarks import generators
 from prsplit.backends import devices
 from prsplit.backends.cuda.backend import CudaBackend
+from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.cli import main
+from prsplit.method.protocol import Sums
 from prsplit.settings import METHODS
 from tests.shared import SHARED, needs_shared
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
@@ -19,19 +22,19 @@ CASES = Path(__file__).parents[2] / "cases"
 # The CPU's other way to take a step has no CUDA twin, and presolve would finish a tiny model.
 SAME_STEPS = {"factorization": False, "threads": 1}
 ITERATE = {"presolve": False, **SAME_STEPS}
-DOUBLE = {"mixed_precision": False, **ITERATE}  # as a GPU always is
+DOUBLE = {"mixed_precision": False, **ITERATE}
 
 
 @pytest.fixture(autouse=True)
 def steps(monkeypatch):
     """Counts the steps taken on CUDA, so that no test passes on the CPU by mistake."""
-    run, taken = CudaBackend.run, []
+    run, taken = CudaIterates.run, []
 
-    def counted(backend, count):
+    def counted(iterates, count):
         taken.append(count)
-        run(backend, count)
+        run(iterates, count)
 
-    monkeypatch.setattr(CudaBackend, "run", counted)
+    monkeypatch.setattr(CudaIterates, "run", counted)
     return taken
 
 
@@ -98,35 +101,61 @@ def test_a_solver_solves_again_after_an_update(device):
     assert_optimal(solver.problem, solver.solve())
 
 
-def test_a_solve_copies_one_small_array_for_each_check_and_ray(machine, monkeypatch):
-    """Between any two checks of a whole solve, unless a point or a ray is handed over."""
+@pytest.fixture
+def copies(machine, monkeypatch):
+    """The direction and length of each copy, and "check" where a callback came between them."""
     devices.choose("cuda", 1, 0)
-    calls = []
+    copy, seen = machine.copy, []
 
-    def record(name):
-        method = getattr(CudaBackend, name)
+    def recorded(work, array, direction):
+        seen.append((direction, array.size))
+        return copy(work, array, direction)
 
-        def recorded(*arguments):
-            before = machine.counts.copy()
-            answer = method(*arguments)
-            calls.append((name, machine.counts - before))
-            return answer
+    monkeypatch.setattr(machine, "copy", recorded)
+    return seen
 
-        monkeypatch.setattr(CudaBackend, name, recorded)
 
-    for name in "run", "restart", "measure", "measure_ray", "point", "ray":
-        record(name)
-    prsplit.solve(
-        transport(), device="cuda", working_set=False, rescaling=False, tol=1e-11, **ITERATE
-    )
+def vectors_between_checks(copies, problem, look=lambda progress: None):
+    def callback(progress):
+        copies.append("check")
+        look(progress)
 
-    names = [name for name, _ in calls]
-    assert names.count("run") >= 8 and names.count("point") + names.count("ray") <= 4
-    for name, counts in calls:
-        assert not counts["allocation"]
-        if name not in ("point", "ray"):
-            copies = name.startswith("measure")
-            assert (counts["copy to host"], counts["bytes to host"]) == (copies, 96 * copies)
+    result = prsplit.solve(problem, device="cuda", callback=callback, tol=1e-11, **ITERATE)
+    assert_optimal(problem, result)
+    checks = [k for k, copy in enumerate(copies) if copy == "check"]
+    assert len(checks) >= 8
+    between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
+    assert len(between) > len(checks) + 4  # so there were windows too
+    return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
+
+
+def test_only_scalars_come_back_between_loading_and_the_answer(copies):
+    assert not vectors_between_checks(copies, transport())
+    assert [size for way, size in copies[-3:] if way == "to host"] == [80, 24, 80]
+
+
+def test_a_callback_gets_the_point_only_if_it_asks(copies):
+    asked = []
+
+    def ask_once(progress):
+        if not asked:
+            asked.append(progress.point())
+
+    vectors = vectors_between_checks(copies, transport(), ask_once)
+    assert vectors == [("to host", 80), ("to host", 24), ("to host", 80)]
+
+
+def test_a_working_set_is_built_only_where_it_pays(device, monkeypatch):
+    built, submatrix = [], CudaBackend.submatrix
+    monkeypatch.setattr(CudaBackend, "submatrix", lambda *a: built.append(1) or submatrix(*a))
+    monkeypatch.setattr("prsplit.method.working_set.REVIEW_WORK", 0)
+    monkeypatch.setattr("prsplit.backends.cuda.backend.REBUILD_STEPS", 1)
+    problem = generators.transport(1500)
+    assert_optimal(problem, prsplit.solve(problem, device=device, **ITERATE))
+    assert not built  # its steps take as long as their launches
+    monkeypatch.setattr("prsplit.backends.cuda.backend.LAUNCH_WORK", 0)
+    assert_optimal(problem, prsplit.solve(problem, device=device, **ITERATE))
+    assert built
 
 
 def test_auto_says_in_the_log_what_it_chose_and_why(machine, monkeypatch, capsys):

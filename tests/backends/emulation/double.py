@@ -77,7 +77,9 @@ class Machine:
         if not 0 <= device < self.devices:
             raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
         if device in self.busy:
-            raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy")
+            raise CUDARuntimeError(
+                "cudaErrorDevicesUnavailable: CUDA-capable device(s) is/are busy"
+            )
         self.contexts.add(device)
         self.current.device, self.current.has_context = device, True
 

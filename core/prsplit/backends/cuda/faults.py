@@ -23,7 +23,9 @@ def explained(cupy: Any) -> Iterator[None]:
             advice = "CUDA does not survive a fork, so start processes with the 'spawn' method"
         else:
             fault = "CUDA failed"
-            advice = "check the GPU with nvidia-smi, and that the driver is new enough for your CuPy"
+            advice = (
+                "check the GPU with nvidia-smi, and that the driver is new enough for your CuPy"
+            )
         raise DeviceError(f"{fault} ({one_line(error)}); {advice}") from error
 
 

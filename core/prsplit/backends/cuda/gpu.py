@@ -80,7 +80,7 @@ class Gpu:
     def capture(self, launches: Callable[[], None]) -> Any | None:
         """A graph of these launches, which do not run until its own `launch()`.
 
-        None if the capture was invalidated, as it is when another thread waits for the whole device.
+        None if the capture was invalidated, as by another thread that waits for the whole device.
         """
         for last_try in False, True:
             try:

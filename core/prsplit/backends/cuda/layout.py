@@ -76,7 +76,9 @@ class Nonzeros(NamedTuple):
         misfits = [values.astype(kind) != values for kind in (np.int8, np.float32)]
         beyond_bytes, beyond_singles = reduce(gpu, misfits)
         kinds: tuple[type, ...] = (np.float32, np.float64) if beyond_singles else (np.float32,)
-        return cls(A.shape, starts, None, rows, columns, values, kinds if beyond_bytes else (np.int8,))
+        return cls(
+            A.shape, starts, None, rows, columns, values, kinds if beyond_bytes else (np.int8,)
+        )
 
     def transposed(self, gpu: Gpu) -> "Nonzeros":
         (m, n), by_columns = self.shape, np.argsort(self.columns, kind="stable")
