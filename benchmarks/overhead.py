@@ -106,7 +106,7 @@ def through_pyomo(model: pyo.ConcreteModel, factory: Any) -> tuple[float, float]
     model.solutions.clear()
     model.dual.clear()
     solver = factory("prsplit", solver_options=SETTINGS, raise_exception_on_nonoptimal_result=False)
-    with mock.patch("pyomo_prsplit.legacy.logger"):  # it warns about the iteration limit
+    with mock.patch("pyomo_prsplit.solutions.logger"):  # it warns about the iteration limit
         return split(partial(solver.solve, model), LinearStandardFormCompiler, "write")
 
 
