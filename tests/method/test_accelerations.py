@@ -98,3 +98,16 @@ def test_a_factorisation_that_breaks_down_costs_only_its_own_step(fault, monkeyp
     assert "broke down" in log.getvalue()
     assert_optimal(problem, result)
     np.testing.assert_allclose(result.x, expected.x, atol=1e-5)
+
+
+def test_a_limit_just_after_a_new_working_set_returns_the_point_of_the_last_check(set_sizes):
+    def note_last_check_of_a_set(progress):
+        last_checks[len(set_sizes)] = progress.iteration
+
+    problem, last_checks = transport(20_000), {}
+    prsplit.solve(problem, factorization=False, callback=note_last_check_of_a_set)
+    limit = last_checks[1]
+    limited = prsplit.solve(problem, factorization=False, iteration_limit=limit)
+    stopped = prsplit.solve(problem, factorization=False, callback=lambda p: p.iteration == limit)
+    assert (limited.status, stopped.status) == ("iteration_limit", "interrupted")
+    np.testing.assert_equal([limited.x, limited.y, limited.z], [stopped.x, stopped.y, stopped.z])

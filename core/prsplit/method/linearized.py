@@ -36,13 +36,14 @@ class LinearizedStep(Step):
         self._set: WorkingSet | None = None
         self._balance: float | None = None  # σ over its aim, which a new metric does not change
         self._move: tuple[Array, Array] | None = None  # Δx and Δy over the last window
+        self._between: Point | None = None  # the point, from a new working set to its first check
         self.sigma = self.lam = 0.0
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
         if self._set is not None and not self._set.is_whole:  # other data need other members
             everything = np.ones_like(y, bool), np.ones_like(x, bool)
             self._change_set(*everything, budget)
-        self._set = WorkingSet(lp, self._backend, x, y)
+        self._set, self._between = WorkingSet(lp, self._backend, x, y), None
         self.method = Method.of(settings)
         s, r = self._first
         self._moderate = lp.A.largest(s, r, 1 / s, 1 / r) < SINGLE_SCALES
@@ -59,6 +60,7 @@ class LinearizedStep(Step):
             self.window_end = self._window_length()
 
     def errors(self, sums: Sums, norms: Norms) -> Errors:
+        self._between = None
         return norms.estimate(sums, self.lp.offset)
 
     def point(self) -> Point:
@@ -128,7 +130,6 @@ class LinearizedStep(Step):
         self.work, self._origin = backend.work, (x, y)
         self.iterates = backend.iterates(self.lp, self.method.scheme)
         self.iterates.start(x, y)
-        self._between: Point | None = None  # the point while there are no iterates
 
     def _set_metric(self) -> None:
         if self._move is None:
