@@ -1,12 +1,16 @@
 """Tolerances, and the sums, intervals and selections that several rules share."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.model import Vector
+from prsplit.runtime.jit import inner
 
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Numbers = TypeVar("Numbers", float, Vector)
 
 # The error of a sum, relative to its absolute terms. A few hundred ulps: errors add up over rounds.
 ROUND_OFF = 1e-13
@@ -16,11 +20,24 @@ NEGLIGIBLE = 1e-9
 LARGE = 1e6
 
 
-def cancel(a: Vector, b: Vector) -> Vector:
+def cancel(a: Numbers, b: Numbers) -> Numbers:
     """a + b, and exactly 0 where only round-off is left. What huge terms leave may be real."""
     total = a + b
-    total[np.abs(total) < np.minimum(ROUND_OFF * np.abs(b), NEGLIGIBLE)] = 0.0
-    return total
+    real = (abs(total) >= ROUND_OFF * abs(b)) | (abs(total) >= NEGLIGIBLE)
+    return total * real + 0.0  # adding 0 turns −0 into 0
+
+
+cancel_one = inner(cancel)
+
+
+@inner
+def is_met(margin: float, terms: float, side: float, norm: float) -> bool:
+    """Whether a row meets its side: margin >= 0, where `terms` is the size of what was summed.
+
+    A tie counts, unless huge terms have made its error matter beside the row's norm.
+    """
+    error = ROUND_OFF * (terms + abs(side))
+    return margin >= -error if error <= NEGLIGIBLE * (norm + abs(side)) else margin > error
 
 
 def clip(x: Vector | float, lower: Vector, upper: Vector) -> Vector:
@@ -50,11 +67,9 @@ def marked(size: int, indices: Index) -> Mask:
     return mask
 
 
-def one_of_each(keys: Index, size: int, rank: Index | None = None) -> Index:
-    """For each distinct key below `size`, the first position of lowest rank that holds it."""
+def one_of_each(keys: Index, size: int) -> Index:
+    """For each distinct key below `size`, the first position that holds it."""
     order = np.arange(keys.size)
-    if rank is not None:
-        order += rank * keys.size
     best = np.empty(size, dtype=np.intp)
     best[keys] = order
     np.minimum.at(best, keys, order)

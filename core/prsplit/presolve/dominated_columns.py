@@ -6,13 +6,19 @@ An empty column is the simplest case. One that would gain for ever stays, for th
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean, float64, uint8
+from numpy.typing import NDArray
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import LARGE, Index, clip, one_of_each, where
+from prsplit.presolve.arithmetic import LARGE, Index, Mask, clip, one_of_each, where
 from prsplit.presolve.fixed_columns import fix
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step, constant
 from prsplit.presolve.workspace import Workspace
+from prsplit.runtime.jit import CSR, kernel, reads
+
+# The directions in which a row or the cost opposes a column, as bits.
+_UP, _DOWN = 1, 2
 
 
 @dataclass(frozen=True)
@@ -34,15 +40,13 @@ class AbsorbedRows(Step):
 
 
 def dominated_columns(w: Workspace) -> None:
-    # For each column, whether it has a positive (first half) or negative entry in such a row.
-    under_U = w.matrix.signed_transpose @ (np.inf > w.U).astype(np.float64) != 0
-    over_L = w.matrix.signed_transpose @ (-np.inf < w.L).astype(np.float64) != 0
-    may_rise = ~(under_U[: w.n] | over_L[w.n :]) & (w.c <= 0)
-    may_fall = ~(over_L[: w.n] | under_U[w.n :]) & (w.c >= 0)
-    j = where((may_rise | may_fall) & w.matrix.column_alive)
+    locks = np.zeros(w.n, dtype=np.uint8)
+    _lock(*w.matrix.by_row, w.matrix.row_alive, w.L, w.U, w.c, locks)
+    j = where((locks != _UP | _DOWN) & w.matrix.column_alive)
     if not j.size:
         return
-    rises, falls, l, u, costless = may_rise[j], may_fall[j], w.l[j], w.u[j], w.c[j] == 0
+    rises, falls = locks[j] & _UP == 0, locks[j] & _DOWN == 0
+    l, u, costless = w.l[j], w.u[j], w.c[j] == 0
     smallest = clip(0.0, l, u)
     x = np.where(rises & falls, smallest, np.where(rises, u, l))
     # A huge value that gains nothing would only cost the rest of its rows their digits.
@@ -53,6 +57,8 @@ def dominated_columns(w: Workspace) -> None:
 
 
 def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
+    if not ids.size:
+        return
     for columns in w.matrix.columns(ids):
         at = one_of_each(columns.across, w.m)
         for rows, p in w.matrix.rows_with(columns.across[at], at):
@@ -60,3 +66,24 @@ def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
             w.steps.append(AbsorbedRows(rows.packed(), w.L[i], w.U[i], column, pivot, upward))
             w.drop_rows(rows)
     fix(w, ids, clip(0.0, w.l[ids], w.u[ids]))
+
+
+@kernel(*CSR, reads(boolean), *[reads(float64)] * 3, uint8[::1])
+def _lock(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    alive: Mask,
+    L: Vector,
+    U: Vector,
+    c: Vector,
+    locks: NDArray,
+) -> None:
+    for j in range(c.size):
+        locks[j] = _UP * (c[j] > 0) | _DOWN * (c[j] < 0)
+    for i in range(L.size):
+        if alive[i]:
+            has_L, has_U = L[i] > -np.inf, U[i] < np.inf
+            positive, negative = _UP * has_U | _DOWN * has_L, _UP * has_L | _DOWN * has_U
+            for k in range(start[i], start[i + 1]):
+                locks[index[k]] |= positive if entry[k] > 0 else negative

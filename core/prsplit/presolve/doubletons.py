@@ -3,18 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import float64, int8, int32, intp
+from numpy.typing import NDArray
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import LARGE, Index, cancel, marked, one_of_each, where
+from prsplit.presolve.arithmetic import LARGE, Index, cancel, where
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.tightening import Handover, tighten
 from prsplit.presolve.workspace import Workspace
+from prsplit.runtime.jit import kernel, reads
 
 # A substitution multiplies a column by the slope; beyond this, one column would drown the other.
 STEEPEST = 1e3
 # The matrix is rebuilt for each batch of equations, which fewer than this share do not repay.
 FEWEST = 0.002
+
+_KEPT, _REMOVED = 1, 2
 
 
 @dataclass(frozen=True)
@@ -51,16 +56,19 @@ def doubletons(w: Workspace) -> None:
     fewest = max(1.0, FEWEST * np.count_nonzero(w.matrix.row_alive))
     if i.size < fewest:
         return
-    k, j, pivot, slope = _oriented(w, i)
-    shift = w.L[i] / pivot
-    steepness = np.maximum(np.abs(slope), 1 / np.abs(slope))
-    at = _independent(k, j, where((steepness <= STEEPEST) & (np.abs(shift) <= LARGE)), w.n)
-    if at.size < fewest:
+    batches = list(w.matrix.rows(i))
+    column = np.concatenate([rows.across for rows in batches])
+    value = np.concatenate([rows.value for rows in batches])
+    goes, role = np.empty(i.size, dtype=np.intp), np.zeros(w.n, dtype=np.int8)
+    goes = goes[: _choose(column, value, w.L[i], w.matrix.column_count, role, goes)]
+    if goes.size < fewest:
         return
-    offers = cancel(w.l[k[at]], -shift[at]), cancel(w.u[k[at]], -shift[at])
-    terms = np.abs(shift[at]) + w.side_terms[i[at]] / np.abs(pivot[at])
-    taken, bounds = tighten((w.l, w.u), j[at], k[at], slope[at], offers, terms)
-    at = at[taken]
+    i, k, j, pivot = i[goes >> 1], column[goes], column[goes ^ 1], value[goes]
+    slope, shift = -value[goes ^ 1] / pivot, w.L[i] / pivot
+    offers = cancel(w.l[k], -shift), cancel(w.u[k], -shift)
+    terms = np.abs(shift) + w.side_terms[i] / np.abs(pivot)
+    taken, bounds = tighten((w.l, w.u), j, k, slope, offers, terms)
+    at = where(taken)
     if not at.size:
         return
 
@@ -76,26 +84,24 @@ def doubletons(w: Workspace) -> None:
     w.matrix.add_columns(k[at], slope[at], j[at])
 
 
-def _oriented(w: Workspace, i: Index) -> tuple[Index, Index, Vector, Vector]:
-    """For each equation: the column to remove, the one to keep, the pivot and the slope."""
-    batches = list(w.matrix.rows(i))
-    column = np.concatenate([rows.across for rows in batches])
-    value = np.concatenate([rows.value for rows in batches])
-    # The shorter column goes. Random ties let a chain lose half its links at once.
-    rank = w.matrix.column_count[column] + w.noise[0][column]
-    goes = np.arange(0, column.size, 2) + (rank[1::2] < rank[::2])
-    stays = goes ^ 1
-    return column[goes], column[stays], value[goes], -value[stays] / value[goes]
+@kernel(reads(intp), reads(float64), reads(float64), reads(int32), int8[::1], intp[::1])
+def _choose(
+    column: Index, value: Vector, side: Vector, count: NDArray, role: NDArray, goes: Index
+) -> int:
+    """List the entries whose columns go, of equations with two each. Returns their number.
 
-
-def _independent(k: Index, j: Index, waiting: Index, n: int) -> Index:
-    """Equations to use together: no column is removed twice, or both removed and kept."""
-    chosen = waiting[:0]
-    for _ in range(3):  # what is left waits for the next round
-        if not waiting.size:
-            break
-        leaves = waiting[~marked(n, j[waiting])[k[waiting]]]
-        chosen = np.concatenate([chosen, leaves[one_of_each(k[leaves], n)]])
-        removed, kept = marked(n, k[chosen]), marked(n, j[chosen])
-        waiting = waiting[~(removed[k[waiting]] | kept[k[waiting]] | removed[j[waiting]])]
-    return chosen
+    No column is removed twice, or both removed and kept. What is left waits for the next round.
+    """
+    found = 0
+    for p in range(side.size):
+        a, b = column[2 * p], column[2 * p + 1]
+        # The shorter column goes, unless another equation keeps it.
+        second = role[a] == _KEPT or (role[b] != _KEPT and count[b] < count[a])
+        at = 2 * p + second
+        k, j, pivot, other = column[at], column[at ^ 1], abs(value[at]), abs(value[at ^ 1])
+        steep = max(pivot, other) > STEEPEST * min(pivot, other)
+        if role[k] or role[j] == _REMOVED or steep or abs(side[p]) > LARGE * pivot:
+            continue
+        role[k], role[j], goes[found] = _REMOVED, _KEPT, at
+        found += 1
+    return found

@@ -1,19 +1,23 @@
 """The matrix under presolve. Removed rows and columns keep their numbers and are only marked."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numba import boolean, float64, int32, intp, uint32, uint64
 from numpy.typing import NDArray
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, marked, where
+from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 # Entries handled at a time: bounds the temporaries and the time between two polls of the clock.
 BATCH = 1 << 18
+
+# Rows or columns as kernels read them: where each starts, and the entries' indices and values.
+Lines = tuple[NDArray[np.uint64], NDArray[np.uint32], Vector]
 
 
 class Entries(NamedTuple):
@@ -24,16 +28,13 @@ class Entries(NamedTuple):
     across: Index  # for each entry, its column if the lines are rows, else its row
     value: Vector
 
+    @classmethod
+    def singletons(cls, ids: Index, across: Index, value: Vector) -> "Entries":
+        return cls(ids, np.arange(ids.size), across, value)
+
     def sums(self, terms: Vector | Mask) -> Vector:
         """The sum over each line of one term per entry."""
         return np.bincount(self.line, terms, self.ids.size).astype(np.float64, copy=False)
-
-    def only(self, lines: Mask) -> "Entries":
-        if lines.all():
-            return self
-        keep = where(lines[self.line])
-        line = (lines.cumsum() - 1)[self.line[keep]]
-        return Entries(self.ids[lines], line, self.across[keep], self.value[keep])
 
     def dot(self, vector: Vector) -> Vector:
         """Each line times `vector`."""
@@ -51,41 +52,33 @@ class Matrix:
     def __init__(self, A: sp.csr_array, clock: Clock) -> None:
         self.m, self.n = A.shape
         self.clock = clock
-        self.A = A if A.has_sorted_indices else A.sorted_indices()
         self.row_alive = np.ones(self.m, dtype=bool)
         self.column_alive = np.ones(self.n, dtype=bool)
+        self._hold(A if A.has_sorted_indices else A.sorted_indices(), by_column=None)
+        self.row_norm = np.empty(self.m)  # of the rows as they were given
+
         # Live entries in each line; 0 once the line is removed.
-        self.row_count = np.diff(A.indptr).astype(np.intp)
-        self.column_count = np.bincount(A.indices, minlength=self.n)
+        self.row_count = _lengths(A)
+        self.column_count = np.zeros(self.n, dtype=np.int32)
+        _measure(*self.by_row, self.row_norm, self.column_count)
 
-    @cached_property
-    def _by_column(self) -> sp.csc_array:
-        self.clock.poll()
-        return self.A.tocsc()
-
-    @cached_property
-    def signed(self) -> sp.csr_array:
-        """[A⁺ A⁻], on A's own values: one product gives sums that depend on the entries' signs."""
-        self.clock.poll()
-        A = self.A
-        fits = 2 * self.n <= np.iinfo(A.indices.dtype).max
-        indices = np.multiply(A.data < 0, self.n, dtype=A.indices.dtype if fits else np.int64)
-        indices += A.indices
-        return sp.csr_array((A.data, indices, A.indptr), (self.m, 2 * self.n))
-
-    @cached_property
-    def signed_transpose(self) -> sp.csc_array:
-        return self.signed.T
+    def _hold(self, A: sp.csr_array, by_column: Lines | None) -> None:
+        self._A, self._by_column = A, by_column
+        self.by_row: Lines = csr_arrays(A)
 
     def rows(self, ids: Index) -> Iterator[Entries]:
         """The given rows in batches, each read when its turn comes."""
         if ids.size:
-            yield from self._batches(self.A, ids, self.column_alive)
+            yield from self._batches(self.by_row, ids, self.row_count, self.column_alive)
 
     def columns(self, ids: Index) -> Iterator[Entries]:
         """The given columns in batches, each read when its turn comes."""
-        if ids.size:
-            yield from self._batches(self._by_column, ids, self.row_alive)
+        if not ids.size:
+            return
+        if self._by_column is None:  # many models never need the transpose
+            self.clock.poll()
+            self._by_column = csr_arrays(self._A.tocsc())
+        yield from self._batches(self._by_column, ids, self.column_count, self.row_alive)
 
     def rows_with(self, ids: Index, beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
         """Batches of rows, each with its part of an array as long as `ids`."""
@@ -94,81 +87,63 @@ class Matrix:
     def columns_with(self, ids: Index, beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
         return _alongside(self.columns(ids), beside)
 
-    def _batches(
-        self, lines: sp.csr_array | sp.csc_array, ids: Index, alive: Mask
-    ) -> Iterator[Entries]:
-        stops = lines.indptr[ids + 1]
-        lengths = stops - lines.indptr[ids]
-        ends = lengths.cumsum()
+    def _batches(self, lines: Lines, ids: Index, count: NDArray, alive: Mask) -> Iterator[Entries]:
+        ends = count[ids].cumsum()
         first = done = 0
         while first < ids.size:
             self.clock.poll()
             last = max(first + 1, int(ends.searchsorted(done + BATCH, "right")))
-            part = slice(first, last)
-            line = np.arange(last - first).repeat(lengths[part])
-            at = (stops[part] - ends[part])[line] + np.arange(done, done + line.size)
-            across = lines.indices[at].astype(np.intp)
-            live = alive[across]
-            if not live.all():
-                keep = where(live)
-                line, at, across = line[keep], at[keep], across[keep]
-            yield Entries(ids[part], line, across, lines.data[at])
-            first, done = last, int(ends[last - 1])
+            part, room = ids[first:last], int(ends[last - 1]) - done + 1
+            line, across, value = np.empty(room, np.intp), np.empty(room, np.intp), np.empty(room)
+            size = _gather(*lines, part, alive, line, across, value)
+            yield Entries(part, line[:size], across[:size], value[:size])
+            first, done = last, done + room - 1
 
     def drop_rows(self, rows: Entries) -> None:
-        self.row_alive[rows.ids] = False
-        self.row_count[rows.ids] = 0
-        np.subtract.at(self.column_count, rows.across, 1)
+        _drop(rows.ids, rows.across, self.row_alive, self.row_count, self.column_count)
 
     def drop_columns(self, columns: Entries) -> None:
-        self.column_alive[columns.ids] = False
-        self.column_count[columns.ids] = 0
-        np.subtract.at(self.row_count, columns.across, 1)
+        _drop(columns.ids, columns.across, self.column_alive, self.column_count, self.row_count)
 
     def add_columns(self, dropped: Index, factor: Vector, onto: Index) -> None:
         """Add multiples of columns that were just dropped onto live ones. This rebuilds A."""
-        self._release()
-        weight = self.column_alive.astype(np.float64)
-        weight[dropped] = factor
-        # Each assignment frees the copy before it, so that two exist at most.
-        self.A = self.A[where(self.row_alive)]
+        self._by_column = None
+        target, weight = np.arange(self.n, dtype=np.uint32), self.column_alive.astype(np.float64)
+        target[dropped], weight[dropped] = onto, factor
+        A = self._mapped(np.arange(self.m), target, weight, self.n)
+        self._hold(A, None)  # frees the old copy, so that two exist at most
+        A.eliminate_zeros()
         self.clock.poll()
-        self.A.data *= weight[self.A.indices]
-        target = np.arange(self.n, dtype=self.A.indices.dtype)
-        target[dropped] = onto
-        self.A.indices = target[self.A.indices]
-        self.A.eliminate_zeros()
-        starts = np.zeros(self.m + 1, dtype=self.A.indptr.dtype)
-        starts[1:][self.row_alive] = np.diff(self.A.indptr)
-        starts.cumsum(out=starts)
+        by_column = A.tocsc()
         self.clock.poll()
-        self.A = sp.csr_array((self.A.data, self.A.indices, starts), (self.m, self.n)).tocsc()
-        self.clock.poll()
-        _sum_repeats(self.A)
-        self.clock.poll()
-        self._by_column, self.A = self.A, self.A.tocsr()
-        self.row_count = np.diff(self.A.indptr).astype(np.intp)
-        self.column_count = np.diff(self._by_column.indptr).astype(np.intp)
+        A.sort_indices()
+        self._hold(A, csr_arrays(by_column))
+        self.row_count, self.column_count = _lengths(A), _lengths(by_column)
 
-    def remaining(self) -> sp.csr_array:
+    def remaining(self, rows: Index, columns: Index) -> sp.csr_array:
         """The live rows and columns, renumbered."""
-        self._release()
-        A, counts = self.A, self.row_count[self.row_alive]
-        self.clock.poll()
-        keep = self.row_alive.repeat(np.diff(A.indptr))
-        keep &= self.column_alive[A.indices]
-        self.clock.poll()
-        number = self.column_alive.cumsum(dtype=A.indices.dtype) - 1
-        indices = number[A.indices[keep]]
-        self.clock.poll()
-        starts = np.zeros(counts.size + 1, dtype=A.indptr.dtype)
-        starts[1:] = counts.cumsum()
-        shape = counts.size, np.count_nonzero(self.column_alive)
-        return sp.csr_array((A.data[keep], indices, starts), shape)
+        self._by_column = None
+        number = np.zeros(self.n, dtype=np.uint32)
+        number[columns] = np.arange(columns.size, dtype=np.uint32)
+        return self._mapped(rows, number, self.column_alive.astype(np.float64), columns.size)
 
-    def _release(self) -> None:
-        for name in ("_by_column", "signed", "signed_transpose"):
-            vars(self).pop(name, None)
+    def _mapped(self, rows: Index, target: NDArray, weight: Vector, n: int) -> sp.csr_array:
+        """These rows, with weight[j] times each column j added into column target[j] of n."""
+        self.clock.poll()
+        # Only the part of these that is written to takes memory.
+        indices, data = np.empty(self._A.nnz, np.uint32), np.empty(self._A.nnz)
+        indptr, seen = np.zeros(rows.size + 1, np.uint64), np.zeros(n, np.uint64)
+        _map(*self.by_row, rows, self.row_alive, target, weight, seen, indptr, indices, data)
+        size = int(indptr[-1])
+        dtype = np.int32 if size < 2**31 else np.int64
+        A = sp.csr_array((rows.size, n))
+        A.data, A.indptr = data[:size], indptr.astype(dtype)
+        A.indices = indices[:size].view(np.int32).astype(dtype, copy=False)
+        return A
+
+
+def _lengths(A: sp.csr_array | sp.csc_array) -> NDArray[np.int32]:
+    return (A.indptr[1:] - A.indptr[:-1]).astype(np.int32, copy=False)
 
 
 def _alongside(batches: Iterator[Entries], beside: NDArray) -> Iterator[tuple[Entries, NDArray]]:
@@ -177,16 +152,75 @@ def _alongside(batches: Iterator[Entries], beside: NDArray) -> Iterator[tuple[En
         beside = beside[lines.ids.size :]
 
 
-def _sum_repeats(A: sp.csc_array) -> None:
-    """Sum the repeated entries of sorted columns, and drop the sums that cancel to round-off."""
-    starts = marked(A.nnz + 1, A.indptr)
-    repeats = where((A.indices[1:] == A.indices[:-1]) & ~starts[1:-1]) + 1
-    if not repeats.size:
-        return
-    opens = np.diff(repeats, prepend=-1) > 1
-    heads, run = repeats[opens] - 1, opens.cumsum() - 1
-    total = A.data[heads] + np.bincount(run, A.data[repeats])
-    size = np.abs(A.data[heads]) + np.bincount(run, np.abs(A.data[repeats]))
-    A.data[heads] = np.where(np.abs(total) > ROUND_OFF * size, total, 0.0)
-    A.data[repeats] = 0.0
-    A.eliminate_zeros()
+@kernel(*CSR, float64[::1], int32[::1])
+def _measure(
+    start: NDArray, index: NDArray, entry: Vector, row_norm: Vector, column_count: NDArray
+) -> None:
+    for i in range(row_norm.size):
+        norm = 0.0
+        for k in range(start[i], start[i + 1]):
+            norm += abs(entry[k])
+            column_count[index[k]] += 1
+        row_norm[i] = norm
+
+
+@kernel(*CSR, reads(intp), reads(boolean), intp[::1], intp[::1], float64[::1])
+def _gather(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    ids: Index,
+    alive: Mask,
+    line: Index,
+    across: Index,
+    value: Vector,
+) -> int:
+    size = 0
+    for p in range(ids.size):
+        for k in range(start[ids[p]], start[ids[p] + 1]):
+            # Written either way, into one spare place, as a branch would often be mispredicted.
+            line[size], across[size], value[size] = p, index[k], entry[k]
+            size += alive[index[k]]
+    return size
+
+
+@kernel(reads(intp), reads(intp), boolean[::1], int32[::1], int32[::1])
+def _drop(ids: Index, across: Index, alive: Mask, count: NDArray, count_across: NDArray) -> None:
+    for p in range(ids.size):
+        alive[ids[p]], count[ids[p]] = False, 0
+    for k in range(across.size):
+        count_across[across[k]] -= 1
+
+
+@kernel(
+    *(*CSR, reads(intp), reads(boolean), reads(uint32), reads(float64)),
+    *(uint64[::1], uint64[::1], uint32[::1], float64[::1]),
+)
+def _map(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    rows: Index,
+    alive: Mask,
+    target: NDArray,
+    weight: Vector,
+    seen: NDArray,
+    new_start: NDArray,
+    new_index: NDArray,
+    new_entry: Vector,
+) -> None:
+    """`seen` holds, for each new column, the place after its latest entry."""
+    one, end = np.uint64(1), np.uint64(0)
+    for p in range(rows.size):
+        i, first = rows[p], end
+        for k in range(start[i], start[i + 1] if alive[i] else start[i]):
+            j, a = target[index[k]], entry[k] * weight[index[k]]
+            if a == 0:
+                continue
+            if seen[j] > first:
+                total = new_entry[seen[j] - one] + a
+                new_entry[seen[j] - one] = total if abs(total) > 2 * ROUND_OFF * abs(a) else 0.0
+            else:
+                new_index[end], new_entry[end] = j, a
+                seen[j] = end = end + one
+        new_start[p + 1] = end

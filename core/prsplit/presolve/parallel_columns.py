@@ -37,9 +37,7 @@ class MergedColumns(Step):
 
 
 def parallel_columns(w: Workspace) -> None:
-    matrix = w.matrix
-    weights = w.noise[:, : w.m] * matrix.row_alive
-    groups = parallel_groups(matrix.A.T, weights, where(matrix.column_count > 0), matrix.columns)
+    groups = parallel_groups(w.matrix, of_columns=True)
     if groups is None:
         return
     cost = w.c[groups.ids] / groups.scale

@@ -28,8 +28,7 @@ class ParallelRows(Step):
 
 def parallel_rows(w: Workspace) -> None:
     matrix = w.matrix
-    weights = w.noise[:, : w.n] * matrix.column_alive
-    groups = parallel_groups(matrix.A, weights, where(matrix.row_count > 1), matrix.rows)
+    groups = parallel_groups(matrix, of_columns=False)
     if groups is None:
         return
     first = groups.group.searchsorted(groups.group)

@@ -3,12 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean, float64, int8
+from numpy.typing import NDArray
 
 from prsplit.model import Vector, clip_to_signs
-from prsplit.presolve.arithmetic import NEGLIGIBLE, Index, Mask, marked, one_of_each, where
+from prsplit.presolve.arithmetic import (
+    NEGLIGIBLE,
+    ROUND_OFF,
+    Index,
+    Mask,
+    is_met,
+    one_of_each,
+    where,
+)
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.workspace import Workspace
+from prsplit.runtime.jit import CSR, kernel, reads
+
+# What is found of a row. 0 is nothing.
+_REDUNDANT, _ONE_SIDE_REDUNDANT, _FORCING_AT_L, _FORCING_AT_U = 1, 2, 3, 4
 
 
 @dataclass(frozen=True)
@@ -31,79 +45,87 @@ class ForcingRows(Step):
     """
 
     rows: Entries
-    sign: float
+    sign: Vector
     in_charge: Index  # positions among the entries
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
         (i, line, j, a), at = self.rows, self.in_charge
         price = np.zeros(i.size)
-        np.maximum.at(price, line[at], self.sign * z[j[at]] / a[at])
+        np.maximum.at(price, line[at], self.sign[line[at]] * z[j[at]] / a[at])
         y[i] = price = self.sign * price
         np.subtract.at(z, j, a * price[line])
 
 
 def redundant_rows(w: Workspace) -> None:
-    for rows in w.matrix.rows(_candidates(w)):
-        i = rows.ids
-        L, U = w.L[i], w.U[i]
-        _, terms = w.extreme_terms(rows, upward=False)
-        least = rows.sums(terms)
-        no_L = (-np.inf == L) | w.is_met(rows, least - L, w.error(rows, terms, L), L)
-        _, terms = w.extreme_terms(rows, upward=True)
-        most = rows.sums(terms)
-        no_U = (np.inf == U) | w.is_met(rows, U - most, w.error(rows, terms, U), U)
+    matrix = w.matrix
+    found, pull = np.zeros(w.m, dtype=np.int8), np.zeros(w.n, dtype=np.int8)
+    alive, sizes = (matrix.row_alive, matrix.column_alive), (matrix.row_norm, w.side_terms)
+    _examine(*matrix.by_row, *alive, *sizes, w.l, w.u, w.L, w.U, pull, found)
+    for rows in matrix.rows(where(found == _REDUNDANT)):
+        w.drop_rows(rows)
+    relaxed = where(found == _ONE_SIDE_REDUNDANT)
+    if relaxed.size:
+        w.steps.append(RedundantSides(relaxed, w.L[relaxed], w.U[relaxed]))
+    for rows in matrix.rows(where(found >= _FORCING_AT_L)):
+        j, sign = rows.across, np.where(found[rows.ids] == _FORCING_AT_L, 1.0, -1.0)
+        l, u = w.l[j], w.u[j]
+        movable = where(l < u)
+        w.steps.append(ForcingRows(rows.packed(), sign, movable[one_of_each(j[movable], w.n)]))
+        w.l[j] = w.u[j] = np.where(pull[j] > 0, u, l)
+        w.drop_rows(rows)
 
-        stays = ~(no_L & no_U)
-        w.drop_rows(rows.only(~stays))
-        if not stays.any():
+
+@kernel(*CSR, *[reads(boolean)] * 2, *[reads(float64)] * 4, *[float64[::1]] * 2, *[int8[::1]] * 2)
+def _examine(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    row_alive: Mask,
+    column_alive: Mask,
+    norm: Vector,
+    side_terms: Vector,
+    l: Vector,
+    u: Vector,
+    L: Vector,
+    U: Vector,
+    pull: NDArray,
+    found: NDArray,
+) -> None:
+    """Fill in `found`, and make redundant sides infinite.
+
+    `pull` becomes 1 for a column that is forced to its upper bound, and −1 for its lower.
+    """
+    for i in range(found.size):
+        if not row_alive[i]:
             continue
-        relaxed = i[stays & ((no_L & (-np.inf < L)) | (no_U & (np.inf > U)))]
-        if relaxed.size:
-            w.L[i[no_L]], w.U[i[no_U]] = -np.inf, np.inf
-            w.steps.append(RedundantSides(relaxed, w.L[relaxed], w.U[relaxed]))
-        at_L = stays & ~no_L & (_nudged(most, w.row_norm[i], -1.0) <= L)
-        at_U = stays & ~no_U & ~at_L & (_nudged(least, w.row_norm[i], 1.0) >= U)
-        for sign, near in ((1.0, at_L), (-1.0, at_U)):
-            if near.any():
-                _force(w, rows.only(near), sign)
+        least = most = 0.0
+        least_terms = most_terms = side_terms[i]
+        for k in range(start[i], start[i + 1]):
+            a, b = entry[k] * l[index[k]], entry[k] * u[index[k]]
+            low, high = min(a, b), max(a, b)
+            least, least_terms = least + low, least_terms + abs(low)
+            most, most_terms = most + high, most_terms + abs(high)
+        if is_met(least - L[i], least_terms, L[i], norm[i]) and L[i] > -np.inf:
+            L[i], found[i] = -np.inf, _ONE_SIDE_REDUNDANT
+        if is_met(U[i] - most, most_terms, U[i], norm[i]) and U[i] < np.inf:
+            U[i], found[i] = np.inf, _ONE_SIDE_REDUNDANT
+        if L[i] == -np.inf and U[i] == np.inf:
+            found[i] = _REDUNDANT
 
-
-def _candidates(w: Workspace) -> Index:
-    """Free rows, and those with an extreme activity near or beyond a side."""
-    least = _nudged(w.matrix.signed @ np.concatenate([w.l, w.u]), w.row_norm, 1.0)
-    most = _nudged(w.matrix.signed @ np.concatenate([w.u, w.l]), w.row_norm, -1.0)
-    has_L, has_U = -np.inf < w.L, np.inf > w.U
-    near = (has_L & (least >= w.L)) | (has_U & (most <= w.U)) | (least >= w.U) | (most <= w.L)
-    return where((near | ~(has_L | has_U)) & w.matrix.row_alive)
-
-
-def _nudged(activity: Vector, norm: Vector, sign: float) -> Vector:
-    """Moved by more than any round-off that is forgiven. ±inf turns NaN and so is near nothing."""
-    return activity + sign * NEGLIGIBLE * (norm + np.abs(activity))
-
-
-def _force(w: Workspace, rows: Entries, sign: float) -> None:
-    """Fix the columns of those rows that can only just reach their lower (sign 1) or upper side."""
-    side = (w.L if sign > 0 else w.U)[rows.ids]
-    x, terms = w.extreme_terms(rows, upward=sign > 0)
-    error = w.error(rows, terms, side)
-    # The row's round-off must not leave any column room to move.
-    loose = error[rows.line] > NEGLIGIBLE * (np.abs(rows.value) + np.abs(terms))
-    forcing = (np.abs(rows.sums(terms) - side) <= error) & (rows.sums(loose) == 0)
-    forcing &= rows.sums(_pulled_apart(w, rows.across, x, forcing[rows.line])) == 0
-    if not forcing.any():
-        return
-    x, rows = x[forcing[rows.line]], rows.only(forcing)
-    j = rows.across
-    movable = where(w.l[j] < w.u[j])
-    at = movable[one_of_each(j[movable], w.n)]
-    w.steps.append(ForcingRows(rows.packed(), sign, at))
-    w.l[j] = w.u[j] = x
-    w.drop_rows(rows)
-
-
-def _pulled_apart(w: Workspace, j: Index, x: Vector, counts: Mask) -> Mask:
-    """The entries whose column is forced to both of its bounds: a conflict, which stays."""
-    raised = marked(w.n, j[counts & (x > w.l[j])])
-    lowered = marked(w.n, j[counts & (x < w.u[j])])
-    return raised[j] & lowered[j]
+        sign, error = 1, ROUND_OFF * (most_terms + abs(L[i]))
+        if not abs(most - L[i]) <= error < np.inf:
+            sign, error = -1, ROUND_OFF * (least_terms + abs(U[i]))
+            if not abs(least - U[i]) <= error < np.inf:
+                continue
+        forcing = True
+        for k in range(start[i], start[i + 1]):
+            j, way = index[k], sign if entry[k] > 0 else -sign
+            # The row's round-off must not leave any column room to move.
+            room = NEGLIGIBLE * abs(entry[k]) * (1.0 + abs(u[j] if way > 0 else l[j]))
+            # A column forced to both of its bounds is a conflict, which stays.
+            if column_alive[j] and (error > room or (pull[j] == -way and l[j] < u[j])):
+                forcing = False
+        if forcing:
+            found[i] = _FORCING_AT_L if sign > 0 else _FORCING_AT_U
+            for k in range(start[i], start[i + 1]):
+                pull[index[k]] = sign if entry[k] > 0 else -sign

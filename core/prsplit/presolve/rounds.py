@@ -40,7 +40,7 @@ def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
     if w.lines == w.m + w.n:
         return Unchanged(lp)
     rows, columns = where(w.matrix.row_alive), where(w.matrix.column_alive)
-    return Presolved(lp, w.reduced(), rows, columns, w.steps)
+    return Presolved(lp, w.reduced(rows, columns), rows, columns, w.steps)
 
 
 def _all_rules(w: Workspace) -> None:

@@ -9,12 +9,15 @@ redundant and goes next.
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean, float64, intp
+from numpy.typing import NDArray
 
 from prsplit.model import Vector, clip_to_signs
-from prsplit.presolve.arithmetic import LARGE, Index, Mask, cancel, one_of_each, times, where
+from prsplit.presolve.arithmetic import LARGE, Index, Mask, cancel, is_met, times
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step, smallest_filler
 from prsplit.presolve.workspace import Workspace
+from prsplit.runtime.jit import CSR, kernel, reads
 
 
 @dataclass(frozen=True)
@@ -41,34 +44,18 @@ class SingletonColumns(Step):
 
 
 def singleton_columns(w: Workspace) -> None:
-    for columns in w.matrix.columns(where(w.matrix.column_count == 1)):
-        i, j, pivot = columns.across, columns.ids, columns.value
-        price = w.c[j] / pivot
-        # Without a side to stop it, the column is dominated or unbounded.
-        usable = where((price == 0) | np.isfinite(np.where(price > 0, w.L[i], w.U[i])))
-        # One for each row. Infinite bounds make a column with a cost likelier to qualify.
-        rank = (price != 0) * (1 + np.isfinite(w.l[j]).astype(np.intp) + np.isfinite(w.u[j]))
-        chosen = usable[one_of_each(i[usable], w.m, rank[usable])]
-        for rows, part in w.matrix.rows_with(i[chosen], chosen):
-            goes = price[part] == 0
-            if not goes.all():
-                goes |= _row_is_tight(w, rows, j[part], pivot[part], price[part])
-            if goes.any():
-                part = part[goes]
-                _remove(w, rows.only(goes), j[part], pivot[part], price[part])
-
-
-def _row_is_tight(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector) -> Mask:
-    """Whether the row stops column j before its bound does, wherever the other columns are."""
-    at_L = price > 0
-    side = np.where(at_L, w.L[rows.ids], w.U[rows.ids])
-    stop = np.where(at_L, *times(pivot, w.l[j], w.u[j]))
-    _, terms = w.extreme_terms(rows, upward=at_L[rows.line])
-    terms[rows.across == j[rows.line]] = stop
-    margin = np.sign(price) * (side - rows.sums(terms))
-    tight = np.isinf(stop) | w.is_met(rows, margin, w.error(rows, terms, side), side)
-    # A tiny pivot would swamp the costs of the other columns.
-    return tight & (rows.sums(np.abs(rows.value) > LARGE * np.abs(pivot)[rows.line]) == 0)
+    matrix = w.matrix
+    single = matrix.column_count == 1
+    most = min(w.m, np.count_nonzero(single))
+    if not most:
+        return
+    i, at = np.empty(most, dtype=np.intp), np.empty(most, dtype=np.intp)
+    alive, sizes = (matrix.row_alive, matrix.column_alive), (matrix.row_norm, w.side_terms)
+    found = _choose(*matrix.by_row, *alive, single, *sizes, w.c, w.l, w.u, w.L, w.U, i, at)
+    _, index, entry = matrix.by_row
+    for rows, part in matrix.rows_with(i[:found], at[:found]):
+        j, pivot = index[part].astype(np.intp), entry[part]
+        _remove(w, rows, j, pivot, w.c[j] / pivot)
 
 
 def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector) -> None:
@@ -81,4 +68,58 @@ def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector)
         w.offset += float((price * L)[price != 0].sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
     w.steps.append(SingletonColumns(rows.packed(), j, pivot, price, (L, U), bounds, widened))
-    w.drop_columns(Entries(j, np.arange(j.size), i, pivot))
+    w.drop_columns(Entries.singletons(j, i, pivot))
+
+
+@kernel(*CSR, *[reads(boolean)] * 3, *[reads(float64)] * 7, intp[::1], intp[::1])
+def _choose(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    row_alive: Mask,
+    column_alive: Mask,
+    single: Mask,
+    norm: Vector,
+    side_terms: Vector,
+    c: Vector,
+    l: Vector,
+    u: Vector,
+    L: Vector,
+    U: Vector,
+    rows: Index,
+    places: Index,
+) -> int:
+    """List the rows that can lose a column, and the place of that entry. Returns their number."""
+    found = 0
+    for i in range(L.size):
+        if not row_alive[i]:
+            continue
+        best, best_rank, price = start[i], 4, 0.0
+        for k in range(start[i], start[i + 1]):
+            j = index[k]
+            if single[j]:
+                cost = c[j] / entry[k]
+                # Infinite bounds make a column with a cost likelier to qualify.
+                rank = (cost != 0) * (1 + (l[j] > -np.inf) + (u[j] < np.inf))
+                # Without a side to stop it, the column is dominated or unbounded.
+                if rank < best_rank and (cost == 0 or abs(L[i] if cost > 0 else U[i]) < np.inf):
+                    best, best_rank, price = k, rank, cost
+        if best_rank == 4:
+            continue
+        if price != 0:
+            # The row must stop the column before its bound does, wherever the others are.
+            sign, side = (1.0, L[i]) if price > 0 else (-1.0, U[i])
+            margin, terms, largest, stop = sign * side, side_terms[i], 0.0, 0.0
+            for k in range(start[i], start[i + 1]):
+                j, a = index[k], sign * entry[k]
+                term = a * (u[j] if (a > 0) != (k == best) else l[j])
+                margin, terms = margin - term, terms + abs(term)
+                largest = max(largest, abs(a) * column_alive[j])
+                stop = term if k == best else stop
+            tight = stop == -np.inf or is_met(margin, terms, side, norm[i])
+            # A tiny pivot would swamp the costs of the other columns.
+            if not tight or largest > LARGE * abs(entry[best]):
+                continue
+        rows[found], places[found] = i, best
+        found += 1
+    return found

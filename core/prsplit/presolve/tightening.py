@@ -3,19 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import boolean, float64, intp
 
+from prsplit import problem
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import (
-    NEGLIGIBLE,
-    ROUND_OFF,
-    Index,
-    Mask,
-    clip,
-    one_of_each,
-    over,
-    where,
-)
+from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Index, Mask, over, where
 from prsplit.problem import INFINITE
+from prsplit.runtime.jit import kernel, reads
 
 
 @dataclass(frozen=True)
@@ -45,33 +39,54 @@ def tighten(
 ) -> tuple[Mask, Handover]:
     """Impose offers[0] <= ratio·taker <= offers[1] on `bounds`, in place.
 
-    `terms` is the size of what was summed to make each offer. Returns which offers were taken: a
-    taker whose bounds would cross by more than round-off takes none.
+    `terms` is the size of what was summed to make each offer. Returns which offers were taken:
+    not those that would make the bounds cross by more than round-off.
     """
-    lower, upper = bounds
-    low, high = over(ratio, *offers)
-    old_low, old_high = lower[taker], upper[taker]
-    np.maximum.at(lower, taker, low)
-    np.minimum.at(upper, taker, high)
-    new_low, new_high = lower[taker], upper[taker]
-    gives_low = (low == new_low) & (low > old_low)
-    gives_high = (high == new_high) & (high < old_high)
-
-    taken = (new_low < INFINITE) & (new_high > -INFINITE)
-    crossed = new_low > new_high
-    if crossed.any() or not taken.all():
-        error = np.zeros(lower.size)
-        np.maximum.at(error, taker, np.where(gives_low | gives_high, terms / np.abs(ratio), 0.0))
-        size = np.abs(new_low)
-        allowed = np.minimum(ROUND_OFF * (size + error[taker]), NEGLIGIBLE * (1.0 + size))
-        taken &= ~crossed | (new_low - new_high <= allowed)
-        meeting = clip(new_low, old_low, old_high)
-        lower[taker] = np.where(taken, np.where(crossed, meeting, new_low), old_low)
-        upper[taker] = np.where(taken, np.where(crossed, meeting, new_high), old_high)
-
-    lows, highs = where(gives_low & taken), where(gives_high & taken)
-    offer = np.concatenate([lows, highs])
-    is_high = np.arange(offer.size) >= lows.size
-    first = one_of_each(2 * taker[offer] + is_high, 2 * lower.size)
-    offer, sign = offer[first], np.where(is_high[first], -1.0, 1.0)
+    taken, gives = np.zeros(taker.size, dtype=bool), np.zeros(2 * taker.size, dtype=bool)
+    latest = np.empty(2 * bounds[0].size, dtype=np.intp)
+    _impose(*bounds, taker, ratio, *over(ratio, *offers), terms, latest, taken, gives)
+    given = where(gives)
+    offer, sign = given >> 1, 1.0 - 2.0 * (given & 1)
     return taken, Handover(taker[offer], giver[offer], ratio[offer], sign)
+
+
+@kernel(*[float64[::1]] * 2, reads(intp), *[reads(float64)] * 4, intp[::1], *[boolean[::1]] * 2)
+def _impose(
+    lower: Vector,
+    upper: Vector,
+    taker: Index,
+    ratio: Vector,
+    low: Vector,
+    high: Vector,
+    terms: Vector,
+    latest: Index,
+    taken: Mask,
+    gives: Mask,
+) -> None:
+    """`gives` has two places for each offer, and `latest` for each taker: lower, then upper."""
+    for p in range(taker.size):
+        latest[2 * taker[p]] = latest[2 * taker[p] + 1] = -1
+    for p in range(taker.size):
+        j = taker[p]
+        l, u = lower[j], upper[j]
+        above, below = max(l, low[p]), min(u, high[p])
+        if not (above < INFINITE and below > -INFINITE):
+            continue
+        if above > below:
+            error = terms[p] / abs(ratio[p])
+            rival = latest[2 * j + (low[p] > u)]
+            if rival >= 0:
+                error = max(error, terms[rival] / abs(ratio[rival]))
+            allowed = min(ROUND_OFF * (abs(above) + error), NEGLIGIBLE * (1.0 + abs(above)))
+            if below <= 0 <= above:  # as in `uncrossed`, in the units of both taker and giver
+                allowed = max(allowed, problem.ROUND_OFF / max(1.0, abs(ratio[p])))
+            if above - below > allowed:
+                continue
+            above = below = min(above, u)
+        taken[p], lower[j], upper[j] = True, above, below
+        if low[p] > l:
+            latest[2 * j] = p
+        if high[p] < u:
+            latest[2 * j + 1] = p
+    for place in range(gives.size):
+        gives[place] = latest[2 * taker[place >> 1] + (place & 1)] == place >> 1

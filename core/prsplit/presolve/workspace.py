@@ -3,12 +3,14 @@
 from functools import cached_property
 
 import numpy as np
+from numba import float64, intp
 
 from prsplit.model import LP, Vector
-from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Index, Mask, cancel
+from prsplit.presolve.arithmetic import ROUND_OFF, Index, cancel_one
 from prsplit.presolve.matrix import Entries, Matrix
 from prsplit.presolve.step import Step
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.jit import kernel, reads
 
 
 class Workspace:
@@ -22,15 +24,15 @@ class Workspace:
         self.steps: list[Step] = []
         self.lines = self.m + self.n  # rows and columns left
         self.last_run: dict[object, int] = {}  # for each rule, `lines` when it last began
-        self.row_norm = self.matrix.signed @ np.array([1.0, -1.0]).repeat(self.n)
-        # The absolute terms that went into each side and cost, which bound their round-off.
+        # The absolute terms that went into each side, which bound its round-off.
         self.side_terms = np.zeros(self.m)
-        self._cost_terms = np.abs(lp.c)
+        self._shift = np.zeros(self.m)  # 0 between calls
+        self._first_costs = lp.c
 
     @cached_property
-    def noise(self) -> Vector:
-        """Two fixed pseudo-random numbers in [1, 2) for each row or column."""
-        return 1.0 + np.random.default_rng(0).random((2, max(self.m, self.n)))
+    def _cost_terms(self) -> Vector:
+        """As `side_terms`, for the costs."""
+        return np.abs(self._first_costs)
 
     def drop_rows(self, rows: Entries) -> None:
         self.matrix.drop_rows(rows)
@@ -47,10 +49,8 @@ class Workspace:
         if not x.any():
             return
         self.offset += float((self.c[columns.ids] * x).sum())
-        rows, terms = columns.across, columns.value * x[columns.line]
-        shift = np.bincount(rows, -terms)[rows].astype(np.float64, copy=False)
-        self.L[rows], self.U[rows] = cancel(self.L[rows], shift), cancel(self.U[rows], shift)
-        np.add.at(self.side_terms, rows, np.abs(terms))
+        terms = columns.value * x[columns.line]
+        _subtract(columns.across, terms, self.L, self.U, self.side_terms, self._shift)
 
     def add_costs(self, columns: Index, terms: Vector) -> None:
         np.add.at(self.c, columns, terms)
@@ -58,23 +58,24 @@ class Workspace:
         # Round-off left as a cost would make a free column look unbounded.
         self.c[columns[np.abs(self.c[columns]) < ROUND_OFF * self._cost_terms[columns]]] = 0.0
 
-    def extreme_terms(self, rows: Entries, upward: Mask | bool) -> tuple[Vector, Vector]:
-        """The bounds at which each entry's term is largest (or least), and those terms."""
-        x = np.where((rows.value > 0) == upward, self.u[rows.across], self.l[rows.across])
-        return x, rows.value * x
-
-    def error(self, rows: Entries, terms: Vector, side: Vector) -> Vector:
-        """A bound on the round-off in each row's sum of terms less its side."""
-        return ROUND_OFF * (rows.sums(np.abs(terms)) + np.abs(side) + self.side_terms[rows.ids])
-
-    def is_met(self, rows: Entries, margin: Vector, error: Vector, side: Vector) -> Mask:
-        """Whether margin >= 0. A tie counts, unless huge terms have made its error matter."""
-        harmless = error <= NEGLIGIBLE * (self.row_norm[rows.ids] + np.abs(side))
-        return margin > np.where(harmless, np.nextafter(-error, -np.inf), error)
-
-    def reduced(self) -> LP:
-        rows, columns = self.matrix.row_alive, self.matrix.column_alive
-        U, u = self.U[rows], self.u[columns]
+    def reduced(self, rows: Index, columns: Index) -> LP:
+        """The LP of the live rows and columns."""
+        A = self.matrix.remaining(rows, columns)
+        L, U, l, u = self.L[rows], self.U[rows], self.l[columns], self.u[columns]
         # Rounding one end of a very short interval to 0 can carry it past the other.
-        L, l = np.minimum(self.L[rows], U), np.minimum(self.l[columns], u)
-        return LP(self.c[columns], self.matrix.remaining(), L, U, l, u, self.offset)
+        np.minimum(L, U, out=L)
+        np.minimum(l, u, out=l)
+        return LP(self.c[columns], A, L, U, l, u, self.offset)
+
+
+@kernel(reads(intp), reads(float64), *[float64[::1]] * 4)
+def _subtract(
+    rows: Index, terms: Vector, L: Vector, U: Vector, side_terms: Vector, shift: Vector
+) -> None:
+    # A row's terms are summed first, so that those that cancel cost its sides no digits.
+    for k in range(rows.size):
+        shift[rows[k]] -= terms[k]
+        side_terms[rows[k]] += abs(terms[k])
+    for k in range(rows.size):
+        i = rows[k]
+        L[i], U[i], shift[i] = cancel_one(L[i], shift[i]), cancel_one(U[i], shift[i]), 0.0
