@@ -61,12 +61,6 @@ def where(mask: Mask) -> Index:
     return mask.nonzero()[0]
 
 
-def marked(size: int, indices: Index) -> Mask:
-    mask = np.zeros(size, dtype=bool)
-    mask[indices] = True
-    return mask
-
-
 def one_of_each(keys: Index, size: int) -> Index:
     """For each distinct key below `size`, the first position that holds it."""
     order = np.arange(keys.size)

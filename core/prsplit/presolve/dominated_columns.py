@@ -6,11 +6,11 @@ An empty column is the simplest case. One that would gain for ever stays, for th
 from dataclasses import dataclass
 
 import numpy as np
-from numba import boolean, float64, uint8
+from numba import float64, intp, uint8
 from numpy.typing import NDArray
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import LARGE, Index, Mask, clip, one_of_each, where
+from prsplit.presolve.arithmetic import LARGE, Index, clip, one_of_each, where
 from prsplit.presolve.fixed_columns import fix
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step, constant
@@ -41,7 +41,7 @@ class AbsorbedRows(Step):
 
 def dominated_columns(w: Workspace) -> None:
     locks = np.zeros(w.n, dtype=np.uint8)
-    _lock(*w.matrix.by_row, w.matrix.row_alive, w.L, w.U, w.c, locks)
+    _lock(*w.matrix.by_row, w.matrix.live_rows, w.L, w.U, w.c, locks)
     j = where((locks != _UP | _DOWN) & w.matrix.column_alive)
     if not j.size:
         return
@@ -64,16 +64,16 @@ def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
         for rows, p in w.matrix.rows_with(columns.across[at], at):
             i, column, pivot = rows.ids, columns.ids[columns.line[p]], columns.value[p]
             w.steps.append(AbsorbedRows(rows.packed(), w.L[i], w.U[i], column, pivot, upward))
-            w.drop_rows(rows)
+            w.drop_rows(rows.ids)
     fix(w, ids, clip(0.0, w.l[ids], w.u[ids]))
 
 
-@kernel(*CSR, reads(boolean), *[reads(float64)] * 3, uint8[::1])
+@kernel(*CSR, reads(intp), *[reads(float64)] * 3, uint8[::1])
 def _lock(
     start: NDArray,
     index: NDArray,
     entry: Vector,
-    alive: Mask,
+    rows: Index,
     L: Vector,
     U: Vector,
     c: Vector,
@@ -81,9 +81,8 @@ def _lock(
 ) -> None:
     for j in range(c.size):
         locks[j] = _UP * (c[j] > 0) | _DOWN * (c[j] < 0)
-    for i in range(L.size):
-        if alive[i]:
-            has_L, has_U = L[i] > -np.inf, U[i] < np.inf
-            positive, negative = _UP * has_U | _DOWN * has_L, _UP * has_L | _DOWN * has_U
-            for k in range(start[i], start[i + 1]):
-                locks[index[k]] |= positive if entry[k] > 0 else negative
+    for i in rows:
+        has_L, has_U = L[i] > -np.inf, U[i] < np.inf
+        positive, negative = _UP * has_U | _DOWN * has_L, _UP * has_L | _DOWN * has_U
+        for k in range(start[i], start[i + 1]):
+            locks[index[k]] |= positive if entry[k] > 0 else negative

@@ -72,14 +72,13 @@ def doubletons(w: Workspace) -> None:
     if not at.size:
         return
 
-    for rows in w.matrix.rows(i[at]):
-        w.drop_rows(rows)
+    w.drop_rows(i[at])
     w.add_costs(j[at], slope[at] * w.c[k[at]])
     for columns, p in w.matrix.columns_with(k[at], at):
         c = w.c[columns.ids]
         w.steps.append(Doubletons(i[p], columns.packed(), j[p], pivot[p], slope[p], shift[p], c))
         w.move_to_constants(columns, shift[p])
-        w.drop_columns(columns)
+        w.drop_columns(columns.ids, columns.across)
     w.steps.append(DoubletonBounds(bounds))
     w.matrix.add_columns(k[at], slope[at], j[at])
 

@@ -36,7 +36,7 @@ def fix(w: Workspace, ids: Index, values: Vector) -> None:
         j = columns.ids
         w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j]))
         w.move_to_constants(columns, x)
-        w.drop_columns(columns)
+        w.drop_columns(columns.ids, columns.across)
 
 
 def fixed_columns(w: Workspace) -> None:

@@ -3,19 +3,22 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64, uint64
+from numba import boolean, float64, intp, uint64
 from numpy.typing import NDArray
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, where
-from prsplit.presolve.matrix import Entries, Matrix
-from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.presolve.compressed import Lines
+from prsplit.presolve.matrix import Matrix
+from prsplit.runtime.jit import CSR, inner, kernel, reads
+
+Keys = NDArray[np.uint64]
 
 # A hash rounds away so many of an entry's last bits, which leaves about 11 digits.
 _ROUNDED = np.uint64(16)
 _HALF = np.uint64(1) << _ROUNDED >> np.uint64(1)
-# Odd numbers with irregular bits, whose products spread each bit over the higher ones.
-_SPREAD = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93)
+# An odd number with irregular bits: a product with it spreads each bit over the higher ones.
+_SPREAD = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Groups(NamedTuple):
@@ -29,80 +32,119 @@ class Groups(NamedTuple):
     scale: Vector  # a line's first entry
 
 
-def parallel_groups(matrix: Matrix, of_columns: bool) -> Groups | None:
-    """Group the columns that have entries, or the rows that have two or more."""
-    ids = where(matrix.column_count > 0 if of_columns else matrix.row_count > 1)
-    size, read = (matrix.n, matrix.columns) if of_columns else (matrix.m, matrix.rows)
-    first, key = np.zeros(size), np.zeros(size, dtype=np.uint64)
-    _hash(*matrix.by_row, matrix.row_alive, matrix.column_alive, of_columns, first, key)
-    del first
-    ids = _repeated(key, ids)
-    if not ids.size:
-        return None
-    follows, scale = map(np.concatenate, zip(*map(_follows_its_like, read(ids)), strict=True))
-    if not follows.any():
-        return None
-    at = _in_a_run(follows)
-    ids, scale, group = ids[at], scale[at], (~follows[at]).cumsum() - 1
-    order = np.lexsort((ids, -np.abs(scale), group))
-    return Groups(ids[order], group, scale[order])
+def row_groups(matrix: Matrix) -> Groups | None:
+    return _groups(matrix.by_row, where(matrix.row_count > 1), matrix.column_alive)
 
 
-def _repeated(key: NDArray[np.uint64], ids: Index) -> Index:
-    """Those of `ids` that share their key with another, in the order of the keys."""
-    # A plain sort is several times faster than argsort, so each key's last bits hold its id.
-    low = np.uint64((1 << key.size.bit_length()) - 1)
-    if ids.size < key.size:
+def column_groups(matrix: Matrix) -> Groups | None:
+    ids = where(matrix.column_count > 0)
+    if not matrix.is_transposed:  # which is needless if no two columns have the same rows
+        key = np.zeros(matrix.n, dtype=np.uint64)
+        _hash_patterns(matrix.by_row.start, matrix.by_row.across, matrix.live_rows, key)
         key = key[ids]
-    key &= ~low
-    key |= ids.view(np.uint64)
+        key.sort()
+        if (key[1:] != key[:-1]).all():
+            return None
+    return _groups(matrix.by_column, ids, matrix.row_alive)
+
+
+def _groups(lines: Lines, ids: Index, alive: Mask) -> Groups | None:
+    # A plain sort is several times faster than argsort, so each key's last bits hold its line.
+    key, last_bits = np.empty(ids.size, np.uint64), (1 << lines.start.size.bit_length()) - 1
+    _hash(*lines, ids, alive, last_bits, key)
     key.sort()
-    follows = np.zeros(key.size, dtype=bool)
-    follows[1:] = key[1:] ^ key[:-1] <= low
-    return (key[_in_a_run(follows)] & low).astype(np.intp)
+    found = Groups(np.empty_like(ids), np.empty_like(ids), np.empty(ids.size))
+    size = _match(*lines, key, alive, last_bits, *found)
+    return Groups(found.ids[:size], found.group[:size], found.scale[:size]) if size else None
 
 
-def _in_a_run(follows: Mask) -> Index:
-    """The positions that follow the one before, or that the next one follows."""
-    member = follows.copy()
-    member[:-1] |= follows[1:]
-    return where(member)
+@inner
+def _mixed(bits: np.uint64) -> np.uint64:
+    bits *= _SPREAD
+    return (bits ^ bits >> np.uint64(32)) * _SPREAD
 
 
-def _follows_its_like(lines: Entries) -> tuple[Mask, Vector]:
-    """Whether each line is a multiple of the one before it, and each line's first entry."""
-    count = np.bincount(lines.line)
-    scale = lines.value[count.cumsum() - count]
-    shape = lines.value / scale[lines.line]
-    before = np.maximum(np.arange(shape.size) - count[lines.line], 0)
-    same = lines.across == lines.across[before]
-    same &= np.abs(shape - shape[before]) <= ROUND_OFF * np.abs(shape)
-    follows = lines.sums(same) == count
-    follows[0] = False
-    follows[1:] &= count[1:] == count[:-1]
-    return follows, scale
+@kernel(*CSR[:2], reads(intp), uint64[::1])
+def _hash_patterns(start: NDArray, index: NDArray, rows: Index, key: Keys) -> None:
+    """Give columns with the same rows the same key."""
+    for i in rows:
+        term = _mixed(_mixed(np.uint64(i + 1)))
+        for k in range(start[i], start[i + 1]):
+            key[index[k]] += term
 
 
-@kernel(*CSR, reads(boolean), reads(boolean), boolean, float64[::1], uint64[::1])
+@kernel(*CSR, reads(intp), reads(boolean), uint64, uint64[::1])
 def _hash(
     start: NDArray,
     index: NDArray,
     entry: Vector,
-    row_alive: Mask,
-    column_alive: Mask,
-    of_columns: bool,
-    first: Vector,
-    key: NDArray,
+    ids: Index,
+    alive: Mask,
+    last_bits: np.uint64,
+    key: Keys,
 ) -> None:
-    """Sum a hash of each entry's place and its ratio to its line's first: multiples get one key."""
-    for i in range(row_alive.size):
-        if not row_alive[i]:
+    """Hash each entry's place and its ratio to its line's first, so that multiples get one key."""
+    for p in range(ids.size):
+        first = start[ids[p]]
+        while not alive[index[first]]:
+            first += np.uint64(1)
+        total, inverse = np.uint64(0), 1 / entry[first]
+        for k in range(first, start[ids[p] + 1]):
+            ratio = (np.float64(entry[k] * inverse).view(np.uint64) + _HALF) >> _ROUNDED
+            total += _mixed(ratio + index[k] * _SPREAD) * np.uint64(alive[index[k]])
+        key[p] = total & ~last_bits | np.uint64(ids[p])
+
+
+@inner
+def _scales(
+    start: NDArray, index: NDArray, entry: Vector, alive: Mask, one: int, other: int
+) -> tuple[float, float]:
+    """The first entries of two lines if they are multiples of one another, or else zeros."""
+    p, p_end = np.intp(start[one]), np.intp(start[one + 1])
+    q, q_end = np.intp(start[other]), np.intp(start[other + 1])
+    a = b = 0.0
+    while p < p_end or q < q_end:
+        if p < p_end and not alive[index[p]]:
+            p += 1
+        elif q < q_end and not alive[index[q]]:
+            q += 1
+        elif p == p_end or q == q_end or index[p] != index[q]:
+            return 0.0, 0.0
+        else:
+            if a == 0:
+                a, b = entry[p], entry[q]
+            if not abs(entry[p] / a - entry[q] / b) <= ROUND_OFF * abs(entry[p] / a) < np.inf:
+                return 0.0, 0.0
+            p, q = p + 1, q + 1
+    return a, b
+
+
+@kernel(*CSR, reads(uint64), reads(boolean), uint64, intp[::1], intp[::1], float64[::1])
+def _match(
+    start: NDArray,
+    index: NDArray,
+    entry: Vector,
+    key: Keys,
+    alive: Mask,
+    last_bits: np.uint64,
+    ids: Index,
+    group: Index,
+    scale: Vector,
+) -> int:
+    """Compare the neighbours that share a key, and fill in `Groups`. Returns its length."""
+    size, head, groups, latest = 0, 0, 0, np.intp(-1)
+    for p in range(1, key.size):
+        if key[p] ^ key[p - 1] > last_bits:
             continue
-        for k in range(start[i], start[i + 1]):
-            row, column = np.uint64(i), np.uint64(index[k])
-            if column_alive[column]:
-                line, across = (column, row) if of_columns else (row, column)
-                first[line] = scale = first[line] if first[line] != 0 else entry[k]
-                ratio = (np.float64(entry[k] / scale).view(np.uint64) + _HALF) >> _ROUNDED
-                mixed = (ratio + across * _SPREAD[0]) * _SPREAD[1]
-                key[line] += (mixed ^ mixed >> np.uint64(32)) * _SPREAD[1]
+        before, line = np.intp(key[p - 1] & last_bits), np.intp(key[p] & last_bits)
+        a, b = _scales(start, index, entry, alive, before, line)
+        if a == 0:
+            continue
+        if before != latest:
+            ids[size], group[size], scale[size] = before, groups, a
+            head, size, groups = size, size + 1, groups + 1
+        ids[size], group[size], scale[size], latest = line, groups - 1, b, line
+        if abs(b) > abs(scale[head]):
+            ids[size], scale[size], ids[head], scale[head] = ids[head], scale[head], line, b
+        size += 1
+    return size

@@ -7,7 +7,7 @@ import numpy as np
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import ROUND_OFF, Index, Mask, cancel, clip, times, where
 from prsplit.presolve.fixed_columns import fix
-from prsplit.presolve.hashing import Groups, parallel_groups
+from prsplit.presolve.hashing import Groups, column_groups
 from prsplit.presolve.step import Step, constant, smallest_filler
 from prsplit.presolve.workspace import Workspace
 
@@ -37,7 +37,7 @@ class MergedColumns(Step):
 
 
 def parallel_columns(w: Workspace) -> None:
-    groups = parallel_groups(w.matrix, of_columns=True)
+    groups = column_groups(w.matrix)
     if groups is None:
         return
     cost = w.c[groups.ids] / groups.scale
@@ -46,8 +46,12 @@ def parallel_columns(w: Workspace) -> None:
     left = left[np.lexsort((cost[left], groups.group[left]))]
     group, cost = groups.group[left], cost[left]
     differs = (group[1:] != group[:-1]) | _exceeds(cost[1:], cost[:-1])
+    if differs.all():
+        return
     run = np.concatenate([[0], differs.cumsum()])
-    left = left[np.lexsort((left, run))]
+    shared = np.bincount(run)[run] > 1
+    left, run = left[shared], run[shared]
+    left = left[np.lexsort((-np.abs(groups.scale[left]), run))]
     _merge(w, Groups(groups.ids[left], run, groups.scale[left]))
 
 
@@ -83,6 +87,6 @@ def _merge(w: Workspace, groups: Groups) -> None:
         low, high = times(ratio, w.l[k], w.u[k])
         w.l[j], w.u[j] = cancel(w.l[j], low), cancel(w.u[j], high)
         for columns in w.matrix.columns(k):
-            w.drop_columns(columns)
+            w.drop_columns(columns.ids, columns.across)
         left = ~odd & (np.bincount(group)[group] > 2)
         ids, group, scale = ids[left], group[left], scale[left]

@@ -6,7 +6,7 @@ import numpy as np
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import Index, where
-from prsplit.presolve.hashing import parallel_groups
+from prsplit.presolve.hashing import row_groups
 from prsplit.presolve.step import Step
 from prsplit.presolve.tightening import Handover, tighten
 from prsplit.presolve.workspace import Workspace
@@ -27,13 +27,12 @@ class ParallelRows(Step):
 
 
 def parallel_rows(w: Workspace) -> None:
-    matrix = w.matrix
-    groups = parallel_groups(matrix, of_columns=False)
+    groups = row_groups(w.matrix)
     if groups is None:
         return
-    first = groups.group.searchsorted(groups.group)
-    others = where(first != np.arange(first.size))
-    first = first[others]
+    opens = np.diff(groups.group, prepend=-1) > 0
+    others = where(~opens)
+    first = where(opens)[groups.group[others]]
     k, i, ratio = groups.ids[others], groups.ids[first], groups.scale[others] / groups.scale[first]
     terms = w.side_terms[k] + np.abs(ratio) * w.side_terms[i]
     taken, sides = tighten((w.L, w.U), i, k, ratio, (w.L[k], w.U[k]), terms)
@@ -41,5 +40,4 @@ def parallel_rows(w: Workspace) -> None:
         return
     np.maximum.at(w.side_terms, sides.taker, w.side_terms[sides.giver] / np.abs(sides.ratio))
     w.steps.append(ParallelRows(k[taken], i[taken], ratio[taken], sides))
-    for rows in matrix.rows(k[taken]):
-        w.drop_rows(rows)
+    w.drop_rows(k[taken])

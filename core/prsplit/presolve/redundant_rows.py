@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import boolean, float64, int8
+from numba import boolean, float64, int8, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Vector, clip_to_signs
@@ -59,10 +59,9 @@ class ForcingRows(Step):
 def redundant_rows(w: Workspace) -> None:
     matrix = w.matrix
     found, pull = np.zeros(w.m, dtype=np.int8), np.zeros(w.n, dtype=np.int8)
-    alive, sizes = (matrix.row_alive, matrix.column_alive), (matrix.row_norm, w.side_terms)
+    alive, sizes = (matrix.live_rows, matrix.column_alive), (matrix.row_norm, w.side_terms)
     _examine(*matrix.by_row, *alive, *sizes, w.l, w.u, w.L, w.U, pull, found)
-    for rows in matrix.rows(where(found == _REDUNDANT)):
-        w.drop_rows(rows)
+    w.drop_rows(where(found == _REDUNDANT))
     relaxed = where(found == _ONE_SIDE_REDUNDANT)
     if relaxed.size:
         w.steps.append(RedundantSides(relaxed, w.L[relaxed], w.U[relaxed]))
@@ -72,15 +71,17 @@ def redundant_rows(w: Workspace) -> None:
         movable = where(l < u)
         w.steps.append(ForcingRows(rows.packed(), sign, movable[one_of_each(j[movable], w.n)]))
         w.l[j] = w.u[j] = np.where(pull[j] > 0, u, l)
-        w.drop_rows(rows)
+        w.drop_rows(rows.ids)
 
 
-@kernel(*CSR, *[reads(boolean)] * 2, *[reads(float64)] * 4, *[float64[::1]] * 2, *[int8[::1]] * 2)
+@kernel(
+    *CSR, reads(intp), reads(boolean), *[reads(float64)] * 4, *[float64[::1]] * 2, *[int8[::1]] * 2
+)
 def _examine(
     start: NDArray,
     index: NDArray,
     entry: Vector,
-    row_alive: Mask,
+    live_rows: Index,
     column_alive: Mask,
     norm: Vector,
     side_terms: Vector,
@@ -95,19 +96,26 @@ def _examine(
 
     `pull` becomes 1 for a column that is forced to its upper bound, and −1 for its lower.
     """
-    for i in range(found.size):
-        if not row_alive[i]:
-            continue
+    for i in live_rows:
         least = most = 0.0
+        for k in range(start[i], start[i + 1]):
+            a, b = entry[k] * l[index[k]], entry[k] * u[index[k]]
+            least, most = least + (a if a < b else b), most + (b if a < b else a)
+        # Most rows end here, at a single branch.
+        near_L, near_U = NEGLIGIBLE * (norm[i] + abs(L[i])), NEGLIGIBLE * (norm[i] + abs(U[i]))
+        at_L = (least + near_L >= L[i]) | (most - near_L <= L[i])
+        at_U = (most - near_U <= U[i]) | (least + near_U >= U[i])
+        has_L, has_U = L[i] > -np.inf, U[i] < np.inf
+        if (has_L | has_U) & ~(at_L & has_L) & ~(at_U & has_U):
+            continue
+
         least_terms = most_terms = side_terms[i]
         for k in range(start[i], start[i + 1]):
             a, b = entry[k] * l[index[k]], entry[k] * u[index[k]]
-            low, high = min(a, b), max(a, b)
-            least, least_terms = least + low, least_terms + abs(low)
-            most, most_terms = most + high, most_terms + abs(high)
-        if is_met(least - L[i], least_terms, L[i], norm[i]) and L[i] > -np.inf:
+            least_terms, most_terms = least_terms + abs(min(a, b)), most_terms + abs(max(a, b))
+        if has_L and is_met(least - L[i], least_terms, L[i], norm[i]):
             L[i], found[i] = -np.inf, _ONE_SIDE_REDUNDANT
-        if is_met(U[i] - most, most_terms, U[i], norm[i]) and U[i] < np.inf:
+        if has_U and is_met(U[i] - most, most_terms, U[i], norm[i]):
             U[i], found[i] = np.inf, _ONE_SIDE_REDUNDANT
         if L[i] == -np.inf and U[i] == np.inf:
             found[i] = _REDUNDANT

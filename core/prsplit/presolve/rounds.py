@@ -39,7 +39,7 @@ def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
         rule(w)
     if w.lines == w.m + w.n:
         return Unchanged(lp)
-    rows, columns = where(w.matrix.row_alive), where(w.matrix.column_alive)
+    rows, columns = w.matrix.live_rows, where(w.matrix.column_alive)
     return Presolved(lp, w.reduced(rows, columns), rows, columns, w.steps)
 
 

@@ -50,7 +50,7 @@ def singleton_columns(w: Workspace) -> None:
     if not most:
         return
     i, at = np.empty(most, dtype=np.intp), np.empty(most, dtype=np.intp)
-    alive, sizes = (matrix.row_alive, matrix.column_alive), (matrix.row_norm, w.side_terms)
+    alive, sizes = (matrix.live_rows, matrix.column_alive), (matrix.row_norm, w.side_terms)
     found = _choose(*matrix.by_row, *alive, single, *sizes, w.c, w.l, w.u, w.L, w.U, i, at)
     _, index, entry = matrix.by_row
     for rows, part in matrix.rows_with(i[:found], at[:found]):
@@ -68,15 +68,15 @@ def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector)
         w.offset += float((price * L)[price != 0].sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
     w.steps.append(SingletonColumns(rows.packed(), j, pivot, price, (L, U), bounds, widened))
-    w.drop_columns(Entries.singletons(j, i, pivot))
+    w.drop_columns(j, i)
 
 
-@kernel(*CSR, *[reads(boolean)] * 3, *[reads(float64)] * 7, intp[::1], intp[::1])
+@kernel(*CSR, reads(intp), *[reads(boolean)] * 2, *[reads(float64)] * 7, intp[::1], intp[::1])
 def _choose(
     start: NDArray,
     index: NDArray,
     entry: Vector,
-    row_alive: Mask,
+    live_rows: Index,
     column_alive: Mask,
     single: Mask,
     norm: Vector,
@@ -91,9 +91,7 @@ def _choose(
 ) -> int:
     """List the rows that can lose a column, and the place of that entry. Returns their number."""
     found = 0
-    for i in range(L.size):
-        if not row_alive[i]:
-            continue
+    for i in live_rows:
         best, best_rank, price = start[i], 4, 0.0
         for k in range(start[i], start[i + 1]):
             j = index[k]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import where
-from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.tightening import Handover, tighten
 from prsplit.presolve.workspace import Workspace
@@ -22,6 +21,6 @@ def singleton_rows(w: Workspace) -> None:
     for rows in w.matrix.rows(where(w.matrix.row_count == 1)):
         i, j = rows.ids, rows.across
         taken, bounds = tighten((w.l, w.u), j, i, rows.value, (w.L[i], w.U[i]), w.side_terms[i])
-        w.drop_rows(Entries.singletons(i[taken], j[taken], rows.value[taken]))
+        w.drop_rows(i[taken])
         if bounds.taker.size:
             w.steps.append(SingletonRows(bounds))

@@ -34,15 +34,17 @@ class Workspace:
         """As `side_terms`, for the costs."""
         return np.abs(self._first_costs)
 
-    def drop_rows(self, rows: Entries) -> None:
-        self.matrix.drop_rows(rows)
-        self.L[rows.ids], self.U[rows.ids] = -np.inf, np.inf
-        self.lines -= rows.ids.size
+    def drop_rows(self, ids: Index) -> None:
+        if ids.size:
+            self.matrix.drop_rows(ids)
+            self.L[ids], self.U[ids] = -np.inf, np.inf
+            self.lines -= ids.size
 
-    def drop_columns(self, columns: Entries) -> None:
-        self.matrix.drop_columns(columns)
-        self.l[columns.ids] = self.u[columns.ids] = self.c[columns.ids] = 0.0
-        self.lines -= columns.ids.size
+    def drop_columns(self, ids: Index, rows: Index) -> None:
+        """`rows` has the row of each of these columns' live entries."""
+        self.matrix.drop_columns(ids, rows)
+        self.l[ids] = self.u[ids] = self.c[ids] = 0.0
+        self.lines -= ids.size
 
     def move_to_constants(self, columns: Entries, x: Vector) -> None:
         """Move these columns' terms at the values x into the sides and the offset."""
@@ -60,7 +62,7 @@ class Workspace:
 
     def reduced(self, rows: Index, columns: Index) -> LP:
         """The LP of the live rows and columns."""
-        A = self.matrix.remaining(rows, columns)
+        A = self.matrix.remaining(columns)
         L, U, l, u = self.L[rows], self.U[rows], self.l[columns], self.u[columns]
         # Rounding one end of a very short interval to 0 can carry it past the other.
         np.minimum(L, U, out=L)
