@@ -57,6 +57,11 @@ def linprog_bounds(lower, upper):
     return prsplit.linprog([1], bounds=(lower, upper)).fun
 
 
+def two_rows(lower, upper, **settings):
+    problem = prsplit.Problem([1], [[1], [1]], [lower, -1e30], [1e30, upper], lower=-1e30)
+    return optimum(prsplit.solve(problem, **settings))
+
+
 def linprog_rows(lower, upper):
     rows, sides = [[-1, -1], [1, 1], [1, 0]], [-lower, upper, 1]
     return prsplit.linprog([1, 1], rows, sides, bounds=(-1, None)).fun
@@ -100,7 +105,7 @@ def pyomo_range(lower, upper):
 
 
 WAYS = [
-    *(column, row, column_without_presolve, row_without_presolve, update),
+    *(column, row, column_without_presolve, row_without_presolve, two_rows, update),
     *(linprog_bounds, linprog_rows, cvxpy_bounds, cvxpy_rows, pyomo_bounds, pyomo_range),
 ]
 
@@ -108,13 +113,16 @@ WAYS = [
 @pytest.mark.filterwarnings("ignore:.*not DPP")
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(("lower", "upper"), ROUND_OFF + CONFLICTS)
-def test_only_round_off_is_forgiven(way, lower, upper, request):
+def test_only_round_off_is_forgiven(way, lower, upper):
     assert lower > upper
-    if upper == 0 and way in (linprog_rows, cvxpy_rows):
-        reason = "two separate rows that cross at zero give a Farkas ray that counts as decisive"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     expected = None if (lower, upper) in CONFLICTS else pytest.approx(upper, rel=1e-7, abs=1e-7)
     assert way(lower, upper) == expected
+
+
+@pytest.mark.parametrize("factorization", [True, False])
+def test_two_rows_that_cross_at_zero_without_presolve(factorization):
+    found = two_rows(0.1 + 0.2 - 0.3, 0.0, presolve=False, factorization=factorization)
+    assert found == pytest.approx(0, abs=1e-7)
 
 
 @pytest.mark.parametrize("way", [column, row])
@@ -135,6 +143,13 @@ def test_files(name, tmp_path):
     else:
         prsplit.write(prsplit.Problem([1], lower=lower, upper=upper), path)
     assert upper <= optimum(prsplit.solve(prsplit.read(path))) <= lower
+
+
+@pytest.mark.parametrize(("lower", "upper"), ROUND_OFF)
+def test_mps_holds_a_crossed_row_as_an_equation(lower, upper, tmp_path):
+    prsplit.write(prsplit.Problem([1], [[1]], lower, upper), tmp_path / "model.mps")
+    problem = prsplit.read(tmp_path / "model.mps")
+    assert upper <= problem.row_lower[0] == problem.row_upper[0] <= lower
 
 
 def test_the_problem_keeps_its_numbers_and_the_true_conflict_is_named():

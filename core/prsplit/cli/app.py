@@ -62,7 +62,12 @@ def solve(
     ] = Settings.iteration_limit,
     device: Annotated[str, _option("NAME", "auto, cpu, cuda or cuda:N.")] = Settings.device,
     threads: Annotated[
-        int | None, _option("N", "CPU threads.  [default: all usable cores]")
+        int | None,
+        _option(
+            "N",
+            "CPU threads.  [default: the usable cores, within any CPU quota, OMP_NUM_THREADS and"
+            " NUMBA_NUM_THREADS]",
+        ),
     ] = Settings.threads,
     mpi: Annotated[
         bool, typer.Option("--mpi", help="Divide the model among the ranks that mpiexec started.")

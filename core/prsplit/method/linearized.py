@@ -14,6 +14,7 @@ from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms
 from prsplit.method.working_set import WorkingSet
 from prsplit.model import Point, side_sizes
+from prsplit.problem import ROUND_OFF
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
@@ -151,7 +152,8 @@ class LinearizedStep(Step):
         lp = self.lp
         b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * self._r2, lp.c**2 * self._s2)
         if not settings.sigma:
-            return ratio_of_norms(b2, c2) or 1.0  # ‖b‖/‖c‖ has the units of x over y
+            # ‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros.
+            return ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2) or 1.0
         # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.
         unit = (1 + math.sqrt(b2)) / (1 + math.sqrt(c2)) if settings.scaling else 1.0
         return settings.sigma * unit

@@ -1,4 +1,4 @@
-"""A Problem as the lines of an MPS file that reads back as exactly the same Problem."""
+"""A Problem as the lines of an MPS file that reads back as the same Problem."""
 
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
@@ -8,7 +8,7 @@ import numpy as np
 from prsplit.errors import InputError
 from prsplit.io.mps.lines import LONGEST_LINE
 from prsplit.io.mps.sides import DECIMAL, other_side
-from prsplit.problem import INFINITE, Problem
+from prsplit.problem import INFINITE, Problem, uncrossed
 
 _FIELD = 8  # the width of a name in fixed format
 _LONGEST_NAME = LONGEST_LINE // 16  # two names on a line, at up to four bytes a character
@@ -25,7 +25,9 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     _check_names("column", columns, fixed)
     taken = set(rows)
     objective = next(name for k in range(m + 1) if (name := f"OBJ{k or ''}") not in taken)
-    sides = list(map(_row, rows, problem.row_lower.tolist(), problem.row_upper.tolist()))
+    # MPS cannot hold sides that cross, so those that do by round-off become the value a solve uses.
+    row_lower, row_upper = uncrossed(problem.row_lower, problem.row_upper)
+    sides = list(map(_row, rows, row_lower.tolist(), row_upper.tolist()))
 
     yield "NAME          PRSPLIT\n"
     if problem.maximize:
