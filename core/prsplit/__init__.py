@@ -7,6 +7,7 @@ The names in `__all__` are the public interface, with those of `prsplit.splittin
 from typing import TYPE_CHECKING, Any
 
 from prsplit._linprog import linprog
+from prsplit._version import __version__ as __version__
 from prsplit.errors import Error
 from prsplit.io.reading import read
 from prsplit.io.solution import read_solution, write_solution
@@ -16,8 +17,6 @@ from prsplit.result import Result, Status
 
 if TYPE_CHECKING:
     from prsplit.solver import Solver, solve
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Error",

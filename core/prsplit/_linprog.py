@@ -9,7 +9,6 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-import prsplit
 from prsplit.errors import InputError, InputTypeError
 from prsplit.model import Vector
 from prsplit.problem import Problem, _matrix, _numbers, finite_vector
@@ -87,7 +86,9 @@ def linprog(
             callback(_bunch(**_point(problem, split, x), **state, message=""))
 
         settings["callback"] = relay
-    result = prsplit.solve(problem, **settings)
+    from prsplit.solver import solve  # late, as it imports Numba
+
+    result = solve(problem, **settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt  # SciPy has no status for it
     return _answer(problem, split, result)

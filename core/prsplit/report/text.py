@@ -2,7 +2,7 @@
 
 import math
 
-import prsplit
+from prsplit._version import __version__
 from prsplit.report.strings import count
 from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
@@ -33,7 +33,7 @@ def opening(share: Share, settings: Settings) -> list[str]:
         terms.append(f"time limit {settings.time_limit:g} s")
     if settings.iteration_limit is not None:
         terms.append(f"iteration limit {settings.iteration_limit:,}")
-    return [f"prsplit {prsplit.__version__}: {sense}, {sizes}", ", ".join(terms)]
+    return [f"prsplit {__version__}: {sense}, {sizes}", ", ".join(terms)]
 
 
 def heading(room: float) -> str:
