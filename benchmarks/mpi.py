@@ -49,10 +49,9 @@ def count_traffic(A: sp.csr_array, ranks: int) -> tuple[NDArray, NDArray]:
         return sp.csr_array((np.ones(rank.size), (rank, np.arange(rank.size))), (ranks, rank.size))
 
     held = grouped(holder) @ pattern  # each rank's entries in each column
-    best, entries = np.zeros(A.shape[1]), held.tocoo()
-    best[:] = partition.claims(best, 0, ranks)
-    np.maximum.at(best, entries.col, partition.claims(entries.data, entries.row, ranks))
-    owner = partition.owners(best, held.sum(axis=0), ranks, running_sum=lambda v: (0 * v, v))
+    entries = held.T.tocsr()
+    owner, used = np.zeros(A.shape[1], int), np.flatnonzero(np.diff(entries.indptr))
+    owner[used] = partition.owners(entries[used], numbers=used, add_up=lambda figures: figures)
     owned = grouped(owner).T
     # Of the block in rank p's rows and rank q's columns, at [p, q]:
     rows, columns = (grouped(holder) @ (pattern @ owned).sign()).toarray(), held.sign() @ owned

@@ -20,6 +20,7 @@ from benchmarks.mpi import count_traffic
 from prsplit import cli, distributed
 from prsplit.backends import devices
 from prsplit.backends.cpu import panels
+from prsplit.backends.cpu.iterates import CpuIterates
 from prsplit.distributed import device, files, partition
 from prsplit.distributed.link import Link
 from prsplit.method import loop
@@ -126,6 +127,45 @@ def traffic(model):
     return sum(map(sum, sent)) / 2, max(map(len, sent)), 4 * numbers[RANK], neighbours[RANK]
 
 
+def holdings(model, first_is_empty=False):
+    """The columns that this rank owns, and the longest x, ghosts included, that it multiplies."""
+    held, build = [], device.CpuShare
+
+    def spy(share, team, clock):
+        backend = build(share, team, clock)
+        held.extend([share.columns, share.A.shape[1], backend.widths[0]])
+        return backend
+
+    with patch.object(device, "CpuShare", spy):
+        solve(model, first_is_empty, iteration_limit=1)
+    return held
+
+
+def new_metrics():
+    """All traffic from the first metric to the last: meetings' purposes, and messages' lengths."""
+    events, meet, exchange, set_metric = [], Link.meet, Link.exchange, CpuIterates.set_metric
+
+    def on_meeting(link, purpose, values=()):
+        events.append(("meeting", purpose))
+        return meet(link, purpose, values)
+
+    def on_exchange(link, parcels, size):
+        events.append(("exchange", sum(out.size for _, out, _ in parcels)))
+        exchange(link, parcels, size)
+
+    def on_metric(iterates, s2, r2):
+        events.append(("metric", None))
+        set_metric(iterates, s2, r2)
+
+    with (
+        patch.multiple(Link, meet=on_meeting, exchange=on_exchange),
+        patch.object(CpuIterates, "set_metric", on_metric),
+    ):
+        solve("rescaled", **RESCALED)
+    metrics = [k for k, (kind, _) in enumerate(events) if kind == "metric"]
+    return events[metrics[0] : metrics[-1] + 1]
+
+
 def meetings():
     """What the ranks meet for from the first check on, with a poll before every step.
 
@@ -217,6 +257,9 @@ def answers():
         yield f"solve {model}", partial(solve, model, tol=TOL)
     yield "empty rank", partial(solve, "scattered", first_is_empty=True, **FIXED)
     yield "threads", threads
+    for model in ("scattered", "wide", "large"):
+        yield f"holdings {model}", partial(holdings, model)
+    yield "holdings of an empty rank", partial(holdings, "wide", first_is_empty=True)
     for model in ("wide", "tall", "banded"):
         yield f"traffic {model}", partial(traffic, model)
         yield f"panels {model}", partial(in_panels, model)
@@ -250,6 +293,7 @@ def stages():
     yield "out of step", partial(upset, ("Halo.exchange", 130), partial(throw, KeyboardInterrupt()))
     yield "long wait", long_wait_for_a_check
     yield "meetings", meetings
+    yield "new metrics", new_metrics
     yield "rescaled", partial(solve, "rescaled", **RESCALED)
     yield "warm start", warm_start
     yield "log", one_log

@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.optimize import linear_sum_assignment
 
 from tests import verifier
-from tests.distributed.models import FIXED, ITERATES, MODELS, RESCALED, SOLVES, TOL
+from tests.distributed.models import FIXED, ITERATES, MODELS, RESCALED, SOLVES, TOL, rows_of
 from tests.distributed.results import alone, assert_same_point, joined
 
 on_any_ranks = pytest.mark.parametrize("ranks", [1, 2, 3, 4])
@@ -65,7 +65,43 @@ def test_the_benchmark_counts_the_bytes_that_are_sent(outcomes, ranks, model):
         assert (sent > 0) == (ranks > 1)
 
 
-def test_long_lines_are_summed_before_they_are_sent(outcomes):
+@on_any_ranks
+@pytest.mark.parametrize("model", ["scattered", "wide", "large"])
+def test_a_rank_holds_only_the_columns_that_its_rows_touch(outcomes, ranks, model):
+    problem, held = MODELS[model](), outcomes(ranks, f"holdings {model}")
+    everything = np.arange(problem.c.size)
+    empty = np.setdiff1d(everything, problem.A.indices)  # some rank must hold these too
+    for rank, (owned, with_ghosts, stored) in enumerate(held):
+        allowed = np.union1d(rows_of(problem, rank, ranks).A.indices, empty)
+        assert np.isin(owned, allowed).all() and with_ghosts <= allowed.size
+        if model == "large":  # where the layout's padding is small beside the vector
+            assert stored < 1.01 * problem.c.size / ranks
+    assert np.array_equal(np.sort(np.concatenate([owned for owned, *_ in held])), everything)
+
+
+def test_a_rank_without_rows_holds_no_columns(outcomes):
+    owned, with_ghosts, _ = outcomes(4, "holdings of an empty rank")[0]
+    assert owned.size == with_ghosts == 0
+
+
+def test_shared_columns_are_divided_evenly(outcomes):
+    """Each column of a transport problem has one entry on each of two ranks."""
+    sizes = [owned.size for owned, *_ in outcomes(4, "holdings wide")]
+    assert sizes == approx([25] * 4, abs=3)
+
+
+def test_a_new_metric_sends_no_matrix(outcomes):
+    """Between metrics there are only sums of a few numbers, and the two messages of a step."""
+    A = MODELS["rescaled"]().A
+    for events in outcomes(3, "new metrics"):
+        assert events.count(("metric", None)) >= 3
+        for purpose in {purpose for kind, purpose in events if kind == "meeting"}:
+            assert re.fullmatch(r"poll|max 1|sum 1?\d", purpose)
+        lengths = {length for kind, length in events if kind == "exchange"}
+        assert 1 <= len(lengths) <= 2 and max(lengths) < A.nnz / 3 / 5
+
+
+def test_long_rows_and_columns_are_summed_before_they_are_sent(outcomes):
     for model in ("wide", "tall"):  # a number each way for each row, or column
         sent = sum(rank[0] for rank in outcomes(2, f"traffic {model}"))
         assert sent <= 2 * 4 * min(MODELS[model]().A.shape)

@@ -3,14 +3,18 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import ROW_WORK
 from prsplit.model import Vector
 
 Indices = NDArray[np.integer]
-# From the figures for some columns to their sums over all earlier columns, and over all columns.
-RunningSum = Callable[[Vector], tuple[Vector, Vector]]
+
+# More rounds have not been seen to even out the work any further.
+_BALANCING_ROUNDS = 10
+# Its multiples, modulo 1, spread evenly over any run of columns.
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def divide_rows(lengths: Vector, ranks: int) -> Indices:
@@ -19,36 +23,22 @@ def divide_rows(lengths: Vector, ranks: int) -> Indices:
     return np.searchsorted(np.cumsum(work) - work / 2, np.linspace(0, work.sum(), ranks + 1))
 
 
-def claims(lengths: Vector, rank: int | Indices, ranks: int) -> Vector:
-    """From a rank's entries in each column. The largest claim names the rank that has most."""
-    return lengths * float(ranks) + (ranks - 1 - rank)
+def owners(entries: sp.csr_array, numbers: Indices, add_up: Callable[[Vector], Vector]) -> Indices:
+    """For some columns, none of them empty, a rank whose rows touch each.
 
-
-def owners(best_claims: Vector, lengths: Vector, ranks: int, running_sum: RunningSum) -> Indices:
-    """Each column goes to its claimant until that has its share of the work; the rest fill up.
-
-    This decides for one run of the columns. The outcome does not depend on where the runs end.
+    `entries[j, p]` counts rank p's entries in the column `numbers[j]`. `add_up` sums a figure for
+    each rank over all the columns. A rank's chance of a column goes by its entries there, times a
+    weight that evens out the work. Always taking the rank with most entries would not do that.
     """
-    owner = (ranks - 1 - best_claims % ranks).astype(np.int32)
-    work = lengths + ROW_WORK
-
-    def by_owner(columns: Indices) -> Vector:
-        return np.bincount(owner[columns], work[columns], ranks).astype(np.float64)
-
-    order = np.argsort(owner, kind="stable")
-    claimed_here = by_owner(order)
-    claimed_before, claimed = running_sum(claimed_here)
-    share = claimed.sum() / ranks
-    offsets = claimed_before - (np.cumsum(claimed_here) - claimed_here)
-    spare = order[np.cumsum(work[order]) + offsets[owner[order]] > share]
-
-    # The spare columns queue by claimant and then by number, and fill the ranks' room in turn.
-    spare_here = by_owner(spare)
-    spare_before, spared = running_sum(spare_here)
-    offsets = (np.cumsum(spared) - spared) + spare_before - (np.cumsum(spare_here) - spare_here)
-    middle = np.cumsum(work[spare]) - work[spare] / 2 + offsets[owner[spare]]
-    owner[spare] = np.searchsorted(np.cumsum(share - claimed + spared)[:-1], middle)
-    return owner
+    work, weights = entries.sum(axis=1) + ROW_WORK, np.ones(entries.shape[1])
+    for _ in range(_BALANCING_ROUNDS):
+        expected = add_up(weights * (entries.T @ (work / (entries @ weights))))
+        weights *= (expected.mean() + 1) / (expected + 1)
+    first, end = entries.indptr[:-1], entries.indptr[1:]
+    chances = entries.data * weights[entries.indices] / np.repeat(entries @ weights, end - first)
+    draws = np.arange(numbers.size) + (numbers * _GOLDEN_RATIO + 0.5) % 1
+    drawn = np.searchsorted(np.cumsum(chances), draws)
+    return entries.indices[np.clip(drawn, first, end - 1)]  # against round-off in the long sum
 
 
 def by_rank(owner: Indices) -> dict[int, Indices]:

@@ -43,12 +43,6 @@ class MpiRanks:
         """`value` must not be NaN, as what MPI's maximum makes of one depends on the order."""
         return float(self._reduce("max", np.array([value]), MPI.MAX)[0])
 
-    def running_sum(self, values: Vector) -> tuple[Vector, Vector]:
-        """The sum over the ranks before this one, and that over all. For whole numbers only."""
-        up_to_here = np.empty_like(values)
-        self._collective("scan", lambda own: self.link.comm.Scan(own, up_to_here), values)
-        return up_to_here - values, self.sum(values)
-
     def everyones(self, item: Any) -> list[Any]:
         """Each rank's small item, on all ranks."""
         return self._collective("allgather", self.link.comm.allgather, item)

@@ -1,8 +1,9 @@
-"""A rank's share of the problem: its own rows, and the columns that it comes to own."""
+"""A rank's share of the problem: its own rows, and some of the columns that they touch."""
 
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from prsplit.distributed import blocks, partition
 from prsplit.distributed.halo import Halo
@@ -22,9 +23,9 @@ class RankShare(Share):
     def __init__(self, rows: Problem, ranks: MpiRanks) -> None:
         super().__init__(rows)
         self.ranks, (m, n) = ranks, rows.A.shape
-        before, (all_rows, nonzeros) = ranks.running_sum(np.array([m, rows.A.nnz], np.float64))
-        self.first_row = int(before[0])
-        self.shape, self.nonzeros = (int(all_rows), n), int(nonzeros)
+        heights = ranks.everyones(m)
+        self.first_row = sum(heights[: ranks.rank])
+        self.shape, self.nonzeros = (sum(heights), n), ranks.total(rows.A.nnz)
         self.notes = [f"{count(ranks.size, 'MPI rank')}; no presolve, working set or factorization"]
         touched, lengths = np.unique(rows.A.indices, return_counts=True)
         owner, self.columns = _assign_columns(touched, lengths, n, ranks)
@@ -69,13 +70,10 @@ def _assign_columns(
     runs = {k: slice(cuts[k], cuts[k + 1]) for k in range(ranks.size) if cuts[k] < cuts[k + 1]}
     asked = ranks.deal({k: (touched[run], lengths[run]) for k, run in runs.items()})
 
-    all_lengths = np.zeros(size)
-    best = partition.claims(all_lengths, rank=0, ranks=ranks.size)
-    for peer, (columns, theirs) in asked.items():
-        all_lengths[columns - first] += theirs
-        claims = partition.claims(theirs, rank=peer, ranks=ranks.size)
-        best[columns - first] = np.maximum(best[columns - first], claims)
-    owner = partition.owners(best, all_lengths, ranks.size, ranks.running_sum)
+    entries = _entries_by_rank(asked, first, shape=(size, ranks.size))
+    used = np.flatnonzero(np.diff(entries.indptr))
+    owner = np.full(size, ranks.rank, np.int32)  # which keeps the empty columns
+    owner[used] = partition.owners(entries[used], numbers=first + used, add_up=ranks.sum)
 
     answers = ranks.deal({peer: owner[columns - first] for peer, (columns, _) in asked.items()})
     numbers = np.arange(first, first + size, dtype=touched.dtype)
@@ -84,3 +82,14 @@ def _assign_columns(
         np.concatenate([owner[:0], *answers.values()]),
         np.concatenate([numbers[:0], *owned.values()]),
     )
+
+
+def _entries_by_rank(
+    asked: dict[int, tuple[Indices, Indices]], first: int, shape: tuple[int, int]
+) -> sp.csr_array:
+    """From each rank's columns in a run that begins at `first`, and its entries in them."""
+    nothing = np.zeros(0, np.int32), np.zeros(0)
+    columns, lengths = zip(*(asked.get(rank, nothing) for rank in range(shape[1])), strict=True)
+    ends = np.cumsum([0, *map(len, columns)])
+    arrays = np.concatenate(lengths, dtype=np.float64), np.concatenate(columns) - first, ends
+    return sp.csc_array(arrays, shape).tocsr()
