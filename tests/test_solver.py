@@ -73,6 +73,17 @@ def test_edge_shapes_and_scales(problem, objective, presolve):
     assert result.objective == pytest.approx(objective, rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize("far", [1e9, 1e13])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_number_in_place_of_infinity(seed, far):
+    rng = np.random.default_rng(seed)
+    A, x, y = rng.normal(size=(40, 6)), rng.normal(size=6), rng.random(40)
+    problem = Problem(A.T @ y, A, A @ x, far, -far, far)
+    result = prsplit.solve(problem, iteration_limit=100_000)
+    assert_optimal(problem, result)
+    np.testing.assert_allclose(result.x, x, atol=1e-5)
+
+
 @both_ways
 @pytest.mark.parametrize("length", [3, 6])
 def test_a_huge_optimum_is_neither_infeasible_nor_unbounded(length, presolve):

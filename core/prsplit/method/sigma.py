@@ -34,11 +34,11 @@ def imbalance(sums: Sums, sigma: float) -> float:
     return (dual + 1e-150) / (primal + 1e-150)  # either may be exactly zero
 
 
-def worsens_lag(old: float, new: float, primal_residual: float, dual_residual: float) -> bool:
-    """A larger σ lowers the dual residual, and raises the primal one."""
+def worsens_lag(old: float, new: float, primal: float, dual: float, tol: float) -> bool:
+    """A larger σ lowers the dual residual, and raises the primal. One within tol does not lag."""
     if new > old:
-        return primal_residual > LAGGING * dual_residual
-    return dual_residual > LAGGING * primal_residual
+        return primal > max(LAGGING * dual, tol)
+    return dual > max(LAGGING * primal, tol)
 
 
 class SigmaRule:

@@ -59,7 +59,8 @@ class Step(ABC):
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
             new = self._sigma_rule.next(old, move_x, move_y, imbalance(sums, old), self.steps)
-            if not worsens_lag(old, new, self._errors.primal_residual, self._errors.dual_residual):
+            primal, dual = self._errors.primal_residual, self._errors.dual_residual
+            if not worsens_lag(old, new, primal, dual, self.settings.tol):
                 self.sigma = new
         self._restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
