@@ -14,7 +14,7 @@ from prsplit.method.scaling import Scaling, equilibrate
 from prsplit.method.schedule import Schedule
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality, reduced_costs_at
-from prsplit.method.verdict import Termination, Verdict
+from prsplit.method.verdict import Termination, Verdict, optimal
 from prsplit.model import LP, Point, Reduction, Unchanged, clip_to_signs
 from prsplit.presolve import presolve
 from prsplit.report.monitor import Monitor
@@ -148,7 +148,7 @@ def _already_optimal(start: Point, optimality: Optimality, tol: float) -> Verdic
     for point in first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first:
         shortfall, errors = optimality.test(point, tol)
         if shortfall < 1:
-            return Verdict(Status.OPTIMAL, point, errors)
+            return optimal(optimality, point, errors, tol)
     return None
 
 

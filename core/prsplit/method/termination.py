@@ -84,6 +84,18 @@ class Optimality:
             return errors.worst / tol, errors
         return max(errors.worst, self._guard(point, errors, Ax, r, d) / GUARD) / tol, errors
 
+    def without_idle_prices(self, point: Point, tol: float) -> Point | None:
+        """The point with no price on any row that has slack, or None if it has none as it is.
+
+        The guard lets such a price pass beside far larger costs, but a user may still act on it.
+        """
+        lp, (x, y, z) = self.lp, point
+        idle = y * (self._slack(y, lp.A.times(x), self._row_size(x)) > GUARD * tol)
+        if not lp.A.largest(np.abs(idle)):
+            return None
+        refitted = z + lp.A.transposed_times(idle)
+        return Point(x, y - idle, np.where(refitted * z > 0, refitted, 0.0))
+
     def _residuals(self, point: Point, Ax: Array) -> tuple[Array, Array]:
         lp = self.lp
         return Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.A.transposed_times(point.y) - point.z
@@ -98,8 +110,7 @@ class Optimality:
     def _guard(self, point: Point, errors: Errors, Ax: Array, r: Array, d: Array) -> float:
         """The largest fault of a row or column, relative to its own size."""
         lp, A, (x, y, z) = self.lp, self.lp.A, point
-        row_floor, column_floor = self._floors
-        row_size = A.times(np.abs(x), Entries.ABSOLUTE) + row_floor
+        row_size, column_floor = self._row_size(x), self._floors[1]
         column_size = A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(lp.c) + column_floor
         violated_side = np.abs(Ax - r) * (r != 0)
         residuals = A.largest(np.abs(r) / (row_size + violated_side), np.abs(d) / column_size)
@@ -108,7 +119,7 @@ class Optimality:
         priced = sum(A.sums(np.abs(r * y), np.abs(d * x)))
         objective = priced / (1 + abs(errors.objective) + abs(errors.dual_objective))
         # Complementarity: a row is on the side that it prices, or its price matters to no column.
-        slack = _distance_to_priced_side(Ax, y, lp.L, lp.U) / row_size
+        slack = self._slack(y, Ax, row_size)
         price = _largest_share(np.abs(y), A.times(1 / column_size, Entries.LARGEST))
         rows = A.largest(np.minimum(slack, price))
         # Likewise a column's reduced cost is small, or its distance from the bound matters to none.
@@ -118,6 +129,12 @@ class Optimality:
         shares = np.maximum(A.transposed_times(1 / row_size, Entries.LARGEST), 1 / (1 + np.abs(x)))
         columns = A.largest(np.minimum(np.abs(z) / column_size, distance * shares))
         return max(residuals, objective, rows, columns)
+
+    def _row_size(self, x: Array) -> Array:
+        return self.lp.A.times(np.abs(x), Entries.ABSOLUTE) + self._floors[0]
+
+    def _slack(self, y: Array, Ax: Array, row_size: Array) -> Array:
+        return _distance_to_priced_side(Ax, y, self.lp.L, self.lp.U) / row_size
 
     @cached_property
     def _floors(self) -> tuple[Array, Array]:

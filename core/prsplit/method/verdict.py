@@ -35,6 +35,15 @@ class Verdict(NamedTuple):
     primal_ray: Array | None = None
 
 
+def optimal(users: Optimality, point: Point, errors: Errors, tol: float) -> Verdict:
+    """For a point that has passed. It loses its idle prices if it also passes without them."""
+    if (tidy := users.without_idle_prices(point, tol)) is not None:
+        shortfall, tidy_errors = users.test(tidy, tol)
+        if shortfall < 1:
+            return Verdict(Status.OPTIMAL, tidy, tidy_errors)
+    return Verdict(Status.OPTIMAL, point, errors)
+
+
 class Termination:
     def __init__(
         self, users: Optimality, presolved: Reduction, lp: LoadedLP, tol: float, budget: Budget
@@ -70,7 +79,7 @@ class Termination:
             point, self._failures = self.users_point(step), 0
             shortfall, errors = self._users.test(point, self._tol)
             if shortfall < 1:
-                return Verdict(Status.OPTIMAL, point, errors)
+                return optimal(self._users, point, errors, self._tol)
         # A test costs tens of steps, so all of them together must stay a small share.
         self._test_below, self._next_test = estimate / min(10.0, shortfall), 1.05 * iterations + 100
         return None
