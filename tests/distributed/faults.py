@@ -15,6 +15,13 @@ STAGES = [
     ("RankShare.gather_columns", 2),
     ("Log.finish", 1),
 ]
+# Where a GPU runs out of memory: in loading, scaling, a step, and a check after some steps.
+GPU_STAGES = [
+    ("CudaShare.__init__", 1),
+    ("CudaHalo.refresh", 2),
+    ("CudaIterates.run", 1),
+    ("CudaIterates.measure", 2),
+]
 
 # Changes to the problem, settings, and what all ranks must say.
 BAD_INPUT = {

@@ -21,7 +21,7 @@ from prsplit import cli, distributed
 from prsplit.backends import devices
 from prsplit.backends.cpu import panels
 from prsplit.backends.cpu.iterates import CpuIterates
-from prsplit.distributed import device, files, partition
+from prsplit.distributed import cuda, device, files, partition
 from prsplit.distributed.link import Link
 from prsplit.method import loop
 from prsplit.method.verdict import Termination
@@ -215,8 +215,6 @@ MACHINE = Machine(devices=2)
 
 
 def on_gpus(model, direct=False, capacity=np.inf, **settings):
-    from prsplit.distributed import cuda
-
     MACHINE.counts.clear()
     with (
         patch.object(devices, "_has_driver", lambda: True),
@@ -226,6 +224,12 @@ def on_gpus(model, direct=False, capacity=np.inf, **settings):
         patch.object(MACHINE, "capacity", capacity if LAST else np.inf),
     ):
         return solve(model, **{"device": "cuda"} | settings), MACHINE.counts.copy()
+
+
+def gpu_fills_up(stage, **settings):
+    """The last rank's GPU has no more room from this call on."""
+    with at_call(*stage, lambda: setattr(MACHINE, "capacity", 0)):
+        return on_gpus("wide", True, **settings)
 
 
 def command(*arguments):
@@ -325,11 +329,21 @@ def commands(folder):
 
 def gpus():
     for direct in (False, True):
-        yield f"gpu {direct}", partial(on_gpus, "wide", direct, **FIXED)
         yield f"gpu, empty {direct}", partial(on_gpus, "tall", direct, first_is_empty=True, **FIXED)
+        for model in ("wide", "tall"):
+            yield f"gpu {model} {direct}", partial(on_gpus, model, direct, **FIXED)
+            yield (
+                f"gpu single {model} {direct}",
+                partial(on_gpus, model, direct, iteration_limit=30),
+            )
+    yield "gpu rescaled", partial(on_gpus, "rescaled", True, **RESCALED)
+    for stage in faults.GPU_STAGES:
+        yield f"gpu fills up {stage}", partial(gpu_fills_up, stage, device="auto", tol=TOL)
+    yield "gpu fills up", partial(gpu_fills_up, faults.GPU_STAGES[-1])
     yield "gpu infeasible", partial(on_gpus, "infeasible", True)
     yield "gpu full", partial(on_gpus, "wide", capacity=0)
     yield "gpu full, auto", partial(on_gpus, "wide", capacity=0, device="auto", **FIXED)
+    yield "gpu contexts", lambda: MACHINE.contexts
 
 
 def main(folder, *groups):

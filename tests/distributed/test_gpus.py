@@ -4,7 +4,8 @@ import pytest
 
 from prsplit.errors import DeviceError
 from tests import verifier
-from tests.distributed.models import FIXED, MODELS
+from tests.distributed.faults import GPU_STAGES
+from tests.distributed.models import FIXED, MODELS, RESCALED, TOL
 from tests.distributed.results import alone, assert_same_point, joined
 
 
@@ -13,21 +14,45 @@ def results(outcomes, case):
 
 
 @pytest.mark.parametrize("direct", [False, True])
-@pytest.mark.parametrize(("case", "model"), [("gpu", "wide"), ("gpu, empty", "tall")])
-def test_the_iterates_with_host_copies_and_device_buffers(outcomes, case, model, direct):
-    found = results(outcomes, f"{case} {direct}")
+@pytest.mark.parametrize("model", ["wide", "tall"])
+def test_the_iterates_with_host_copies_and_device_buffers(outcomes, model, direct):
+    found = results(outcomes, f"gpu {model} {direct}")
     assert [result.device for result in found] == ["cuda:0", "cuda:1"]
     assert_same_point(joined(found), alone(MODELS[model](), **FIXED), 1e-11)
-    for _, counts in outcomes("gpus", f"{case} {direct}"):
+    for _, counts in outcomes("gpus", f"gpu {model} {direct}"):
         assert (counts["device buffers"] > 0) == direct
+
+
+@pytest.mark.parametrize("direct", [False, True])
+def test_a_rank_may_have_no_rows(outcomes, direct):
+    found = results(outcomes, f"gpu, empty {direct}")
+    assert [result.device for result in found] == ["cuda:0", "cuda:1"]
+    assert_same_point(joined(found), alone(MODELS["tall"](), **FIXED), 1e-11)
+
+
+@pytest.mark.parametrize("direct", [False, True])
+@pytest.mark.parametrize("model", ["wide", "tall"])
+def test_the_iterates_in_single_precision(outcomes, model, direct):
+    found = joined(results(outcomes, f"gpu single {model} {direct}"))
+    assert_same_point(found, alone(MODELS[model](), iteration_limit=30), 1e-4)
+
+
+def test_new_metrics_are_those_of_one_process(outcomes):
+    found = joined(results(outcomes, "gpu rescaled"))
+    assert_same_point(found, alone(MODELS["rescaled"](), **RESCALED), 1e-7)
+
+
+def test_a_rank_opens_no_gpu_but_its_own(outcomes):
+    assert outcomes("gpus", "gpu contexts") == [{0}, {1}]
 
 
 def test_a_certificate(outcomes):
     verifier.assert_infeasible(MODELS["infeasible"](), joined(results(outcomes, "gpu infeasible")))
 
 
-def test_one_full_gpu_ends_all_ranks(outcomes):
-    for error in outcomes("gpus", "gpu full"):
+@pytest.mark.parametrize("case", ["gpu full", "gpu fills up"])
+def test_one_full_gpu_ends_all_ranks(outcomes, case):
+    for error in outcomes("gpus", case):
         assert type(error) is DeviceError and "out of memory" in str(error)
 
 
@@ -35,3 +60,12 @@ def test_or_under_auto_moves_all_to_the_cpu(outcomes):
     found = results(outcomes, "gpu full, auto")
     assert [result.device for result in found] == ["cpu", "cpu"]
     assert_same_point(joined(found), alone(MODELS["wide"](), **FIXED), 1e-11)
+
+
+@pytest.mark.parametrize("stage", GPU_STAGES, ids=str)
+def test_all_move_to_the_cpu_at_any_stage(outcomes, stage):
+    found = results(outcomes, f"gpu fills up {stage}")
+    assert [result.device for result in found] == ["cpu", "cpu"]
+    for _, counts in outcomes("gpus", f"gpu fills up {stage}"):
+        assert counts["allocation"] > 0
+    verifier.assert_optimal(MODELS["wide"](), joined(found), TOL)

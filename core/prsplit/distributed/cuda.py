@@ -1,18 +1,17 @@
 """The CUDA back end on one rank's rows and columns: the same kernels, with ghosts fetched first."""
 
 import ctypes
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from prsplit.backends.cuda.backend import CudaBackend
-from prsplit.backends.cuda.gpu import DeviceArray, Gpu
-from prsplit.backends.cuda.side import VECTORS, Side
-from prsplit.backends.protocol import Scheme
-from prsplit.distributed.link import MPI, Link
-from prsplit.distributed.partition import Half, route
-from prsplit.distributed.ranks import MpiRanks
+from prsplit.backends.cuda.gpu import Gpu
+from prsplit.backends.cuda.iterates import CudaIterates
+from prsplit.backends.cuda.layout import DeviceSpace, Slices, lay_out_beside
+from prsplit.backends.cuda.matrix import CudaMatrix
+from prsplit.distributed.halo import Halo
+from prsplit.distributed.link import MPI
+from prsplit.distributed.share import RankShare
+from prsplit.method.protocol import Array, Entries, LoadedLP, Scheme
 from prsplit.runtime.clock import Clock
 
 
@@ -24,53 +23,38 @@ def mpi_takes_device_buffers() -> bool:
         return False
 
 
-class CudaShare(CudaBackend):
-    def __init__(
-        self, rows: Half, columns: Half, scheme: Scheme, gpu: Gpu, ranks: MpiRanks
-    ) -> None:
-        self._build(rows.matrix, columns.matrix, scheme, gpu, Clock())
-        self._ranks = ranks
-        with gpu.active():
-            self._y_halo = Halo(rows, columns, gpu, ranks.link)
-            self._x_halo = Halo(columns, rows, gpu, ranks.link)
+class CudaShare(CudaMatrix):
+    uses_graphs = False  # a graph cannot hold calls to MPI
 
-    def _replay(self, launches: Callable[..., None], *arguments: int) -> None:
-        launches(*arguments)  # a graph cannot hold calls to MPI
+    def __init__(self, share: RankShare, gpu: Gpu, clock: Clock) -> None:
+        super().__init__(share.A, share.At, gpu, clock)
+        self._halos = CudaHalo(share.x_halo, self.columns), CudaHalo(share.y_halo, self.rows)
 
-    def _on_columns(self, kernel: str, gathered: str, *arguments: Any) -> None:
-        self._y_halo.refresh(self._rows[gathered])
-        super()._on_columns(kernel, gathered, *arguments)
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> CudaIterates:
+        return CudaIterates(self, lp, scheme)
 
-    def _on_rows(self, kernel: str, gathered: str, *arguments: Any) -> None:
-        self._x_halo.refresh(self._columns[gathered])
-        super()._on_rows(kernel, gathered, *arguments)
-
-    def _add_up_lanczos(self, k: int) -> None:
-        super()._add_up_lanczos(k)
-        entry = self._sums[k : k + 1]
-        self._gpu.write(entry, self._ranks.sum(entry.get()))
+    def gathering(self, half: int, vector: Array, entries: Entries = Entries.SIGNED) -> Slices:
+        self._halos[1 - half].refresh(vector, entries)
+        return super().gathering(half, vector, entries)
 
 
-class Halo:
-    """Keeps the ghosts of one side's vectors up to date."""
+class CudaHalo:
+    """Fills the ghosts in the vectors of the columns, or in those of the rows."""
 
-    def __init__(self, half: Half, other: Half, gpu: Gpu, link: Link) -> None:
-        self._outbox = Side(gpu, half.outbox, without=set(VECTORS) - {"scratch"})
-        self._route, self._gpu, self._link = route(half, other), gpu, link
-        self._first_ghost = half.matrix.shape[0]
-        self._inbox = np.zeros(other.matrix.shape[1] - self._first_ghost)
+    def __init__(self, halo: Halo, space: DeviceSpace) -> None:
+        self._halo, self._gpu, self._outbox = halo, space.gpu, lay_out_beside(halo.outbox, space)
+        self._ghosts = slice(space.size, space.size + halo.ghost_count)
         self._direct = mpi_takes_device_buffers()
 
-    def refresh(self, vector: DeviceArray) -> None:
-        self._outbox.product("lanczos_transpose", vector)  # a bare product, into scratch
-        sent, ghosts = self._outbox["scratch"], vector[self._first_ghost :]
+    def refresh(self, vector: Array, entries: Entries) -> None:
+        gpu, order = self._gpu, self._outbox.space
+        product = gpu.empty(order.size, vector.dtype)
+        self._outbox.multiply(vector, product, entries)
+        sent, ghosts = product[order.place], vector[self._ghosts]
         if self._direct:
-            self._gpu.wait()  # MPI knows nothing of streams
-            self._exchange(sent, ghosts)
+            gpu.wait()  # MPI knows nothing of streams
+            self._halo.exchange(sent=sent, ghosts=ghosts)
         else:
-            self._exchange(sent.get(), self._inbox)
-            self._gpu.write(ghosts, self._inbox)
-
-    def _exchange(self, sent: Any, ghosts: Any) -> None:
-        parcels = [(peer, sent[out], ghosts[back]) for peer, out, back in self._route]
-        self._link.exchange(parcels, 8 * self._outbox.size + self._inbox.nbytes)
+            received = np.zeros(ghosts.size, ghosts.dtype)
+            self._halo.exchange(sent=sent.get(), ghosts=received)
+            gpu.write(ghosts, received)

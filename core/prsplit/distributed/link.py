@@ -4,6 +4,7 @@ Ranks wait for each other in two places only. A *meeting* is a small sum of fixe
 carries the flags, and opens every larger collective. An *exchange* is one message to and from each
 neighbour. A rank that fails goes to the next meeting and raises its flag there. While it waits, it
 answers each neighbour's exchange with an empty message, so that they all reach the meeting too.
+A rank that gives up its GPU does the same with another flag, after which the link stays open.
 """
 
 import sys
@@ -30,6 +31,7 @@ except (ImportError, RuntimeError) as error:  # the second: mpi4py found no MPI 
     ) from error
 
 ROOM = 16  # numbers that a meeting can sum
+LOST_GPU = "lost its GPU"  # the purpose that raises `PeerLostGpu` on ranks that came for another
 _MARKS = 4093  # small enough that the sum of their squares is exact
 # A rank with a core of its own spins for this many seconds, which covers the usual lag within a
 # step. Then it sleeps, each time for an eighth of the wait so far.
@@ -42,11 +44,19 @@ class Flags(NamedTuple):
     """What a meeting sums beside its numbers."""
 
     failed: float = 0.0
+    lost_gpu: float = 0.0
     interrupted: float = 0.0
     expired: float = 0.0
     seconds: float = 0.0  # since the meeting before
     mark: float = 0.0  # a hash of what the rank came for
     mark_squared: float = 0.0
+
+
+class PeerLostGpu(DeviceError):
+    """Another rank has gone over to its CPU, and starts again."""
+
+    def __init__(self, message: str = "another rank has no GPU that it can use") -> None:
+        super().__init__(message)
 
 
 class Link:
@@ -81,23 +91,34 @@ class Link:
         if self._ended is not None:
             raise self._ended
         mark = zlib.crc32(f"{purpose} {self._exchanges}".encode()) % _MARKS
-        now, failed = time.perf_counter(), self._cause is not None
-        flags = Flags(failed, self.interrupted, self.expired(), now - self._met, mark, mark * mark)
+        now, lost_gpu = time.perf_counter(), purpose == LOST_GPU
+        flags = Flags(
+            failed=self._cause is not None,
+            lost_gpu=lost_gpu,
+            interrupted=self.interrupted,
+            expired=self.expired(),
+            seconds=now - self._met,
+            mark=mark,
+            mark_squared=mark * mark,
+        )
         mine, sums = np.zeros((2, ROOM + len(flags)))
         mine[: len(values)], mine[ROOM:] = values, flags
         with self.committed():
             self.wait([self.comm.Iallreduce(mine, sums)], meanwhile=self._answer_exchanges)
             agreed = self.agreed = Flags(*sums[ROOM:].tolist())
             self.meetings, self._exchanges, self._met = self.meetings + 1, 0, now
+            marks_vary = self.size * int(agreed.mark_squared) != int(agreed.mark) ** 2
             if agreed.failed:
                 self._ended = self._common_error()
-            elif self.size * int(agreed.mark_squared) != int(agreed.mark) ** 2:  # marks vary
+            elif marks_vary and not agreed.lost_gpu:
                 self._ended = Error(
                     "the ranks fell out of step; they must all run the same versions of prsplit "
                     "and NumPy, on the same kind of processor"
                 )
         if self._ended is not None:
             raise self._ended
+        if agreed.lost_gpu and not lost_gpu:
+            raise PeerLostGpu
         return sums[: len(values)]
 
     def exchange(self, parcels: Sequence[tuple[int, Any, Any]], size: int) -> None:

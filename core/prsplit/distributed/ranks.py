@@ -92,6 +92,12 @@ class SharedBudget(Budget):
         self._seen, self._polls = link.meetings, 0  # the last meeting, and the polls since
         self._pace = math.inf  # seconds between polls, the same figure on all ranks
 
+    def align(self) -> None:
+        """For ranks that start again, having broken off at different places."""
+        link = self._link
+        self.iterations = int(link.meet("align", [self.iterations])[0]) // link.size
+        self._seen, self._polls, self._pace = link.meetings, 0, math.inf
+
     def poll(self) -> None:
         link = self._link
         if link.meetings == self._seen and (not self._polls or self._overdue()):

@@ -63,7 +63,8 @@ def solve_on(ranks: MpiRanks, rows: Problem, given: Mapping[str, Any]) -> Result
     share = RankShare(rows, ranks)
     start = start and _own_start(start, share)
     settings = replace(settings, callback=_in_step(settings.callback, share))
-    return solve_share(share, Pipeline(DistributedDevice(share, settings)), start, settings, budget)
+    pipeline = Pipeline(DistributedDevice(share, settings, budget))
+    return solve_share(share, pipeline, start, settings, budget)
 
 
 def _own_start(start: Point, share: RankShare) -> Point:
