@@ -18,6 +18,9 @@ from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
+# A step's least error grows by this factor at each check, so an early low does not count for ever.
+AGEING = 1.05
+
 
 class Step(ABC):
     lp: LoadedLP  # the one that the iterates belong to
@@ -25,7 +28,7 @@ class Step(ABC):
     sigma: float
     lam: float
     work = 0.0  # of one step, in nonzeros
-    best = error = math.inf  # the least error of this solve, and the last
+    best = error = math.inf  # the least error of late, and the last
     fewest_steps: int  # between two checks
 
     def begin(self, settings: Settings, budget: Budget) -> None:
@@ -47,7 +50,7 @@ class Step(ABC):
     def accept(self, errors: Errors) -> bool:
         """Take note of a check. False if the iterates are no longer finite."""
         self.error, self._errors = errors.worst, errors
-        self.best = min(self.best, self.error)
+        self.best = min(AGEING * self.best, self.error)
         return self.error < math.inf
 
     def restart_is_due(self, sums: Sums) -> bool:
