@@ -182,6 +182,28 @@ def doubletons(d):
         d.under[i] = d.over[i] = 0
 
 
+@structure
+def free_columns(d):
+    """Columns that join one equation to others, which between them imply the columns' bounds."""
+    count = d.rng.integers(1, 3)
+    (hub, *others), columns = d.rng.permutation(d.m)[: count + 1], d.rng.permutation(d.n)[:count]
+    rows = [hub, *others]
+    d.under[rows] = d.over[rows] = 0
+    for i in rows:
+        d.fill_row(i, 3)
+    d.below[:], d.above[:] = d.rng.integers(0, 3, (2, d.n))
+    d.A[:, columns] = 0
+    d.A[others, columns], d.A[hub, columns] = d.values(count), d.values(count) * 4
+    for _ in range(2):  # twice, so that the columns' bounds come to rest on one another's
+        for j, own in zip(columns, others, strict=True):
+            for room, sign in ((d.below, 1), (d.above, -1)):
+                i = d.rng.choice([own, own, hub])
+                ratio = np.delete(sign * d.A[i] / d.A[i, j], j)
+                ends = np.where(ratio > 0, np.delete(d.above, j), np.delete(d.below, j))
+                implied = np.abs(ratio[ratio != 0]) @ ends[ratio != 0]
+                room[j] = implied + d.rng.choice([0, 0, 0, 1, INF])
+
+
 def planted(seed, *structures):
     draft = Draft(seed)
     for plant in structures:

@@ -150,6 +150,34 @@ def test_a_long_chain_of_doubletons_shrinks_geometrically():
     assert solved(lp).x == pytest.approx(np.arange(n)[::-1])
 
 
+def test_bounds_that_imply_only_each_other_do_not_both_go():
+    # x₀ + x₁ = 1 gives x₀ ≥ 0 from x₁ ≤ 1, and x₁ ≤ 1 from x₀ ≥ 0. Their own rows give neither.
+    A = [[1, 1, 0, 0, 0, 0], [1, 0, 1, 1, 0, 0], [0, 1, 0, 0, 1, 1]]
+    sides = [1, 1, 10]
+    lp = make([1, 0, 0, 0, 0, 0], A, sides, sides, [0] * 6, [1, 1, 5, 5, 5, 5])
+    reduction = rounds.reduce(lp, Clock(), rounds.free_columns)
+    assert reduction.lp.A.shape == (2, 5)
+    assert_equivalent(lp, reduction)
+
+
+def test_a_tree_of_nodes_becomes_one_and_keeps_its_prices():
+    # Node k passes its inflow xₖ on to x₂ₖ and x₂ₖ₊₁. One unit enters, and each arc holds one.
+    n = 64
+    A = np.eye(n, 2 * n) - np.repeat(np.eye(n), 2, axis=1)
+    c, zeros = np.random.default_rng(0).uniform(1, 2, 2 * n - 1), np.zeros(n - 1)
+    lp = make(c, A[1:, 1:], zeros, zeros, np.eye(1, 2 * n - 1)[0], np.ones(2 * n - 1))
+    reduction = presolve(lp, Clock())
+    assert reduction.lp.L.size <= 1
+    assert_equivalent(lp, reduction)
+
+
+@pytest.mark.parametrize(("pivot", "other", "side"), [(1e-3, 1e-3, 1), (1, 1e3, 1), (1, 1, 1e12)])
+def test_no_free_column_that_loses_digits(pivot, other, side):
+    A = [[pivot, 1, 1, 0], [other, 0, 0, 1e3 * other]]
+    lp = make([1] * 4, A, [side] * 2, [side] * 2, [-INF, 0, 0, 0], [INF] * 4)
+    assert reduced(lp, rounds.free_columns) is lp
+
+
 def with_rows_times(lp, scale):
     A = sp.csr_array(sp.diags_array(scale) @ lp.A).sorted_indices()
     return dataclasses.replace(lp, A=A, L=lp.L * scale, U=lp.U * scale)

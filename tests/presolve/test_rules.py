@@ -28,6 +28,7 @@ RULES = [
     (models.parallel_columns, rounds.parallel_columns, "MergedColumns"),
     (models.dearer_parallel_columns, rounds.parallel_columns, "FixedColumns"),
     (models.doubletons, rounds.doubletons, "Doubletons"),
+    (models.free_columns, rounds.free_columns, "FreeColumns"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""Light presolve: vectorised rules, in a bounded number of rounds, each with its own undo."""
+"""Light presolve: rules that act in batches, in a bounded number of rounds, each with its undo."""
 
 from prsplit.presolve.rounds import presolve
 

@@ -115,27 +115,42 @@ class Matrix:
         """Add multiples of columns that were just dropped onto live ones. This rebuilds A."""
         target, weight = np.arange(self.n, dtype=np.uint32), self.column_alive.astype(np.float64)
         target[dropped], weight[dropped] = onto, factor
-        length, index, entry = self._combined(target, weight)
+        length, index, entry = self._combined(self.by_row, self.live_rows, target, weight)
         self.row_count[self.live_rows] = length
         A = _csr(self.row_count, index, entry, self.n)
         A.eliminate_zeros()
         A.sort_indices()
         self._hold(A)
 
+    def add_rows(self, ids: Index, factor: Vector, onto: Index) -> None:
+        """Move multiples of rows onto others, which leaves them empty. This rebuilds A."""
+        target, weight = np.arange(self.m, dtype=np.uint32), self.row_alive.astype(np.float64)
+        target[ids], weight[ids] = onto, factor
+        np.add.at(self.row_norm, onto, np.abs(factor) * self.row_norm[ids])
+        columns = where(self.column_alive)
+        length, index, entry = self._combined(self.by_column, columns, target, weight)
+        self.column_count[columns] = length
+        transpose = _csr(self.column_count, index, entry, self.m)
+        transpose.eliminate_zeros()
+        self._hold(transpose.T.tocsr())
+
     def remaining(self, columns: Index) -> sp.csr_array:
         """The live rows and the live `columns`, renumbered."""
         number = np.zeros(self.n, dtype=np.uint32)
         number[columns] = np.arange(columns.size, dtype=np.uint32)
-        return _csr(*self._combined(number, self.column_alive.astype(np.float64)), columns.size)
+        weight = self.column_alive.astype(np.float64)
+        return _csr(*self._combined(self.by_row, self.live_rows, number, weight), columns.size)
 
-    def _combined(self, target: NDArray, weight: Vector) -> tuple[Counts, NDArray, Vector]:
+    def _combined(
+        self, lines: Lines, ids: Index, target: NDArray, weight: Vector
+    ) -> tuple[Counts, NDArray, Vector]:
         vars(self).pop("by_column", None)  # so that two copies of the matrix exist at most
         self.clock.poll()
-        rows, most = self.live_rows, self.by_row.entry.size
-        length, seen = np.empty(rows.size, np.int32), np.zeros(self.n, np.uint64)
+        most = lines.entry.size
+        length, seen = np.empty(ids.size, np.int32), np.zeros(target.size, np.uint64)
         # Only the part of these that is written to takes memory.
         index, entry = np.empty(most, np.uint32), np.empty(most)
-        compressed.combine(*self.by_row, rows, target, weight, seen, length, index, entry)
+        compressed.combine(*lines, ids, target, weight, seen, length, index, entry)
         return length, index, entry
 
 

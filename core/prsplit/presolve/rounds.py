@@ -9,6 +9,7 @@ from prsplit.presolve.arithmetic import where
 from prsplit.presolve.dominated_columns import dominated_columns
 from prsplit.presolve.doubletons import doubletons
 from prsplit.presolve.fixed_columns import fixed_columns
+from prsplit.presolve.free_columns import free_columns
 from prsplit.presolve.parallel_columns import parallel_columns
 from prsplit.presolve.parallel_rows import parallel_rows
 from prsplit.presolve.postsolve import Presolved
@@ -56,7 +57,15 @@ def _peel(w: Workspace) -> None:
     _repeat(w, (singleton_rows, fixed_columns), little=LITTLE / 20)
 
 
-_ROUND = (_peel, redundant_rows, _peel, dominated_columns, singleton_columns, doubletons)
+_ROUND = (
+    _peel,
+    redundant_rows,
+    _peel,
+    dominated_columns,
+    singleton_columns,
+    doubletons,
+    free_columns,
+)
 
 
 def _repeat(

@@ -54,6 +54,13 @@ class Workspace:
         terms = columns.value * x[columns.line]
         _subtract(columns.across, terms, self.L, self.U, self.side_terms, self._shift)
 
+    def add_equations(self, ids: Index, factor: Vector, onto: Index) -> None:
+        """Add multiples of equations onto other rows, and drop the equations."""
+        _subtract(onto, -factor * self.L[ids], self.L, self.U, self.side_terms, self._shift)
+        np.add.at(self.side_terms, onto, np.abs(factor) * self.side_terms[ids])
+        self.matrix.add_rows(ids, factor, onto)
+        self.drop_rows(ids)
+
     def add_costs(self, columns: Index, terms: Vector) -> None:
         np.add.at(self.c, columns, terms)
         np.add.at(self._cost_terms, columns, np.abs(terms))
