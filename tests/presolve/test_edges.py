@@ -14,7 +14,16 @@ from prsplit.presolve import presolve, rounds
 from prsplit.runtime.clock import Clock, Stop
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
-from tests.presolve.oracle import INF, assert_equivalent, dual_ray, make, optimum, primal_ray
+from tests.presolve.oracle import (
+    INF,
+    assert_equivalent,
+    assert_optimal,
+    dual_ray,
+    make,
+    optimum,
+    primal_ray,
+    signed,
+)
 
 
 def reduced(lp, rule=None):
@@ -158,6 +167,16 @@ def test_bounds_that_imply_only_each_other_do_not_both_go():
     reduction = rounds.reduce(lp, Clock(), rounds.free_columns)
     assert reduction.lp.A.shape == (2, 5)
     assert_equivalent(lp, reduction)
+
+
+def test_a_warm_start_passes_the_price_of_an_implied_bound_to_its_row():
+    # x₀ ≤ 1 follows from x₀ + x₁ = 1. The start prices the bound, which goes, and not the row.
+    A, sides = [[1, 0, -1, -1], [1, 1, 0, 0]], [0, 1]
+    lp = make([-1, 0, 0, 0], A, sides, sides, [0] * 4, [1, INF, INF, INF])
+    reduction = rounds.reduce(lp, Clock(), rounds.free_columns)
+    inner, (x, y) = reduction.lp, reduction.apply(np.array([1.0, 0, 1, 0]), np.zeros(2))
+    assert inner.A.shape == (1, 3)
+    assert_optimal(inner, Point(x, y, signed(inner.c - inner.A.T @ y, inner.l, inner.u)))
 
 
 def test_a_tree_of_nodes_becomes_one_and_keeps_its_prices():

@@ -43,6 +43,14 @@ class FreeColumns(Step):
     factor: Vector
     price: Vector  # cost/pivot
     bounds: tuple[Vector, Vector]
+    implied: NDArray  # the end of the column's term that only the kept row implies, or 0
+
+    def apply(self, x: Vector, y: Vector) -> None:
+        # The multiplier of a bound that the kept row implies passes to that row.
+        whole = (y[self.equations.ids] - self.price) / self.factor
+        for end, furthest in ((_IMPLIES_LOW, np.maximum), (_IMPLIES_HIGH, np.minimum)):
+            at = where(self.implied == end)
+            furthest.at(y, self.kept[at], whole[at])
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
         side, l, u = (constant(values, ray) for values in (self.side, *self.bounds))
@@ -56,15 +64,15 @@ def free_columns(w: Workspace) -> None:
     matrix = w.matrix
     fewest = max(1.0, FEWEST * matrix.live_rows.size)
     equations, j = where(w.L == w.U), where(matrix.column_count == 2)
-    if min(np.count_nonzero(matrix.row_count[equations] <= SHORT), j.size) < fewest:
+    if j.size < fewest or np.count_nonzero(matrix.row_count[equations] <= SHORT) < fewest:
         return
     # Two places for each column. The row is −1 where it is no equation.
     row = np.full(2 * w.n, -1, dtype=np.int32)
     value, does = np.empty(2 * w.n), np.empty(2 * w.n, dtype=np.int8)
     sizes = matrix.column_count, matrix.row_norm, w.side_terms
     _examine(*matrix.by_row, equations, *sizes, w.l, w.u, w.L, row, value, does)
-    at = np.empty(j.size, dtype=np.intp)
-    at = at[: _choose(j, row, value, does, np.zeros(w.m, dtype=np.int8), at)]
+    at, implied = np.empty(j.size, dtype=np.intp), np.empty(j.size, dtype=np.int8)
+    at = at[: _choose(j, row, value, does, np.zeros(w.m, dtype=np.int8), at, implied)]
     if at.size < fewest:
         return
 
@@ -73,9 +81,10 @@ def free_columns(w: Workspace) -> None:
     for rows, p in matrix.rows_with(i, np.arange(at.size)):
         j, pivot, side = at[p] >> 1, value[at[p]], w.L[rows.ids]
         price, bounds = w.c[j] / pivot, (w.l[j], w.u[j])
-        w.steps.append(
-            FreeColumns(rows.packed(), j, kept[p], pivot, side, factor[p], price, bounds)
+        step = FreeColumns(
+            rows.packed(), j, kept[p], pivot, side, factor[p], price, bounds, implied[p]
         )
+        w.steps.append(step)
         w.offset += float((price * side).sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
     w.drop_columns(at >> 1, np.concatenate([i, kept]))
@@ -129,9 +138,15 @@ def _examine(
             row[at], value[at], does[at] = i, a, _LOWER * lower | _UPPER * upper | _PIVOT * sound
 
 
-@kernel(reads(intp), reads(int32), reads(float64), reads(int8), int8[::1], intp[::1])
+@kernel(reads(intp), reads(int32), reads(float64), reads(int8), int8[::1], intp[::1], int8[::1])
 def _choose(
-    columns: Index, row: NDArray, value: Vector, does: NDArray, role: NDArray, pivots: Index
+    columns: Index,
+    row: NDArray,
+    value: Vector,
+    does: NDArray,
+    role: NDArray,
+    pivots: Index,
+    implied: NDArray,
 ) -> int:
     """List the places of pivots that can be used together. Returns their number."""
     found = 0
@@ -152,6 +167,7 @@ def _choose(
             # A term's low end follows from the others' high ends, so only one kind may go.
             if role[kept] | uses >= _IMPLIES_LOW | _IMPLIES_HIGH:
                 continue
-            role[gone], role[kept], pivots[found] = _REMOVED, role[kept] | _KEPT | uses, at
+            role[gone], role[kept] = _REMOVED, role[kept] | _KEPT | uses
+            pivots[found], implied[found] = at, uses
             found += 1
     return found
