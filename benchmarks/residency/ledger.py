@@ -1,0 +1,79 @@
+"""The model's two clocks: what the host and the device are charged."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from benchmarks.residency.arrays import ndarray
+
+SHORTEST_STEP, DEVICE_BANDWIDTH = 10e-6, 2e12  # seconds, and bytes a second
+COPY_LATENCY, LINK_BANDWIDTH = 10e-6, 25e9
+
+
+class Ledger:
+    """The host's clock is the real one, stopped while the stand-in works in the device's place.
+
+    It runs on through the stand-in's handling of each call, as CuPy's would take the host too.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._steps: Counter[int] = Counter()  # by their bytes
+        self._other_bytes = 0
+        self._copies = self._stopped = 0.0
+        self._began = time.perf_counter()
+
+    def host_seconds(self) -> float:
+        return time.perf_counter() - self._began - self._stopped + self._copies
+
+    def device_seconds(self) -> float:
+        """Other kernels move their bytes at the rate of the largest step."""
+        steps = sum(count * _step_seconds(size) for size, count in self._steps.items())
+        size = max(self._steps, default=0)
+        rate = size / _step_seconds(size) if size else DEVICE_BANDWIDTH
+        return steps + self._other_bytes / rate
+
+    def charge_step(self, size: int) -> None:
+        self._steps[size] += 1
+
+    def charge_kernel(self, size: int) -> None:
+        self._other_bytes += size
+
+    def in_devices_place(self, work: Callable[[], Any]) -> Any:
+        began = time.perf_counter()
+        try:
+            return work()
+        finally:
+            self._stopped += time.perf_counter() - began
+
+    def compute(self, work: Callable[[], Any], operands: Sequence[ndarray]) -> Any:
+        result = self.in_devices_place(work)
+        self.counts["launches"] += 1
+        # What is made is a new array, unless it is one of the operands.
+        made = result.nbytes if result is not None and not _among(result, operands) else 0
+        self.charge_kernel(made + sum([operand.nbytes for operand in operands]))
+        return result
+
+    def copy(self, work: Callable[[], Any], array: ndarray, direction: str) -> Any:
+        self.counts["copies"] += 1
+        self.counts[f"bytes {direction}"] += array.nbytes
+        self._copies += COPY_LATENCY + array.nbytes / LINK_BANDWIDTH
+        return self.in_devices_place(work)
+
+    def allocated(self, array: ndarray) -> None:
+        """CuPy's pool serves an allocation with no work on the device."""
+
+    def handed_out(self, array: ndarray) -> None:
+        raise NotImplementedError("the model is of one process")
+
+
+def _step_seconds(size: int) -> float:
+    return max(SHORTEST_STEP, size / DEVICE_BANDWIDTH)
+
+
+def _among(result: Any, operands: Sequence[ndarray]) -> bool:
+    return result is operands[-1]._host
