@@ -26,6 +26,14 @@ def machine(monkeypatch):
 
 
 @pytest.fixture
+def gpu(machine):
+    """The emulated GPU, active and without its self-test."""
+    gpu = Gpu(machine.cupy, 0)
+    with gpu.active():
+        yield gpu
+
+
+@pytest.fixture
 def real_gpu(request):
     """Opened without the self-test, so that on a faulty device the tests can say what is wrong."""
     try:

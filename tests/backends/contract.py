@@ -207,3 +207,32 @@ def check_every_operation(make, A, scheme, single=False):
         both.set_metric(*random_metric(A, seed))
         both.restart(sigma, lam, single)
     both.measure(Candidate.STEP_FROM_ITERATE)
+
+
+@functools.cache
+def _large():
+    """More than 1,024 blocks of rows, of columns and of pieces, and the reference's answers."""
+    n, dense_rows = 1024 * BLOCK + 5000, 8
+    random = np.random.default_rng(0)
+    short = sp.csr_array((random.uniform(0.1, 0.3, n), random.permutation(n), np.arange(n + 1)))
+    A = sp.vstack([sp.csr_array(random.normal(size=(dense_rows, n)) / n), short], format="csr")
+    lp, metric = random_lp(A), random_metric(A)
+    return lp, metric, list(_answers(Reference(lp, PR), A, metric))
+
+
+def _answers(iterates, A, metric):
+    random, (m, n) = np.random.default_rng(0), A.shape
+    iterates.start(random.normal(size=n), random.normal(size=m))
+    iterates.set_metric(*metric)
+    for single in False, True:
+        iterates.restart(0.7, 1.1, single)
+        iterates.run(2)
+        yield iterates.measure(Candidate.STEP_FROM_MEAN)
+        yield np.concatenate([*iterates.point()[:2], iterates.activities()])
+
+
+def check_a_large_matrix(make):
+    lp, metric, expected = _large()
+    iterates = OnHost(make(lp.A), lp, PR._replace(mixed_precision=True))
+    for found, answer in zip(_answers(iterates, lp.A, metric), expected, strict=True):
+        np.testing.assert_allclose(found, answer, rtol=1e-4, atol=1e-4, equal_nan=False)

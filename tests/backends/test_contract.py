@@ -17,6 +17,7 @@ from tests.backends.contract import (
     OnHost,
     begin,
     candidates,
+    check_a_large_matrix,
     check_every_operation,
     check_every_product,
     matrix,
@@ -64,6 +65,10 @@ def test_indices_that_two_bytes_cannot_hold(make, single):
         both.run(2)
         both.measure(Candidate.STEP_FROM_MEAN)
         both.activities()
+
+
+def test_more_rows_columns_and_blocks_than_small_counters_hold(make):
+    check_a_large_matrix(make)
 
 
 def test_sums_over_more_blocks_than_a_block_has_threads(make):
@@ -143,11 +148,12 @@ def test_two_sets_of_iterates_and_products_do_not_disturb_each_other(make):
 
 @pytest.mark.parametrize("candidate", Candidate)
 @pytest.mark.parametrize("refit_z", [False, True])
-def test_the_duals_have_allowed_signs(make, candidate, refit_z):
+@pytest.mark.parametrize("single", [False, True])
+def test_the_duals_have_allowed_signs(make, candidate, refit_z, single):
     A = matrix("one row more")
     lp = random_lp(A)
-    iterates = OnHost(make(A), lp, PR._replace(refit_z=refit_z))
-    begin(iterates, A)
+    iterates = OnHost(make(A), lp, PR._replace(refit_z=refit_z, mixed_precision=single))
+    begin(iterates, A, single=single)
     iterates.run(7)
     assert np.isfinite(iterates.measure(candidate)).all()
     _, y, z = iterates.point()

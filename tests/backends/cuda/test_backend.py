@@ -1,161 +1,194 @@
-"""What the CUDA back end promises beyond the protocol: few transfers, graphs, 64-bit offsets."""
+"""What the CUDA back end promises beyond the protocol: few transfers, graphs, a compact layout."""
 
 import mmap
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from prsplit.backends.protocol import Candidate, Origin
 
-from prsplit.backends.cuda import backend as cuda_backend
-from prsplit.backends.cuda import side
-from prsplit.backends.cuda.backend import GRAPH_STEPS, GRAPHS_KEPT, CudaBackend
+from benchmarks.residency.arrays import ndarray
+from prsplit.backends.cuda import layout
+from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
+from prsplit.backends.cuda.iterates import GRAPH_STEPS
+from prsplit.backends.cuda.layout import PIECE, WARP
+from prsplit.backends.cuda.matrix import ROWS
 from prsplit.errors import DeviceError
+from prsplit.method.protocol import Candidate, LoadedLP
 from prsplit.runtime.clock import Clock, Stop
-from tests.backends.contract import PR, SCHEMES, Lockstep, begin, check_every_operation, matrix
-from tests.backends.emulation.double import Machine, ndarray
+from tests.backends.contract import (
+    PR,
+    SCHEMES,
+    Lockstep,
+    begin,
+    check_every_product,
+    matrix,
+    random_lp,
+    random_metric,
+    with_row_lengths,
+)
+from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS
 
-
-def maker(machine, limit=np.inf):
-    gpu = Gpu(machine.cupy, 0)
-    return lambda A, scheme: CudaBackend(A, scheme, gpu, Clock(limit))
+MIXED = PR._replace(mixed_precision=True)
 
 
-def begun(machine, scheme=PR, name="small"):
-    both = Lockstep(maker(machine), matrix(name), scheme)
-    begin(both, matrix(name))
-    machine.counts.clear()
+def begun(gpu, scheme=PR, name="small"):
+    single = scheme.mixed_precision
+    both = Lockstep(loader(gpu), matrix(name), scheme, tolerance=1e-3 if single else 1e-10)
+    begin(both, matrix(name), single=single)
     return both
 
 
-def test_a_check_is_two_graphs_and_one_copy_of_96_bytes(machine):
-    both = begun(machine)
+def loader(gpu):
+    return lambda A: CudaBackend(A, gpu, Clock())
+
+
+@pytest.mark.parametrize("scheme", [PR, MIXED], ids=["double", "single"])
+def test_a_check_allocates_nothing_and_copies_112_bytes(machine, gpu, scheme):
+    both = begun(gpu, scheme)
     for _ in range(2):
         machine.counts.clear()
-        both.run(40)
+        both.restart(0.5, 1.0, scheme.mixed_precision)
+        both.run(GRAPH_STEPS)
         both.measure(Candidate.STEP_FROM_MEAN)
-    copies = {"copy to host": 1, "bytes to host": 96}
-    assert machine.counts == {"synchronisation": 1, "graph launch": 2, **copies}
+    launches = {"kernel launch": 2, "graph launch": 3 + scheme.mixed_precision}
+    assert machine.counts == {**launches, "copy to host": 1, "bytes to host": 112}
 
 
-def test_a_ray_is_one_more_copy(machine):
-    both = begun(machine)
-    both.measure(Candidate.STEP_FROM_ITERATE)
-    both.measure_ray(Origin.BASE)
-    assert (machine.counts["copy to host"], machine.counts["bytes to host"]) == (2, 192)
-
-
-def test_nothing_is_allocated_after_the_set_up(machine):
-    backend = maker(machine)(matrix("small"), PR)
-    machine.counts.clear()
-    check_every_operation(lambda A, scheme: backend, matrix("small"), PR)
-    assert machine.counts["kernel launch"] and not machine.counts["allocation"]
-
-
-def test_a_new_sigma_needs_no_new_graph(machine):
-    both = begun(machine)
-    for sigma in 0.1, 10.0, 1.0:
+def test_a_new_metric_and_sigma_need_no_new_graph(machine, gpu):
+    both = begun(gpu)
+    for seed, sigma in enumerate([0.1, 10.0, 1.0]):
+        both.set_metric(*random_metric(matrix("small"), seed))
         both.restart(sigma, 1 + sigma)
         both.run(8)
         both.measure(Candidate.STEP_FROM_MEAN)
-    assert machine.counts["capture"] == 2
+    assert machine.counts["capture"] == 3  # a restart, the steps and a measure
 
 
-def test_a_count_in_use_outlasts_many_odd_ones(machine):
-    both = begun(machine)
-    odd = range(1, 2 * GRAPHS_KEPT + 2, 2)
-    for steps in odd:
-        both.run(8)
+@pytest.mark.parametrize("scheme", [PR, SCHEMES["Halpern, rho 1.5"]], ids=["ergodic", "Halpern"])
+def test_runs_of_any_length_share_a_few_small_graphs(machine, gpu, scheme):
+    both = begun(gpu, scheme)
+    machine.counts.clear()
+    for steps in 2 * GRAPH_STEPS + 3, *range(1, 20), GRAPH_STEPS - 1:
         both.run(steps)
-    assert machine.counts["capture"] == 1 + len(odd)
-    both.run(1)  # which was dropped, so the cache is bounded
-    assert machine.counts["capture"] == 2 + len(odd)
-    both.measure(Candidate.STEP_FROM_MEAN)
-
-
-def test_a_long_run_replays_a_graph_of_bounded_size(machine):
-    both = begun(machine, SCHEMES["Halpern, rho 1.5"])
-    both.run(2 * GRAPH_STEPS + 3)
-    assert (machine.counts["capture"], machine.counts["graph launch"]) == (2, 3)
+    assert machine.counts["capture"] == GRAPH_STEPS.bit_length()
     both.measure(Candidate.STEP_FROM_ITERATE)
 
 
-def test_ctrl_c_during_a_capture_takes_no_step_and_leaves_the_device_usable(machine, monkeypatch):
-    def interrupt(*arguments):
-        raise KeyboardInterrupt
-
-    both = begun(machine)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(cuda_backend.CudaBackend, "_on_rows", interrupt)
-        both.backend.run(8)
-    both.run(8)
-    both.measure(Candidate.MEAN)
+def test_the_host_does_not_queue_one_run_behind_another(machine, gpu):
+    both = begun(gpu)
+    machine.counts.clear()
+    for _ in range(3):
+        both.run(4)
+    assert machine.counts["synchronisation"] == 2
 
 
-def test_the_set_up_heeds_the_time_limit(machine):
+def test_the_set_up_heeds_the_time_limit(gpu):
     with pytest.raises(Stop):
-        maker(machine, limit=0)(matrix("small"), PR)
+        CudaBackend(matrix("small"), gpu, Clock(0))
 
 
-def test_halpern_refuses_to_measure_a_mean(machine):
+def test_halpern_refuses_to_measure_a_mean(gpu):
     with pytest.raises(ValueError, match="no mean"):
-        begun(machine, SCHEMES["Halpern, refit"]).backend.measure(Candidate.MEAN)
+        begun(gpu, SCHEMES["Halpern, refit"]).backend.measure(Candidate.MEAN)
 
 
-def test_memory_is_as_documented_and_is_freed_with_the_back_end(machine):
-    A = matrix("one row more")
-    backend = maker(machine)(A, PR)
-    documented = 24 * A.nnz + 84 * A.shape[0] + 108 * A.shape[1]
-    assert documented < machine.used() < documented + 1000
-    begin(backend, A)
-    backend.run(8)
-    del backend
+def test_loading_sends_the_matrix_once_and_fetches_only_scalars(machine, gpu):
+    A = matrix("row edges")
+    loader(gpu)(A)
+    assert machine.counts["bytes to device"] == A.data.nbytes + A.indices.nbytes + A.indptr.nbytes
+    assert machine.counts["bytes to host"] < 100
+
+
+@pytest.mark.parametrize(
+    ("values", "columns", "size"),
+    [([1.0, -127.0], 4000, 3), ([1.0, 0.375], 4000, 6), ([0.1], 4000, 14), ([1.0], 2**16, 5)],
+)
+def test_the_bytes_of_a_nonzero_are_as_documented(gpu, values, columns, size):
+    A = with_row_lengths([16] * 64, columns)
+    A.data = np.resize(values, A.nnz)
+    arrays = loader(gpu)(A).halves[ROWS]._arrays
+    stored = (array for name, array in arrays.items() if array is not None and name != "start")
+    assert sum(array.nbytes for array in stored) == size * A.nnz
+
+
+def test_the_bytes_of_a_row_and_a_column_are_as_documented_and_are_freed(machine, gpu):
+    A = sp.csr_array((3000 * WARP - 1, 1000 * WARP - 1))
+    lp = LoadedLP.of(random_lp(A), loader(gpu)(A))
+    iterates = lp.A.iterates(lp, MIXED)
+    documented = 100 * A.shape[0] + 132 * A.shape[1]
+    assert documented < machine.used() < 1.01 * documented
+    iterates.restart(1.0, 1.0)
+    del iterates, lp
     assert machine.used() == 0
+
+
+def test_rows_go_to_a_lane_a_warp_or_several_warps_at_the_documented_edges(gpu):
+    lengths = np.repeat([0, 32, 33, 1024, 1025], [10, 40, 31, 2, 3])
+    A = with_row_lengths(lengths, 1025)
+    order = layout.order_rows(gpu, layout.Nonzeros.upload(gpu, A))
+    assert (order.cut_rows, order.long_rows, order.space.size) == (3, 2 * WARP, 3 * WARP)
+    by_place = np.diff(A.indptr)[np.argsort(order.space.place.get())]
+    assert by_place.tolist() == sorted(lengths, reverse=True)
+    entries = np.repeat([1024 + PIECE, 1024, 64, 32, 32 * WARP], [3, 2, 31, 28, 1])
+    np.testing.assert_array_equal(np.diff(order.start.get()), entries)
+
+
+def test_padding_does_not_spread_an_infinity(gpu):
+    A = sp.csr_array([[1.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 2.0]])
+    backend = loader(gpu)(A)
+    x = backend.columns.put(np.array([np.inf, 1.0, 1.0]))
+    assert backend.rows.get(backend.times(x)).tolist() == [np.inf, np.inf, 2.0]
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_further_matrix_multiplies_the_vectors_of_a_space(gpu, dtype):
+    B = matrix("row edges")
+    columns = loader(gpu)(with_row_lengths([3] * 500, B.shape[1])).columns
+    slices, x = layout.lay_out_beside(B, columns), np.linspace(1, 2, B.shape[1], dtype=dtype)
+    result = gpu.empty(slices.space.size, dtype)
+    slices.multiply(columns.put(x), result)
+    np.testing.assert_allclose(slices.space.get(result), B @ x, atol=100 * np.finfo(dtype).eps)
 
 
 def test_the_order_of_threads_changes_no_bit(machine):
     def sums(order):
-        both = begun(Machine(order), name="row edges")
-        both.run(3)
-        return both.measure(Candidate.STEP_FROM_MEAN)
+        gpu = Gpu(Machine(order).cupy, 0)
+        with gpu.active():
+            both = begun(gpu, name="row edges")
+            both.run(3)
+            return both.measure(Candidate.STEP_FROM_MEAN)
 
     assert len({sums(order) for order in ORDERS}) == 1
 
 
-def test_rows_are_binned_at_the_documented_edges():
-    bins = side._bins(np.array([1025, 0, 17, 16, 1024, 1, 9999]))
-    assert [rows.tolist() for rows in bins] == [[0, 6], [2, 4], [1, 3, 5]]
-
-
-def test_too_many_columns_for_32_bits_are_refused(machine):
-    with pytest.raises(DeviceError, match="at most 2,147,483,647 rows or columns"):
-        maker(machine)(sp.csr_array((1, 2**31)), PR)
+def test_too_many_columns_for_32_bits_are_refused(gpu):
+    with pytest.raises(DeviceError, match="at most 2,147,483,583 rows or columns"):
+        loader(gpu)(sp.csr_array((1, 2**31 - 64)))
 
 
 @pytest.mark.parametrize("edge", [2**31, 2**32])
-@pytest.mark.parametrize("name", ["row edges", "small"])
-def test_nonzeros_beyond_32_bit_offsets_are_reached(machine, monkeypatch, edge, name):
-    """The nonzeros straddle the edge, in arrays whose other pages are never touched."""
-    A = matrix(name)
-    first = edge - A.nnz // 2
+@pytest.mark.parametrize("name", ["one row more", "small"])
+def test_nonzeros_beyond_32_bit_offsets_are_reached(machine, gpu, monkeypatch, edge, name):
+    """The entries straddle the edge, in arrays whose other pages are never touched."""
+    A, order_rows, zeros = matrix(name), layout.order_rows, gpu.zeros
+    first = edge - A.nnz // 2 // WARP * WARP
 
-    def upload(gpu, values, dtype):
-        role = next(roles)
-        if role == "starts":
-            values = values.astype(np.int64) + first
-        if role not in ("indices", "values"):
-            return plain_upload(gpu, values, dtype)
-        size = (first + A.nnz) * np.dtype(dtype).itemsize
-        no_reserve = getattr(mmap, "MAP_NORESERVE", 0x4000)
-        host = np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | no_reserve), dtype)
-        host[first:] = values
-        return ndarray(machine, host)
+    def shifted(gpu, matrix):
+        order = order_rows(gpu, matrix)
+        return order._replace(start=order.start + first)
 
-    roles, plain_upload = iter(["starts", "indices", "values", "order"] * 2), Gpu.upload
-    monkeypatch.setattr(Gpu, "upload", upload)
-    both = begun(machine, name=name)
-    assert machine.used() > 24 * edge
-    both.run(2)
-    both.measure(Candidate.STEP_FROM_MEAN)
+    def untouched(size, dtype=np.float64):
+        if size < first:
+            return zeros(size, dtype)
+        flags = mmap.MAP_PRIVATE | getattr(mmap, "MAP_NORESERVE", 0x4000)
+        room = mmap.mmap(-1, size * np.dtype(dtype).itemsize, flags=flags)
+        return ndarray(machine, np.frombuffer(room, dtype))
+
+    monkeypatch.setattr("prsplit.backends.cuda.matrix.order_rows", shifted)
+    monkeypatch.setattr(layout, "PIECE", 2**40)  # or what lies before `first` would be pieces
+    monkeypatch.setattr(gpu, "zeros", untouched)
+    backend = loader(gpu)(A)
+    assert machine.used() > 28 * edge
+    check_every_product(backend, A)

@@ -1,92 +1,142 @@
 """The contract suite and the self-test bite: each of these faults, put in on purpose, is caught."""
 
+import re
+
 import pytest
 
+from benchmarks.residency.arrays import Violation
 from prsplit.backends import devices
-from prsplit.backends.cuda import side
 from prsplit.backends.cuda.backend import CudaBackend
-from prsplit.backends.cuda.gpu import Gpu
+from prsplit.backends.cuda.gpu import BLOCK, Gpu, kernel_source
+from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock
-from tests.backends.contract import SCHEMES, check_every_operation, matrix
-from tests.backends.emulation.program import Violation, replacing
+from tests.backends.contract import (
+    PR,
+    SCHEMES,
+    check_a_large_matrix,
+    check_every_operation,
+    check_every_product,
+    matrix,
+)
+from tests.backends.emulation.program import replacing
 
-# The text to replace, its replacement, and a matrix that shows the fault.
+# The text to replace, and its replacement. First for what the kernels share, then for each.
 WRONG_ANSWERS = {
-    "no barrier before reading": ("__syncthreads();  // all are written", "", "row edges"),
-    "no barrier after reading": ("__syncthreads();  // all are read", "//", "row edges"),
-    "last warp row lost": ("slot < A.warp_rows", "slot + 1 < A.warp_rows", "row edges"),
-    "one warp row too many": ("slot < A.warp_rows", "slot <= A.warp_rows", "one row more"),
-    "last thread row lost": ("slot < A.thread_rows", "slot + 1 < A.thread_rows", "small"),
-    "last nonzero lost": ("k < end;", "k + 1 < end;", "small"),
-    "a shuffle short": ("offset > 0;", "offset > 1;", "small"),
-    "stale step count": ("epoch[STEPS] += steps", "epoch[STEPS] = steps", "small"),
+    "no barrier before reading": ("__syncthreads();  // all are written", ""),
+    "no barrier after reading": ("__syncthreads();  // all are read", "//"),
+    "a shuffle short": ("offset > 0;", "offset > 1;"),
+    "a lane's last entry lost": ("k < end;", "k + WARP < end;"),
+    "a row's last piece lost": ("piece < end / PIECE;", "piece + 1 < end / PIECE;"),
+    "a long row taken for short": ("= slice < A.long_rows,", "= slice + 1 < A.long_rows,"),
+    "padding counted": ("a != 0 ? result : 0", "result"),
+    "interleave": ("k - starts[row]);", "(k - starts[row]) / 2 * 2);"),
+    "multiply_pieces": ("double* gathered, int entries) {", "double* gathered, int entries) { entries = 0;"),
+    "multiply_pieces32": ("float* gathered, int entries) {", "float* gathered, int entries) { entries = 1;"),
+    "multiply": ("double product) { result[i] = ", "double product) { result[i] = (float)"),
+    "reduce_vector": ("values[i] : flags[i]", "values[i] : !flags[i]"),
+    "reduce_parts": ("k < width;", "k + 1 < width;"),
+    "set_numbers": ("numbers[UNFOLDED] = unfolded", "numbers[UNFOLDED] = unfolded / 2"),
+    "begin_epoch": ("if (vectors.sum) vectors.sum[i] = 0;", ""),
+    "step_x": ("reflection, numbers[SIGMA], rho", "reflection, 1.0, rho"),
+    "step_y": ("Ax, numbers), rho, numbers, ahead)", "Ax, numbers), 2.0, numbers, ahead)"),
+    "centre": ("vectors.anchor[i] - w;", "0;"),
+    "step_x32": ("1.0f, (float)rho, numbers, ahead", "1.0f, (float)rho, numbers, 0"),
+    "step_y32": ("q + rows.upper[i]", "rows.upper[i]"),
+    "form_base": ("(rho * numbers[STEPS])", "numbers[STEPS]"),
+    "candidate_x": ("= x + (x - base);", "= x;"),
+    "candidate_y": ("y_bar(rows, i, rows.base[i]", "y_bar(rows, i, rows.iterate[i]"),
+    "clip_mean_y": ("with_signs(rows.candidate[i]", "with_signs(-rows.candidate[i]"),
+    "sum_columns": ("agrees || l == u ?", "agrees ?"),
+    "sum_rows": ("square(miss) * r2", "square(miss) * weight"),
+}
+# Only a large matrix shows these.
+TOO_SMALL = {
+    "an index of 16 bits": ("__ldg(index + k)", "(unsigned short)__ldg(index + k)"),
+    "a source of 16 bits": ("const int source =", "const unsigned short source ="),
+    "a place of 16 bits": ("update(place, product)", "update((unsigned short)place, product)"),
+    "an entry of 16 bits": ("update(thread_number())", "update((unsigned short)thread_number())"),
+    "a piece of 8 bits": ("A.pieces[piece] =", "A.pieces[(unsigned char)piece] ="),
+    "one round of a sum": ("i += (long long)gridDim.x * BLOCK", "i = size"),
+    "one round of the parts": ("k += BLOCK", "k = width"),
+    "one round of the pieces": ("piece += WARP", "piece = end"),
 }
 DEADLOCKS = {
-    "shuffle": (
-        "double ATy, terms[7] = {};",
-        "double ATy, terms[7] = {}; if (threadIdx.x == 5) return;",
-    ),
+    "shuffle": ("double sums[COUNT] = {};", "double sums[COUNT] = {}; if (threadIdx.x == 5) return;"),
     "barrier": ("__syncthreads();  // all are read", "if (threadIdx.x < WARP) __syncthreads(); //"),
 }
+KERNELS = re.findall(r"^KERNEL (\w+)", kernel_source(), re.M)
 
 
-def run_contract(machine, name):
+def run(machine, check):
     gpu = Gpu(machine.cupy, 0)
-    for scheme in SCHEMES.values():
-        check_every_operation(
-            lambda *given: CudaBackend(*given, gpu, Clock()), matrix(name), scheme
-        )
+    with gpu.active():
+        check(lambda A: CudaBackend(A, gpu, Clock()))
 
 
-def assert_caught(machine, name):
-    with pytest.raises(AssertionError, match="Not equal to tolerance"):
-        run_contract(machine, name)
+def contract(make):
+    A = matrix("row edges")
+    check_every_product(make(A), A)
+    for single in False, True:
+        for scheme in SCHEMES.values():
+            check_every_operation(make, A, scheme, single)
+
+
+def assert_caught(machine):
+    with pytest.raises(AssertionError):
+        run(machine, contract)
     with pytest.raises(DeviceError, match="failed its self-test"):
         devices.choose("cuda", 1, 0)
 
 
+def test_each_kernel_of_a_solve_has_a_mutant():
+    assert set(KERNELS) - set(WRONG_ANSWERS) == {"multiply32"}  # which only MPI launches
+
+
 @pytest.mark.parametrize("fault", WRONG_ANSWERS)
 def test_a_broken_kernel_is_caught(machine, fault):
-    old, new, name = WRONG_ANSWERS[fault]
-    machine.edit = replacing(old, new)
+    machine.edit = replacing(*WRONG_ANSWERS[fault])
     if fault == "no barrier after reading":
         machine.order = "backward"  # the race needs another warp to overtake the first
-    assert_caught(machine, name)
+    assert_caught(machine)
+
+
+@pytest.mark.parametrize("fault", TOO_SMALL)
+def test_a_kernel_that_works_only_on_small_matrices_is_caught(machine, fault):
+    machine.edit = replacing(*TOO_SMALL[fault])
+    with pytest.raises(AssertionError):
+        run(machine, check_a_large_matrix)
+
+
+# Reductions have at most that many anyway, and `clip_mean_y` changes only round-off.
+@pytest.mark.parametrize(
+    "kernel", [k for k in KERNELS if not re.match("reduce|sum|set|clip|multiply32", k)]
+)
+def test_a_grid_capped_at_1024_blocks_is_caught(machine, monkeypatch, kernel):
+    def capped(gpu, name, threads, *arguments):
+        launch(gpu, name, min(threads, 1024 * BLOCK) if name == kernel else threads, *arguments)
+
+    launch = Gpu.launch
+    monkeypatch.setattr(Gpu, "launch", capped)
+    with pytest.raises(AssertionError):
+        run(machine, check_a_large_matrix)
 
 
 @pytest.mark.parametrize("missed", DEADLOCKS)
 def test_a_thread_that_does_not_arrive_is_caught(machine, missed):
     machine.edit = replacing(*DEADLOCKS[missed])
     with pytest.raises(Violation, match=f"missed a {missed}"):
-        run_contract(machine, "small")
+        run(machine, contract)
 
 
-def test_a_stale_sigma_in_the_graph_is_caught(machine, monkeypatch):
-    """step_x takes σ as an argument, which is right until a graph is replayed with another."""
-    as_argument = replacing(
-        "double rho,\n              int ahead) {\n    double ATy",
-        "double rho, int ahead, double sigma) { double ATy",
-    )
-    machine.edit = lambda text: replacing("ATy, epoch[SIGMA], s)", "ATy, sigma, s)")(
-        as_argument(text)
-    )
-    on_columns = CudaBackend._on_columns
+def test_a_stale_sigma_in_a_graph_is_caught(machine, monkeypatch):
+    """Sent within the restart's graph, σ is right until that is replayed."""
 
-    def with_sigma(self, kernel, *arguments):
-        sigma = [self._epoch._host[0]] if kernel == "step_x" else []
-        on_columns(self, kernel, *arguments, *sigma)
+    def restart(self, sigma, lam, single=False):
+        self._sigma, self._lam, self._single, self._t, self._unmeasured = sigma, lam, single, 0, 0
+        self._replay(lambda: (self._send_numbers(), self._launch_restart()))
 
-    monkeypatch.setattr(CudaBackend, "_on_columns", with_sigma)
-    assert_caught(machine, "small")
-
-    monkeypatch.setattr(CudaBackend, "_replay", lambda self, launches, *given: launches(*given))
-    run_contract(machine, "small")  # so the graph is what made it stale
-
-
-@pytest.mark.parametrize("edge", [side.THREAD_ROW, side.WARP_ROW])
-def test_a_row_on_an_edge_that_no_bin_takes_is_caught(machine, monkeypatch, edge):
-    bins = side._bins
-    monkeypatch.setattr(side, "_bins", lambda n: [rows[n[rows] != edge] for rows in bins(n)])
-    with pytest.raises(AssertionError, match="Not equal to tolerance"):
-        run_contract(machine, "row edges")
+    monkeypatch.setattr(CudaIterates, "restart", restart)
+    assert_caught(machine)
+    monkeypatch.setattr(CudaBackend, "uses_graphs", False)
+    run(machine, lambda make: check_every_operation(make, matrix("small"), PR))

@@ -8,11 +8,16 @@ import io
 import re
 from types import ModuleType, SimpleNamespace
 
+import numpy as np
 import pytest
 
-from prsplit.backends.cuda import gpu
+from benchmarks.residency import arrays
+from prsplit.backends.cuda import faults, gpu
+from tests.backends.emulation.program import replacing
 from tests.backends.emulation.double import Machine
 from tests.backends.needs import need
+
+every_generation = pytest.mark.parametrize("architecture", [75, 80, 90, 100])
 
 
 @pytest.fixture(scope="module")
@@ -21,25 +26,69 @@ def cupy():
     return importlib.import_module("cupy")
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90, 100])
-def test_the_kernels_compile_with_no_spills(cupy, architecture):
+def compiled(cupy, source, target, *options):
+    """The cubin for "sm_NN" or the PTX for "compute_NN", and the compiler's log."""
     try:
         version = cupy.cuda.nvrtc.getVersion()
     except Exception:
         version = (0, 0)
     need(version >= (12, 8), "NVRTC 12.8 or later: pip install 'prsplit[cuda-check]'")
     # RawModule would ask a device for its architecture. These are the options that it adds.
-    added = "-ftz=true", "--device-as-default-execution-space", f"-arch=sm_{architecture}"
-    source, log = gpu.kernel_source(), io.StringIO()
-    program = cupy.cuda.compiler._NVRTCProgram(source, "kernels.cu", method="cubin")
-    cubin, _ = program.compile((*gpu.OPTIONS, *added, "--ptxas-options=-v", "--no-cache"), log)
+    added = "-ftz=true", "--device-as-default-execution-space", f"-arch={target}"
+    method, log = "cubin" if target.startswith("sm") else "ptx", io.StringIO()
+    program = cupy.cuda.compiler._NVRTCProgram(source, "kernels.cu", method=method)
+    code, _ = program.compile((*gpu.OPTIONS, *added, *options), log)
+    return code, log.getvalue()
 
+
+@every_generation
+def test_the_kernels_compile_with_no_spills(cupy, architecture):
+    source = gpu.kernel_source()
+    cubin, log = compiled(cupy, source, f"sm_{architecture}", "--ptxas-options=-v", "--no-cache")
     assert cubin.startswith(b"\x7fELF")
-    assert "warning" not in log.getvalue()
+    assert "warning" not in log
     report = r"properties for (\w+)\s.*?(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) "
-    spills = {name: counts for name, *counts in re.findall(report, log.getvalue())}
+    spills = {name: counts for name, *counts in re.findall(report, log)}
     kernels = re.findall(r"^KERNEL (\w+)", source, re.M)
     assert kernels and all(spills[name] == ["0", "0", "0"] for name in kernels), spills
+
+
+def check_ptx(cupy, source, architecture):
+    """The emulator runs one block at a time, and so cannot tell a block's memory from everyone's."""
+    ptx = compiled(cupy, source, f"compute_{architecture}")[0].decode()
+    assert not re.search(r"^\s*(\.\w+ )?\.global ", ptx, re.M), "a variable that blocks share"
+    for name, body in re.findall(r"\.entry (\w+)\((.*?)^\}", ptx, re.M | re.S):
+        is_reduction = name.startswith(("reduce", "sum"))
+        assert ("st.shared" in body) == ("bar.sync" in body) == is_reduction, name
+        assert not re.search(r"\b(atom|red)\.|\.local", body), name
+        if name in ("step_x32", "step_y32"):  # most GPUs are far slower in double precision
+            assert not re.search(r"(fma|mul|div)\.rn\.f64|mul\.f64", body), name
+    assert len(re.findall(r"\.entry ", ptx)) == len(re.findall(r"^KERNEL", source, re.M))
+
+
+@every_generation
+def test_the_ptx_shares_memory_only_within_a_block(cupy, architecture):
+    check_ptx(cupy, gpu.kernel_source(), architecture)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("__shared__ double", "static double", "a variable that blocks share"),
+        ("__shared__ double", "double", "reduce|sum"),
+        ("columns, reflection, 1.0f, (float)rho", "columns, reflection, 1.0f, float(rho * rho)", "x32"),
+    ],
+    ids=["static", "local", "doubles in a single step"],
+)
+def test_a_fault_that_only_the_ptx_shows_is_caught(cupy, old, new, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        check_ptx(cupy, replacing(old, new)(gpu.kernel_source()), 80)
+
+
+def test_the_compiler_starts_at_the_generation_that_our_advice_names(cupy):
+    compiled(cupy, "", "compute_80")
+    oldest = divmod(min(cupy.cuda.nvrtc.getSupportedArchs()), 10)
+    assert (oldest == faults.OLDEST_FOR_CUDA_13) == (cupy.cuda.nvrtc.getVersion()[0] == 13)
 
 
 def test_the_kernels_use_no_atomics_and_include_nothing():
@@ -91,7 +140,7 @@ def test_each_name_in_our_source_is_cupys(cupy):
     roots["self._stream"] = cupy.cuda.Stream
     used = [
         (root, ast.unparse(node)[len(root) + 1 :])
-        for node in ast.walk(ast.parse(inspect.getsource(gpu)))
+        for node in ast.walk(ast.parse(inspect.getsource(gpu) + inspect.getsource(faults)))
         for root in roots
         if isinstance(node, ast.Attribute) and ast.unparse(node).startswith(f"{root}.")
     ]
@@ -100,6 +149,22 @@ def test_each_name_in_our_source_is_cupys(cupy):
         functools.reduce(getattr, path.split("."), roots[root])
 
 
+@pytest.mark.parametrize("name", sorted(arrays.UFUNCS))
+def test_numpy_hands_each_ufunc_of_the_double_on_to_cupy(cupy, name):
+    """`ndarray.__array_ufunc__` looks it up by its name."""
+    ours, theirs = getattr(np, name), getattr(cupy, name)
+    assert ours.__name__ == name and isinstance(theirs, cupy.ufunc) and theirs.nin == ours.nin
+
+
+@pytest.mark.parametrize("name", arrays.FUNCTIONS)
+def test_numpy_hands_each_function_of_the_double_on_to_cupy(cupy, name):
+    """`ndarray.__array_function__` looks it up by its module and name."""
+    ours, theirs = getattr(np, name), getattr(cupy, name)
+    assert ours.__module__ == "numpy" and theirs is not ours
+    assert set(arrays.FUNCTIONS[name]) <= set(parameters(theirs))
+
+
 def test_an_array_has_the_attributes_that_we_read(cupy):
-    assert hasattr(cupy.ndarray, "dtype") and hasattr(cupy.ndarray, "data")
+    for name in "dtype", "size", "nbytes", "base", "__array_ufunc__", "__array_function__":
+        assert hasattr(cupy.ndarray, name)
     assert hasattr(cupy.cuda.MemoryPointer, "ptr")

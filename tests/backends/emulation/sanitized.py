@@ -8,7 +8,7 @@ import sys
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.runtime.clock import Clock
-from tests.backends.contract import MATRICES, PR, SCHEMES, check_every_operation, matrix
+from tests.backends.contract import MATRICES, PR, SCHEMES, check_every_operation, check_every_product, matrix
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS, SANITIZE, replacing
 
@@ -16,9 +16,11 @@ from tests.backends.emulation.program import ORDERS, SANITIZE, replacing
 def check(order, scheme, edit):
     gpu = Gpu(Machine(order, flags=SANITIZE, edit=edit).cupy, 0)
     for name in MATRICES:
-        check_every_operation(
-            lambda *given: CudaBackend(*given, gpu, Clock()), matrix(name), scheme
-        )
+        with gpu.active():
+            backend = CudaBackend(matrix(name), gpu, Clock())
+            check_every_product(backend, matrix(name))
+            for single in False, True:
+                check_every_operation(lambda A, built=backend: built, matrix(name), scheme, single)
         print("passed:", order, name)
 
 

@@ -79,8 +79,8 @@ def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
         tolerance = SINGLE_TOLERANCE if scheme.mixed_precision else TOLERANCE
         for sigma, candidate in zip((1.0, 0.3, 2.0), Candidate, strict=True):
             iterates.restart(sigma, 1.0, single=scheme.mixed_precision)
-            iterates.run(2)
-            iterates.run(2)
-            sums = iterates.measure(Candidate.STEP_FROM_ITERATE if scheme.halpern else candidate)
-            yield "sums", tolerance, sums
+            choice = Candidate.STEP_FROM_ITERATE if scheme.halpern else candidate
+            for steps in 3, 2:
+                iterates.run(steps)
+                yield "sums", tolerance, iterates.measure(choice)
             yield "points", tolerance, np.concatenate(lp.get(iterates.point()))
