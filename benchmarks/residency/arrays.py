@@ -141,6 +141,8 @@ class ndarray(NDArrayOperatorsMixin):
             else:
                 raise Violation(f"a host {type(argument).__name__} as an operand on the device")
         if out is not None:
+            if type(out) is not ndarray:
+                raise Violation("a host array as the output of an operation on the device")
             self._device.compute(partial(function, *hosts, out=out._host), [*operands, out])
             return out
         result = self._device.compute(partial(function, *hosts), operands)

@@ -1,9 +1,12 @@
 """The model's two clocks: what the host and the device are charged."""
 
 import time
+import weakref
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
+
+from numpy.typing import NDArray
 
 from benchmarks.residency.arrays import ndarray
 
@@ -18,6 +21,8 @@ class Ledger:
     """
 
     def __init__(self) -> None:
+        self._memory: dict[int, tuple[weakref.ref, NDArray]] = {}
+        self._unused: list[weakref.ref] = []
         self.reset()
 
     def reset(self) -> None:
@@ -46,6 +51,8 @@ class Ledger:
     def in_devices_place(self, work: Callable[[], Any]) -> Any:
         began = time.perf_counter()
         try:
+            while self._unused:
+                del self._memory[id(self._unused.pop())]
             return work()
         finally:
             self._stopped += time.perf_counter() - began
@@ -65,7 +72,9 @@ class Ledger:
         return self.in_devices_place(work)
 
     def allocated(self, array: ndarray) -> None:
-        """CuPy's pool serves an allocation with no work on the device."""
+        """Its memory goes back to the system with the clock stopped: CuPy's pool would keep it."""
+        watch = weakref.ref(array, self._unused.append)
+        self._memory[id(watch)] = watch, array._host
 
     def handed_out(self, array: ndarray) -> None:
         raise NotImplementedError("the model is of one process")

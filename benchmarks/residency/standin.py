@@ -19,7 +19,7 @@ _PRELUDE = """
 #include <math.h>
 #define __global__ __attribute__((flatten))
 #define __device__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 """
 _FLAGS = ("-O3", "-march=native", "-fno-trapping-math", "--param=max-unswitch-insns=500")
 

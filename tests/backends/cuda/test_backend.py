@@ -72,16 +72,23 @@ def test_runs_of_any_length_share_a_few_small_graphs(machine, gpu, scheme):
     machine.counts.clear()
     for steps in 2 * GRAPH_STEPS + 3, *range(1, 20), GRAPH_STEPS - 1:
         both.run(steps)
-    assert machine.counts["capture"] == GRAPH_STEPS.bit_length()
-    both.measure(Candidate.STEP_FROM_ITERATE)
+        both.measure(Candidate.STEP_FROM_ITERATE)
+    assert machine.counts["capture"] == GRAPH_STEPS.bit_length() + 1
 
 
-def test_the_host_does_not_queue_one_run_behind_another(machine, gpu):
-    both = begun(gpu)
+@pytest.mark.parametrize("scheme", [PR, MIXED], ids=["double", "single"])
+def test_steps_are_launched_in_batches_that_wait_for_each_other(machine, gpu, monkeypatch, scheme):
+    work = loader(gpu)(matrix("small")).work
+    monkeypatch.setattr("prsplit.backends.cuda.iterates.QUEUE_WORK", 7 * work)
+    both = begun(gpu, scheme)
     machine.counts.clear()
-    for _ in range(3):
+    both.run(4)
+    assert not machine.counts
+    for _ in range(4):
         both.run(4)
     assert machine.counts["synchronisation"] == 2
+    assert machine.counts["graph launch"] == 2 + scheme.mixed_precision
+    both.measure(Candidate.STEP_FROM_MEAN)
 
 
 def test_the_set_up_heeds_the_time_limit(gpu):

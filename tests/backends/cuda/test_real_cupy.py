@@ -109,11 +109,11 @@ def parameters(function):
     try:
         names = list(inspect.signature(function).parameters)
     except (TypeError, ValueError):
-        names = []
-    if not names or names == ["args", "kwargs"]:
+        names = ["args", "kwargs"]
+    if names == ["args", "kwargs"] or not (names or inspect.isfunction(function)):
         listed = re.match(r"[\w.]+\((.*)\)", function.__doc__)[1]
-        names = [part.split("=")[0].split()[-1] for part in listed.split(",") if part.strip()]
-    return [name for name in names if name not in ("self", "*")]
+        names = [part.split("=")[0].split()[-1].lstrip("*") for part in listed.split(",") if part.strip()]
+    return [name for name in names if name not in ("self", "")]
 
 
 DOUBLE = {".".join(path): value for path, value in public_names(Machine().cupy)}
@@ -146,7 +146,7 @@ def test_each_name_in_our_source_is_cupys(cupy):
     ]
     assert len(used) > 20
     for root, path in used:
-        functools.reduce(getattr, path.split("."), roots[root])
+        functools.reduce(getattr, path.partition("(")[0].split("."), roots[root])
 
 
 @pytest.mark.parametrize("name", sorted(arrays.UFUNCS))

@@ -9,7 +9,7 @@
 
 #define __global__
 #define __device__ static
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 #define __shared__ static __attribute__((section("shared_memory")))
 #define __syncthreads() emulator::barrier(__LINE__)
 #define __shfl_down_sync(mask, value, offset) emulator::shuffle_down(mask, value, offset, __LINE__)

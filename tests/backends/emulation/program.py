@@ -18,7 +18,7 @@ class Program(Library):
         fibers = "-fcf-protection=none"  # a shadow stack would refuse their switch
         header = Path(__file__).with_name("emulator.h")
         super().__init__(source, ["-O1", *flags, fibers, "-include", header])
-        self.block = int(re.search(r"int BLOCK = (\d+);", source)[1])
+        self.block = int(re.search(r"BLOCK = (\d+),", source)[1])
         self.functions.launch.restype = ctypes.c_char_p
 
     def set_order(self, order):

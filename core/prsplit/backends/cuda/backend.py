@@ -10,7 +10,7 @@ from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.backends.cuda.layout import DeviceSpace
 from prsplit.backends.cuda.matrix import CudaMatrix
 from prsplit.backends.submatrix import submatrix
-from prsplit.method.protocol import Array, LoadedLP, Scheme, Submatrix, step_work
+from prsplit.method.protocol import Array, LoadedLP, Scheme, Submatrix
 from prsplit.runtime.clock import Clock
 
 # Both are estimates from bandwidths, not measurements. A step of less work than this takes as long
@@ -24,7 +24,6 @@ class CudaBackend(CudaMatrix):
     def __init__(self, A: sp.csr_array, gpu: Gpu, clock: Clock) -> None:
         super().__init__(A, None, gpu, clock)
         self._source: sp.csr_array | None = A
-        self.work = step_work(*A.shape, A.nnz)
         gain = 1 - LAUNCH_WORK / self.work  # the share of a step that a working set could save
         self.rebuild_steps = REBUILD_STEPS / gain if gain > 0 else math.inf
 

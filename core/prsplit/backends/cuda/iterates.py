@@ -14,6 +14,9 @@ from prsplit.model import Point
 
 # Runs are made of graphs of 1, 2, 4, … steps up to this many, so there are few and each is small.
 GRAPH_STEPS = 64
+# Steps wait for the next measure until they are this many nonzeros' worth, about 20 ms. A short
+# run then costs the host nothing, and the device never works far past the time limit or Ctrl-C.
+QUEUE_WORK = 2e9
 
 _COLUMN_SUMS = Sums._fields.index("row_support")
 
@@ -28,7 +31,10 @@ class CudaIterates:
         self._sums = Reduction(A.gpu, len(Sums._fields), max(A.rows.size, A.columns.size))
         self._graphs: dict[tuple[object, ...], Any] = {}
         self._sigma, self._lam, self._single = 1.0, 1.0, False
-        self._t = self._unmeasured = 0
+        self._t = self._unmeasured = 0  # steps launched since the restart, and since the measure
+        self._queued = 0
+        # MPI ranks must exchange their ghosts at the same point of the loop.
+        self._most_queued = QUEUE_WORK / A.work if A.uses_graphs else 0
 
     def start(self, x: Array, y: Array) -> None:
         self._x.own("candidate")[...], self._y.own("candidate")[...] = x, y
@@ -36,31 +42,25 @@ class CudaIterates:
         self._launch_image(ROWS)
 
     def set_metric(self, s2: Array, r2: Array) -> None:
+        self._take_steps()
         self._x.own("scale")[...], self._y.own("scale")[...] = s2, r2
 
     def restart(self, sigma: float, lam: float, single: bool = False) -> None:
         self._sigma, self._lam, self._single = sigma, lam, single
-        self._t = self._unmeasured = 0
+        self._t = self._unmeasured = self._queued = 0
         self._send_numbers()
         self._replay(self._launch_restart)
 
     def run(self, steps: int) -> None:
-        if self._unmeasured:
-            self._gpu.wait()  # or the host could queue work far past the time limit or Ctrl-C
-        elif steps and self._single:
-            self._replay(self._launch_centre)
-        while steps:
-            count = min(2 ** (steps.bit_length() - 1), GRAPH_STEPS)
-            if self._scheme.halpern:  # no other step depends on t
-                self._send_numbers()
-            self._replay(self._launch_steps, count, self._single)
-            self._t += count
-            self._unmeasured += count
-            steps -= count
+        self._queued += steps
+        if self._queued > self._most_queued:
+            self._gpu.wait()
+            self._take_steps()
 
     def measure(self, candidate: Candidate) -> Sums:
         if self._scheme.halpern and candidate != Candidate.STEP_FROM_ITERATE:
             raise ValueError("Halpern keeps no mean")  # a null pointer would poison the context
+        self._take_steps()
         self._send_numbers()
         self._replay(self._launch_measure, candidate)
         self._unmeasured = 0
@@ -77,6 +77,18 @@ class CudaIterates:
 
     def anchor(self) -> tuple[Array, Array]:
         return self._x.own("anchor"), self._y.own("anchor")
+
+    def _take_steps(self) -> None:
+        if self._queued and self._single and not self._unmeasured:
+            self._replay(self._launch_centre)
+        while self._queued:
+            count = min(2 ** (self._queued.bit_length() - 1), GRAPH_STEPS)
+            if self._scheme.halpern:  # no other step depends on t
+                self._send_numbers()
+            self._replay(self._launch_steps, count, self._single)
+            self._t += count
+            self._unmeasured += count
+            self._queued -= count
 
     def _send_numbers(self) -> None:
         """As a kernel's arguments, since a copy would make the host wait."""

@@ -1,10 +1,11 @@
 // A matrix as layout.py stores it, and the arithmetic of one nonzero. This file, threads.cu and
 // kernels.cu are compiled as one text. They include nothing, so NVRTC needs no headers.
 
-constexpr int BLOCK = 256;  // threads, as in gpu.py
-constexpr int WARP = 32, PIECE = 256;  // as in layout.py
+// As in gpu.py and layout.py. NVRTC would give a constexpr variable a place in global memory.
+enum { BLOCK = 256, WARP = 32, WARPS = BLOCK / WARP, PIECE = 256 };
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK)
+// Asked for no number of blocks at once, the compiler spills registers to fit in eight.
+#define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, 4)
 
 // Of the two kinds of index, one is null. So are the kinds of entry that are not needed.
 struct Matrix {

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import Nonzeros, Slices, order_rows
 from prsplit.backends.cuda.reductions import reduce
-from prsplit.method.protocol import Array, Entries
+from prsplit.method.protocol import Array, Entries, step_work
 from prsplit.runtime.clock import Clock
 
 COLUMNS, ROWS = 0, 1
@@ -23,7 +23,7 @@ class CudaMatrix:
 
         With no `At`, the device transposes A.
         """
-        self.gpu = gpu
+        self.gpu, self.work = gpu, step_work(A.shape[0], A.shape[1], A.nnz)
         clock.poll()
         by_rows = Nonzeros.upload(gpu, A)
         by_columns = by_rows.transposed(gpu) if At is None else Nonzeros.upload(gpu, At)

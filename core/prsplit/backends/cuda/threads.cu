@@ -3,8 +3,6 @@
 // `reduce`, which every thread of a launch must reach. Sums are taken in a fixed order, so a solve
 // repeats bit for bit.
 
-constexpr int WARPS = BLOCK / WARP;
-
 __device__ inline long long thread_number() { return (long long)blockIdx.x * BLOCK + threadIdx.x; }
 
 // Lane 0 gets the result.
