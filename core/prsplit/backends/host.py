@@ -34,12 +34,15 @@ class OwnOrder(NamedTuple):
 
 
 class HostSums:
-    """The two reductions of a `Matrix` whose vectors are whole NumPy arrays."""
+    """The reductions of a `Matrix` whose vectors are whole NumPy arrays."""
 
     def sums(self, *vectors: NDArray) -> list[float]:
         return [
             float(np.count_nonzero(v) if v.dtype == bool else np.add.reduce(v)) for v in vectors
         ]
+
+    def totals(self, *vectors: NDArray) -> list[float]:
+        return self.sums(*vectors)
 
     def largest(self, *vectors: NDArray) -> float:
         tops = [float(np.maximum.reduce(v, initial=0.0)) for v in vectors]

@@ -66,6 +66,9 @@ class DistributedMatrix:
     def sums(self, *vectors: Array) -> list[float]:
         return self._ranks.sum(self._own.sums(*vectors)).tolist()
 
+    def totals(self, *vectors: Array) -> list[float]:
+        return self.sums(*vectors)
+
     def largest(self, *vectors: Array) -> float:
         return self._ranks.largest(self._own.largest(*vectors))
 

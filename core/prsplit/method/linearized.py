@@ -84,24 +84,28 @@ class LinearizedStep(Step):
 
     def next_window(self) -> None:
         assert self._set is not None
-        lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
-        self._move = x - self._origin[0], y - self._origin[1]
-        dx, dy = map(np.abs, self._move)
-        self._origin = x.copy(), y.copy()
+        self._move = self.iterates.repeat(self._learn)
         aim = self._sigma_aim()
         self._balance = aim and self.sigma / aim
         changed = self.settings.rescaling
-        if self.settings.rescaling:
-            self._p.learn(A, dx, A.transposed_times(dy, Entries.ABSOLUTE), np.abs(z))
-            room = row_room(self.iterates.activities(), y, lp.L, lp.U)
-            self._q.learn(A, dy, A.times(dx, Entries.ABSOLUTE), room)
-        del lp, A, x, y, z, dx, dy  # a new working set needs their memory
         converged = self.error < self.settings.tol
         if self.settings.working_set and self._set.review_is_due(self.steps, converged):
             changed |= self._review()
         if changed:
             self._set_metric()
         self.window_end = self.steps + self._window_length()
+
+    def _learn(self) -> tuple[Array, Array]:
+        """Update the weights from the window's Δx and Δy, which it returns."""
+        lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
+        move = x - self._origin[0], y - self._origin[1]
+        self._origin[0][...], self._origin[1][...] = x, y
+        if self.settings.rescaling:
+            dx, dy = map(np.abs, move)
+            self._p.learn(A, dx, A.transposed_times(dy, Entries.ABSOLUTE), np.abs(z))
+            room = row_room(self.iterates.activities(), y, lp.L, lp.U)
+            self._q.learn(A, dy, A.times(dx, Entries.ABSOLUTE), room)
+        return move
 
     def _review(self) -> bool:
         """Whether the working set has changed."""
@@ -128,7 +132,7 @@ class LinearizedStep(Step):
     def _load(self, x: Array, y: Array) -> None:
         assert self._set is not None
         self.lp, backend = self._set.lp, self._set.backend
-        self.work, self._origin = backend.work, (x, y)
+        self.work, self._origin = backend.work, (x.copy(), y.copy())
         self.iterates = backend.iterates(self.lp, self.method.scheme)
         self.iterates.start(x, y)
 
@@ -136,11 +140,14 @@ class LinearizedStep(Step):
         if self._move is None:
             self._s2, self._r2 = self._first.s**2, self._first.r**2
         else:
-            self._s2, self._r2 = squared_scales(self.lp.A, self._p, self._q)
+            self._s2, self._r2 = self.iterates.repeat(self._squared_scales)
         self.iterates.set_metric(self._s2, self._r2)
         if self._balance and (aim := self._sigma_aim()):
             self.sigma = self._balance * aim
         self._balance = None
+
+    def _squared_scales(self) -> tuple[Array, Array]:
+        return squared_scales(self.lp.A, self._p, self._q)
 
     def _sigma_aim(self) -> float | None:
         """‖Δx‖/‖Δy‖ over the last window, in the present metric."""

@@ -47,8 +47,8 @@ def nearness(reach: Array, latest: Array, room: Array) -> Array:
 
 def relative(A: Matrix, move: Array) -> Array:
     """A movement's size over its mean among the variables that moved, in place."""
-    total, count = A.sums(move, move > 0)
-    move *= count / total if total > 0 else 1.0
+    total, count = A.totals(move, move > 0)
+    move *= count / (total + (total == 0))
     return move
 
 

@@ -6,6 +6,7 @@ from them only through `Matrix.sums` and `Matrix.largest`. So one copy of each r
 GPU and the part of a vector that an MPI rank holds. A back end computes, and decides nothing.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
@@ -62,6 +63,9 @@ class Matrix(Protocol):
 
     def sums(self, *vectors: Array) -> list[float]:
         """The sum of each vector of doubles or booleans."""
+
+    def totals(self, *vectors: Array) -> Sequence[Array]:
+        """Like `sums`, for use only in arithmetic with vectors. A GPU need not send them back."""
 
     def largest(self, *vectors: Array) -> float:
         """The largest entry of them all, and at least 0. A NaN counts as infinite."""
@@ -183,6 +187,13 @@ class Iterates(Protocol):
 
     def anchor(self) -> tuple[Array, Array]:
         """x and y."""
+
+    def repeat(self, rule: Callable[[], tuple[Array, Array]]) -> tuple[Array, Array]:
+        """`rule()`, whose result holds until the next call with a rule of the same name.
+
+        A GPU replays the rule's kernels without running it. So it must do the same to the same
+        arrays each time, and take no number from them.
+        """
 
 
 class Submatrix(NamedTuple):

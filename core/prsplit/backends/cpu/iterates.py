@@ -1,5 +1,7 @@
 """The `Iterates` of the paper's step on the CPU: which sweeps each operation runs."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -119,6 +121,9 @@ class CpuIterates:
 
     def anchor(self) -> tuple[Vector, Vector]:
         return self._x[ANCHOR], self._y[ANCHOR]
+
+    def repeat(self, rule: Callable[[], tuple[Vector, Vector]]) -> tuple[Vector, Vector]:
+        return rule()
 
     def _execute(self, first: Sweeps, then: Sweeps = (), times: int = 0, choice: int = 0) -> None:
         numbers = Numbers(
