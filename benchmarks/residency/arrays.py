@@ -26,6 +26,7 @@ FUNCTIONS = {
     "clip": ("out",),
     "argsort": ("kind",),
 }
+Work = Callable[[], Any]
 _SCALARS = bool, int, float, np.bool_, np.number
 
 
@@ -36,10 +37,12 @@ class Violation(BaseException):
 class Device(Protocol):
     """What watches the arrays: the model's clock, or the tests' checks."""
 
-    def compute(self, work: Callable[[], Any], operands: Sequence["ndarray"]) -> Any:
-        """Do a kernel's work, and return what that returns."""
+    def compute(
+        self, work: Work, operands: Sequence["ndarray"], in_place: bool
+    ) -> "ndarray | None":
+        """Do a kernel's work, or capture it. Unless it is in place, return its new array."""
 
-    def copy(self, work: Callable[[], Any], array: "ndarray", direction: str) -> Any:
+    def copy(self, work: Work, array: "ndarray", direction: str) -> Any:
         """Likewise for a copy "to host" or "to device"."""
 
     def allocated(self, array: "ndarray") -> None: ...
@@ -98,9 +101,9 @@ class ndarray(NDArrayOperatorsMixin):
     def __setitem__(self, key: Any, value: Any) -> None:
         if key is Ellipsis or type(key) is slice:
             target = self if key is Ellipsis else self[key]
-            self._call(partial(np.copyto, casting="unsafe"), (target, value))
+            self._call(_assign, (value,), out=target)
         else:
-            self._call(np.ndarray.__setitem__, (self, _integers(key), value))
+            self._call(_scatter, (_integers(key), value), out=self)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method != "__call__" or ufunc.__name__ not in UFUNCS or keywords.keys() - {"out"}:
@@ -143,10 +146,23 @@ class ndarray(NDArrayOperatorsMixin):
         if out is not None:
             if type(out) is not ndarray:
                 raise Violation("a host array as the output of an operation on the device")
-            self._device.compute(partial(function, *hosts, out=out._host), [*operands, out])
+            self._device.compute(partial(function, *hosts, out=out._host), [*operands, out], True)
             return out
-        result = self._device.compute(partial(function, *hosts), operands)
-        return None if result is None else ndarray(self._device, result)
+        return self._device.compute(partial(function, *hosts), operands, False)
+
+
+def refill(array: ndarray, work: Work) -> Work:
+    """What a graph does for work that made this array when it was captured."""
+    host = array._host
+    return lambda: np.copyto(host, work())
+
+
+def _assign(value: Any, out: NDArray) -> None:
+    out[...] = value
+
+
+def _scatter(places: NDArray, value: Any, out: NDArray) -> None:
+    out[places] = value
 
 
 def _integers(key: Any) -> ndarray:

@@ -4,11 +4,12 @@ import time
 import weakref
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from numpy.typing import NDArray
 
-from benchmarks.residency.arrays import ndarray
+from benchmarks.residency.arrays import Work, ndarray, refill
 
 SHORTEST_STEP, DEVICE_BANDWIDTH = 10e-6, 2e12  # seconds, and bytes a second
 COPY_LATENCY, LINK_BANDWIDTH = 10e-6, 25e9
@@ -23,12 +24,14 @@ class Ledger:
     def __init__(self) -> None:
         self._memory: dict[int, tuple[weakref.ref, NDArray]] = {}
         self._unused: list[weakref.ref] = []
+        self.captured: list[Work] | None = None  # the launches of the graph under way
+        self.allocator: Callable[[int], Any] | None = None
         self.reset()
 
     def reset(self) -> None:
         self.counts: Counter[str] = Counter()
         self._steps: Counter[int] = Counter()  # by their bytes
-        self._other_bytes = 0
+        self._first_half = self._other_bytes = 0
         self._copies = self._stopped = 0.0
         self._began = time.perf_counter()
 
@@ -42,13 +45,15 @@ class Ledger:
         rate = size / _step_seconds(size) if size else DEVICE_BANDWIDTH
         return steps + self._other_bytes / rate
 
-    def charge_step(self, size: int) -> None:
-        self._steps[size] += 1
+    def charge_half_step(self, size: int) -> None:
+        if self._first_half:
+            self._steps[self._first_half + size] += 1
+        self._first_half = 0 if self._first_half else size
 
     def charge_kernel(self, size: int) -> None:
         self._other_bytes += size
 
-    def in_devices_place(self, work: Callable[[], Any]) -> Any:
+    def in_devices_place(self, work: Work) -> Any:
         began = time.perf_counter()
         try:
             while self._unused:
@@ -57,15 +62,28 @@ class Ledger:
         finally:
             self._stopped += time.perf_counter() - began
 
-    def compute(self, work: Callable[[], Any], operands: Sequence[ndarray]) -> Any:
-        result = self.in_devices_place(work)
+    def launch(self, work: Work) -> None:
+        """Launch a kernel or a graph, whose work charges the device for itself."""
+        if self.captured is None:
+            self.counts["launches"] += 1
+            self.in_devices_place(work)
+        else:
+            self.captured.append(work)
+
+    def compute(self, work: Work, operands: Sequence[ndarray], in_place: bool) -> ndarray | None:
+        result = None if in_place else ndarray(self, self.in_devices_place(work))
+        size = sum([array.nbytes for array in (*operands, result) if array is not None])
+        if self.captured is not None:
+            self.captured.append(work if result is None else refill(result, work))
+            self.captured.append(partial(self.charge_kernel, size))
+            return result
+        if in_place:
+            self.in_devices_place(work)
         self.counts["launches"] += 1
-        # What is made is a new array, unless it is one of the operands.
-        made = result.nbytes if result is not None and not _among(result, operands) else 0
-        self.charge_kernel(made + sum([operand.nbytes for operand in operands]))
+        self.charge_kernel(size)
         return result
 
-    def copy(self, work: Callable[[], Any], array: ndarray, direction: str) -> Any:
+    def copy(self, work: Work, array: ndarray, direction: str) -> Any:
         self.counts["copies"] += 1
         self.counts[f"bytes {direction}"] += array.nbytes
         self._copies += COPY_LATENCY + array.nbytes / LINK_BANDWIDTH
@@ -75,6 +93,8 @@ class Ledger:
         """Its memory goes back to the system with the clock stopped: CuPy's pool would keep it."""
         watch = weakref.ref(array, self._unused.append)
         self._memory[id(watch)] = watch, array._host
+        if self.allocator is not None:
+            self.allocator(array.nbytes).array = array
 
     def handed_out(self, array: ndarray) -> None:
         raise NotImplementedError("the model is of one process")
@@ -82,7 +102,3 @@ class Ledger:
 
 def _step_seconds(size: int) -> float:
     return max(SHORTEST_STEP, size / DEVICE_BANDWIDTH)
-
-
-def _among(result: Any, operands: Sequence[ndarray]) -> bool:
-    return result is operands[-1]._host

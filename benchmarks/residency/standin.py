@@ -1,7 +1,7 @@
 """A stand-in for CuPy that runs the CUDA back end's own kernels on the CPU, and counts them."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from importlib import resources
 from pathlib import Path
@@ -27,26 +27,26 @@ _FLAGS = ("-O3", "-march=native", "-fno-trapping-math", "--param=max-unswitch-in
 class Launch:
     """A kernel with its arguments."""
 
-    def __init__(self, library: Library, name: str, blocks: int, arguments: tuple) -> None:
-        self._functions, self.name, self._blocks = library.functions, name, blocks
-        self._arguments: tuple | None = arguments
-        self._values = [_packed(argument) for argument in arguments]
+    def __init__(
+        self, ledger: Ledger, library: Library, name: str, blocks: int, args: tuple
+    ) -> None:
+        self._charge = ledger.charge_half_step if name.startswith("step") else ledger.charge_kernel
+        self._functions, self._name, self._blocks = library.functions, name, blocks
+        self._arguments: tuple | None = args
+        self._values = [_packed(argument) for argument in args]
 
-    def run(self) -> int:
-        """Returns the bytes that it moved."""
+    def __call__(self) -> None:
         if self._arguments is not None:  # like a graph, it does not keep its arrays alive
-            self._bytes, self._arguments = traffic.moved(self.name, self._arguments), None
+            self._bytes, self._arguments = traffic.moved(self._name, self._arguments), None
         self._functions.set_blocks(self._blocks)
-        getattr(self._functions, f"enter_{self.name}")(pointers_to(self._values))
-        return self._bytes
+        getattr(self._functions, f"enter_{self._name}")(pointers_to(self._values))
+        self._charge(self._bytes)
 
 
 class Stream(nullcontext):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__()
         self._ledger = ledger
-        self._captured: list[Launch] | None = None
-        self._first_half = 0  # the bytes of the step under way
 
     def use(self) -> None:
         """There is only this one."""
@@ -55,33 +55,13 @@ class Stream(nullcontext):
         """The model has no queue: it adds the device's time to the host's."""
 
     def begin_capture(self) -> None:
-        self._captured = []
+        self._ledger.captured = []
 
     def end_capture(self) -> SimpleNamespace:
-        launches, self._captured = self._captured or [], None
-        self._ledger.counts["graphs"] += 1
-        return SimpleNamespace(launch=partial(self._submit, launches))
-
-    def launch(self, library: Library, name: str, grid: tuple, block: tuple, args: tuple) -> None:
-        launch = Launch(library, name, grid[0], args)
-        if self._captured is None:
-            self._submit([launch])
-        else:
-            self._captured.append(launch)
-
-    def _submit(self, launches: list[Launch]) -> None:
-        self._ledger.counts["launches"] += 1
-        self._ledger.in_devices_place(partial(self._run, launches))
-
-    def _run(self, launches: list[Launch]) -> None:
-        for launch in launches:
-            size = launch.run()
-            if launch.name.startswith("step_x"):
-                self._first_half = size
-            elif launch.name.startswith("step_y"):
-                self._ledger.charge_step(self._first_half + size)
-            else:
-                self._ledger.charge_kernel(size)
+        ledger = self._ledger
+        launches, ledger.captured = ledger.captured or [], None
+        ledger.counts["graphs"] += 1
+        return SimpleNamespace(launch=partial(ledger.launch, lambda: [run() for run in launches]))
 
 
 def cupy(ledger: Ledger) -> ModuleType:
@@ -92,12 +72,21 @@ def cupy(ledger: Ledger) -> ModuleType:
         threads = resources.files("prsplit.backends.cuda").joinpath("threads.cu").read_text()
         loops = Path(__file__).with_name("loops.cu").read_text()
         library = Library(_PRELUDE + code.replace(threads, loops), _FLAGS)
-        return SimpleNamespace(get_function=lambda name: partial(stream.launch, library, name))
+        return SimpleNamespace(get_function=lambda name: partial(launch, library, name))
 
-    def filled(make: Callable[..., Any], size: int, dtype: type) -> ndarray:
-        host = ledger.in_devices_place(partial(make, size, dtype=dtype))
-        ledger.charge_kernel(host.nbytes)
-        return ndarray(ledger, host)
+    def launch(library: Library, name: str, grid: tuple, block: tuple, args: tuple) -> None:
+        ledger.launch(Launch(ledger, library, name, grid[0], args))
+
+    @contextmanager
+    def using_allocator(allocator: Callable[[int], Any]) -> Iterator[None]:
+        ledger.allocator = allocator
+        try:
+            yield
+        finally:
+            ledger.allocator = None
+
+    def filled(make: Callable[..., Any], size: int, dtype: type) -> ndarray | None:
+        return ledger.compute(partial(make, size, dtype=dtype), (), in_place=False)
 
     runtime = SimpleNamespace(
         CUDARuntimeError=_NeverRaised,
@@ -115,6 +104,8 @@ def cupy(ledger: Ledger) -> ModuleType:
         cuda=SimpleNamespace(
             Stream=lambda non_blocking: stream,
             driver=SimpleNamespace(CUDADriverError=_NeverRaised, ctxGetCurrent=lambda: 1),
+            get_allocator=lambda: lambda size: SimpleNamespace(),
+            using_allocator=using_allocator,
             get_current_stream=lambda: stream,
             memory=SimpleNamespace(OutOfMemoryError=_NeverRaised),
             runtime=runtime,

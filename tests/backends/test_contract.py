@@ -94,6 +94,8 @@ def test_sums_and_the_largest(make):
     backend = make(matrix("small"))
     x, y = backend.columns.put(np.arange(21.0)), backend.rows.put(-np.ones(15))
     assert backend.sums(x, y, x > 17) == [210, -15, 3]
+    total, count = backend.totals(x, x > 17)
+    assert backend.sums(y * (total / count)) == [-15 * 70]
     assert (backend.largest(y, x), backend.largest(y)) == (20, 0)
     assert backend.largest(x, y * np.nan) == math.inf
 
@@ -132,6 +134,23 @@ def test_the_start_is_the_candidate_until_a_measure(make):
     assert both.point()[2].any()
     both.start(np.ones(21), np.ones(15))
     assert not both.point()[2].any()
+
+
+def test_a_repeated_rule_sees_the_present_values_and_takes_effect_once(make):
+    both, A = begun(make), matrix("small")
+    backend, iterates = both.backend.backend, both.backend.iterates
+    calls = backend.rows.put(np.zeros(15))
+
+    def rule():
+        x = iterates.point().x
+        return backend.times(2 * x) / backend.totals(x * x)[0], np.add(calls, 1, out=calls)
+
+    for count in range(1, 5):
+        both.run(2)
+        both.measure(Candidate.STEP_FROM_MEAN)
+        x, (product, counted) = both.point()[0], map(backend.rows.get, iterates.repeat(rule))
+        np.testing.assert_allclose(product, 2 * A @ x / (x @ x), atol=1e-14)
+        assert (counted == count).all()
 
 
 def test_two_sets_of_iterates_and_products_do_not_disturb_each_other(make):

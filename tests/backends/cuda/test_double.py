@@ -29,8 +29,6 @@ MISUSES = {
     r"\(2048,\)": lambda gpu, a: fill(gpu, a, threads=2048),
     "are for 256 threads": lambda gpu, a: fill(gpu, a, threads=512),
     "same type and shape": lambda gpu, a: gpu.write(a, np.zeros(1)),
-    "allocation during capture": lambda gpu, a: gpu.capture(lambda: gpu.zeros(1)),
-    "operation during capture": lambda gpu, a: gpu.capture(lambda: a + 1),
     "copy to host during capture": lambda gpu, a: gpu.capture(a.get),
     "copy to device during capture": lambda gpu, a: gpu.capture(lambda: a.set(np.zeros(4))),
     "synchronisation during capture": lambda gpu, a: gpu.capture(gpu.wait),
@@ -80,6 +78,18 @@ def test_a_graph_does_not_keep_its_memory_alive(gpu):
     arrays = [gpu.zeros(4)]
     graph = gpu.capture(lambda: fill(gpu, *arrays))
     arrays.clear()
+    with pytest.raises(Violation, match="freed memory"):
+        graph.launch()
+
+
+def test_a_graph_of_array_operations_needs_its_temporary_arrays_kept(gpu):
+    a = gpu.zeros(4)
+    graph = gpu.capture(lambda: np.add(a, 1, out=a) * 2 + 1)
+    assert np.isnan(graph.result.get()).all() and not a.get().any()
+    for expected in 3, 5:
+        graph.launch()
+        assert graph.result.get().tolist() == [expected] * 4
+    graph.memory.clear()
     with pytest.raises(Violation, match="freed memory"):
         graph.launch()
 

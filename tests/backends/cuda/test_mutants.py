@@ -31,8 +31,14 @@ WRONG_ANSWERS = {
     "a long row taken for short": ("= slice < A.long_rows,", "= slice + 1 < A.long_rows,"),
     "padding counted": ("a != 0 ? result : 0", "result"),
     "interleave": ("k - starts[row]);", "(k - starts[row]) / 2 * 2);"),
-    "multiply_pieces": ("double* gathered, int entries) {", "double* gathered, int entries) { entries = 0;"),
-    "multiply_pieces32": ("float* gathered, int entries) {", "float* gathered, int entries) { entries = 1;"),
+    "multiply_pieces": (
+        "double* gathered, int entries) {",
+        "double* gathered, int entries) { entries = 0;",
+    ),
+    "multiply_pieces32": (
+        "float* gathered, int entries) {",
+        "float* gathered, int entries) { entries = 1;",
+    ),
     "multiply": ("double product) { result[i] = ", "double product) { result[i] = (float)"),
     "reduce_vector": ("values[i] : flags[i]", "values[i] : !flags[i]"),
     "reduce_parts": ("k < width;", "k + 1 < width;"),
@@ -62,7 +68,10 @@ TOO_SMALL = {
     "one round of the pieces": ("piece += WARP", "piece = end"),
 }
 DEADLOCKS = {
-    "shuffle": ("double sums[COUNT] = {};", "double sums[COUNT] = {}; if (threadIdx.x == 5) return;"),
+    "shuffle": (
+        "double sums[COUNT] = {};",
+        "double sums[COUNT] = {}; if (threadIdx.x == 5) return;",
+    ),
     "barrier": ("__syncthreads();  // all are read", "if (threadIdx.x < WARP) __syncthreads(); //"),
 }
 KERNELS = re.findall(r"^KERNEL (\w+)", kernel_source(), re.M)

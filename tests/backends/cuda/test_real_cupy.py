@@ -13,8 +13,8 @@ import pytest
 
 from benchmarks.residency import arrays
 from prsplit.backends.cuda import faults, gpu
-from tests.backends.emulation.program import replacing
 from tests.backends.emulation.double import Machine
+from tests.backends.emulation.program import replacing
 from tests.backends.needs import need
 
 every_generation = pytest.mark.parametrize("architecture", [75, 80, 90, 100])
@@ -76,7 +76,11 @@ def test_the_ptx_shares_memory_only_within_a_block(cupy, architecture):
     [
         ("__shared__ double", "static double", "a variable that blocks share"),
         ("__shared__ double", "double", "reduce|sum"),
-        ("columns, reflection, 1.0f, (float)rho", "columns, reflection, 1.0f, float(rho * rho)", "x32"),
+        (
+            "columns, reflection, 1.0f, (float)rho",
+            "columns, reflection, 1.0f, float(rho * rho)",
+            "x32",
+        ),
     ],
     ids=["static", "local", "doubles in a single step"],
 )
@@ -112,7 +116,9 @@ def parameters(function):
         names = ["args", "kwargs"]
     if names == ["args", "kwargs"] or not (names or inspect.isfunction(function)):
         listed = re.match(r"[\w.]+\((.*)\)", function.__doc__)[1]
-        names = [part.split("=")[0].split()[-1].lstrip("*") for part in listed.split(",") if part.strip()]
+        names = [
+            part.split("=")[0].split()[-1].lstrip("*") for part in listed.split(",") if part.strip()
+        ]
     return [name for name in names if name not in ("self", "")]
 
 

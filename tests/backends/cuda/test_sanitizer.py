@@ -46,7 +46,12 @@ def test_the_kernels_stay_in_bounds():
         ("first >= A.start[A.cut_rows]", "first > A.start[A.cut_rows]", "heap-buffer-overflow"),
         ("warp_sums[WARPS]", "warp_sums[WARPS - 1]", "global-buffer-overflow"),
     ],
-    ids=["one entry too many", "one slice too many", "one piece too many", "shared memory too small"],
+    ids=[
+        "one entry too many",
+        "one slice too many",
+        "one piece too many",
+        "shared memory too small",
+    ],
 )
 def test_an_overrun_would_be_seen(old, new, report):
     assert f"AddressSanitizer: {report}" in sanitized(old, new).stderr

@@ -9,11 +9,12 @@ import math
 import threading
 import weakref
 from collections import Counter
+from contextlib import contextmanager
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from benchmarks.residency.arrays import Violation, ndarray
+from benchmarks.residency.arrays import Violation, ndarray, refill
 from tests.backends.emulation.arguments import allocation, pack
 from tests.backends.emulation.program import build
 
@@ -34,6 +35,10 @@ class CUDADriverError(RuntimeError):
     pass
 
 
+def rubbish(dtype):
+    return {"f": np.nan, "i": -(2**30), "b": True}[np.dtype(dtype).kind]
+
+
 class DefaultStream:
     def __init__(self, machine):
         self._machine = machine
@@ -45,6 +50,7 @@ class DefaultStream:
 class _Current(threading.local):
     device = 0
     has_context = False
+    allocator = None
 
     def __init__(self):
         self.streams, self.entered = {}, {}  # by device: the current one, and those of `with`
@@ -106,18 +112,35 @@ class Machine:
                 raise Violation("use of memory from another stream or device")
 
     def allocated(self, array):
-        array._stream = self.stream("allocation")
+        array._stream = self.stream("allocation", in_capture=True)
+        if self.current.allocator is not None:  # whoever keeps its block keeps the memory alive
+            self.current.allocator(array.nbytes).array = array
         if self.capacity < math.inf and self.used() + array.nbytes > self.capacity:
             raise OutOfMemoryError(f"Out of memory allocating {array.nbytes:,} bytes")
         if array.size:
             self.memory[array.data.ptr] = array
 
-    def compute(self, work, operands):
-        stream = self.stream("array operation")
-        self.check_reach(map(allocation, operands), stream)
-        stream._busy = True
-        with np.errstate(all="ignore"):
-            return work()
+    def launching(self, action):
+        stream = self.stream(action, in_capture=True)
+        if stream._invalidated:
+            raise CUDADriverError(f"CUDA_ERROR_STREAM_CAPTURE_INVALIDATED: {INVALIDATED}")
+        return stream
+
+    def compute(self, work, operands, in_place):
+        stream, addresses = self.launching("array operation"), set(map(allocation, operands))
+        self.check_reach(addresses, stream)
+        work = np.errstate(all="ignore")(work)
+        result = None if in_place else ndarray(self, work())
+        if stream._captured is None:
+            stream._busy = True
+            if in_place:
+                work()
+        elif in_place:
+            stream._captured.append((work, addresses))
+        else:
+            result._host[...] = rubbish(result.dtype)  # until the graph is launched
+            stream._captured.append((refill(result, work), {*addresses, allocation(result)}))
+        return result
 
     def copy(self, work, array, direction):
         stream = self.stream(f"copy {direction}")
@@ -154,9 +177,7 @@ class RawKernel:
 
     def __call__(self, grid, block, args):
         machine = self._machine
-        stream = machine.stream("kernel launch", in_capture=True)
-        if stream._invalidated:
-            raise CUDADriverError(f"CUDA_ERROR_STREAM_CAPTURE_INVALIDATED: {INVALIDATED}")
+        stream = machine.launching("kernel launch")
         for shape, most in (grid, 2**31 - 1), (block, 1024):
             if type(shape) is not tuple or len(shape) != 1 or not 1 <= shape[0] <= most:
                 raise Violation(f"bad launch shape {grid}, {block}")
@@ -277,14 +298,24 @@ def _module(machine):
             return RawKernel(machine, program, name)
 
     def empty(shape, dtype):
-        rubbish = {"f": np.nan, "i": -(2**30), "b": True}[np.dtype(dtype).kind]
-        return ndarray(machine, np.full(shape, rubbish, dtype))
+        return ndarray(machine, np.full(shape, rubbish(dtype), dtype))
+
+    def filled(make, size, dtype):
+        return machine.compute(lambda: make(size, dtype=dtype), (), in_place=False)
+
+    @contextmanager
+    def using_allocator(allocator):
+        before, current.allocator = current.allocator, allocator
+        try:
+            yield
+        finally:
+            current.allocator = before
 
     cupy = ModuleType("cupy")
     cupy.__version__ = "0.0"
     cupy.empty, cupy.ndarray = empty, ndarray
-    cupy.zeros = lambda shape, dtype: ndarray(machine, np.zeros(shape, dtype))
-    cupy.arange = lambda start, *, dtype: ndarray(machine, np.arange(start, dtype=dtype))
+    cupy.zeros = lambda shape, dtype: filled(np.zeros, shape, dtype)
+    cupy.arange = lambda start, *, dtype: filled(np.arange, start, dtype)
     cupy.get_default_memory_pool = lambda: MemoryPool()
     cupy.RawKernel, cupy.RawModule = RawKernel, RawModule
     cupy.cuda = SimpleNamespace(
@@ -296,6 +327,8 @@ def _module(machine):
             CUDADriverError=CUDADriverError,
             ctxGetCurrent=lambda: current.has_context * (current.device + 1),
         ),
+        get_allocator=lambda: current.allocator or (lambda size: SimpleNamespace()),
+        using_allocator=using_allocator,
         get_current_stream=lambda: current.stream or DefaultStream(machine),
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         runtime=_runtime(machine),

@@ -8,7 +8,14 @@ import sys
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.runtime.clock import Clock
-from tests.backends.contract import MATRICES, PR, SCHEMES, check_every_operation, check_every_product, matrix
+from tests.backends.contract import (
+    MATRICES,
+    PR,
+    SCHEMES,
+    check_every_operation,
+    check_every_product,
+    matrix,
+)
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS, SANITIZE, replacing
 

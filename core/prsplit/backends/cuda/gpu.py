@@ -26,6 +26,12 @@ def kernel_source() -> str:
     return "".join(folder.joinpath(name).read_text(encoding="ascii") for name in SOURCES)
 
 
+class Graph(NamedTuple):
+    launch: Callable[[], None]
+    result: Any  # of the captured call; each launch fills its arrays again
+    memory: list[Any]  # all that the call allocated, which the pool must not hand to anyone else
+
+
 class Gpu:
     """A device and a stream of its own, for one thread at a time. Use it inside `active()` only."""
 
@@ -77,7 +83,7 @@ class Gpu:
         blocks = -(-threads // BLOCK) or 1  # CUDA refuses an empty grid
         self._kernels[kernel]((blocks,), (BLOCK,), arguments)
 
-    def capture(self, launches: Callable[[], None]) -> Any | None:
+    def capture(self, launches: Callable[[], Any]) -> Graph | None:
         """A graph of these launches, which do not run until its own `launch()`.
 
         None if the capture was invalidated, as by another thread that waits for the whole device.
@@ -93,11 +99,18 @@ class Gpu:
                 self._cupy.get_default_memory_pool().free_all_blocks()  # graphs cannot use these
         return None
 
-    def _capture(self, launches: Callable[[], None]) -> Any:
+    def _capture(self, launches: Callable[[], Any]) -> Graph:
+        allocate, memory = self._cupy.cuda.get_allocator(), []
+
+        def allocate_and_keep(size: int) -> Any:
+            memory.append(allocate(size))
+            return memory[-1]
+
         try:
-            self._stream.begin_capture()
-            launches()
-            return self._stream.end_capture()
+            with self._cupy.cuda.using_allocator(allocate_and_keep):
+                self._stream.begin_capture()
+                result = launches()
+                return Graph(self._stream.end_capture().launch, result, memory)
         except BaseException:
             # Only this makes the stream usable again. It raises if the capture was invalidated or
             # has ended, and `is_capturing` cannot be asked first, as that raises too.

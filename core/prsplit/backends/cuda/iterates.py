@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from prsplit.backends.cuda.gpu import Graph
 from prsplit.backends.cuda.layout import in_precision
 from prsplit.backends.cuda.matrix import COLUMNS, ROWS, CudaMatrix
 from prsplit.backends.cuda.reductions import Reduction
@@ -17,6 +18,9 @@ GRAPH_STEPS = 64
 # Steps wait for the next measure until they are this many nonzeros' worth, about 20 ms. A short
 # run then costs the host nothing, and the device never works far past the time limit or Ctrl-C.
 QUEUE_WORK = 2e9
+# A rule's graph keeps all its temporary vectors. With more places than this they would take much
+# memory, and its kernels take longer than their launches anyway.
+RULE_PLACES = 2**21
 
 _COLUMN_SUMS = Sums._fields.index("row_support")
 
@@ -29,7 +33,8 @@ class CudaIterates:
         self._x, self._y = self._halves = Half(A, COLUMNS, lp, scheme), Half(A, ROWS, lp, scheme)
         self._numbers = A.gpu.empty(4)  # in the order of `enum Numbers`
         self._sums = Reduction(A.gpu, len(Sums._fields), max(A.rows.size, A.columns.size))
-        self._graphs: dict[tuple[object, ...], Any] = {}
+        self._graphs: dict[tuple[object, ...], Graph | None] = {}
+        self._rules: set[str] = set()
         self._sigma, self._lam, self._single = 1.0, 1.0, False
         self._t = self._unmeasured = 0  # steps launched since the restart, and since the measure
         self._queued = 0
@@ -78,6 +83,12 @@ class CudaIterates:
     def anchor(self) -> tuple[Array, Array]:
         return self._x.own("anchor"), self._y.own("anchor")
 
+    def repeat(self, rule: Callable[[], tuple[Array, Array]]) -> tuple[Array, Array]:
+        if rule.__name__ in self._rules and self._x.size + self._y.size <= RULE_PLACES:
+            return self._replay(rule)
+        self._rules.add(rule.__name__)  # CuPy compiles on first use, which is no work for a capture
+        return rule()
+
     def _take_steps(self) -> None:
         if self._queued and self._single and not self._unmeasured:
             self._replay(self._launch_centre)
@@ -95,7 +106,7 @@ class CudaIterates:
         numbers = self._sigma, self._lam * self._sigma, self._t, self._unmeasured * self._single
         self._gpu.launch("set_numbers", 1, self._numbers, *map(np.float64, numbers))
 
-    def _replay(self, launches: Callable[..., None], *arguments: int) -> None:
+    def _replay(self, launches: Callable[..., Any], *arguments: int) -> Any:
         """Do `launches(*arguments)` as one graph, captured on first use."""
         # Keyed by name: a bound method would make a cycle, and delay the freeing of memory.
         key = (launches.__name__, *arguments)
@@ -103,9 +114,9 @@ class CudaIterates:
         if graph is None and self._A.uses_graphs:
             graph = self._graphs[key] = self._gpu.capture(lambda: launches(*arguments))
         if graph is None:
-            launches(*arguments)
-        else:
-            graph.launch()
+            return launches(*arguments)
+        graph.launch()
+        return graph.result
 
     def _product(self, half: int, kernel: str, gathered: Array, *arguments: Any) -> None:
         self._A.gathering(half, gathered).product(kernel, gathered, *arguments)

@@ -74,7 +74,7 @@ class Nonzeros(NamedTuple):
         rows = np.searchsorted(starts[1:], gpu.arange(A.nnz, np.int64), "right").astype(np.int32)
         columns = gpu.upload(A.indices[: A.nnz]).astype(np.int32, copy=False)
         misfits = [values.astype(kind) != values for kind in (np.int8, np.float32)]
-        beyond_bytes, beyond_singles = reduce(gpu, misfits)
+        beyond_bytes, beyond_singles = reduce(gpu, misfits).get()
         kinds: tuple[type, ...] = (np.float32, np.float64) if beyond_singles else (np.float32,)
         return cls(
             A.shape, starts, None, rows, columns, values, kinds if beyond_bytes else (np.int8,)
@@ -99,7 +99,7 @@ def order_rows(gpu: Gpu, matrix: Nonzeros) -> Order:
     """It leaves the last place unused."""
     count, length = matrix.shape[0], matrix.starts[1:] - matrix.starts[:-1]
     number, is_long = gpu.arange(count, np.int32), length > LANE_ROW
-    long_rows, cut_rows = map(int, reduce(gpu, [is_long, length > WARP_ROW]))
+    long_rows, cut_rows = map(int, reduce(gpu, [is_long, length > WARP_ROW]).get())
     long_rows = _round_up(long_rows, WARP)  # so that the short rows' vectors stay aligned
     neighbourhood = np.where(is_long, 0, number // NEIGHBOURS + 1)
     rows = np.argsort(neighbourhood * (LANE_ROW + 1) - length, kind="stable")

@@ -42,10 +42,14 @@ class CudaMatrix:
         return self._product(COLUMNS, y, entries)
 
     def sums(self, *vectors: Array) -> list[float]:
-        return reduce(self.gpu, vectors)
+        return reduce(self.gpu, vectors).get()
+
+    def totals(self, *vectors: Array) -> list[Array]:
+        results = reduce(self.gpu, vectors).results
+        return [results[k : k + 1] for k in range(len(vectors))]
 
     def largest(self, *vectors: Array) -> float:
-        tops = reduce(self.gpu, vectors, largest=True)
+        tops = reduce(self.gpu, vectors, largest=True).get()
         return math.inf if math.isnan(sum(tops)) else max(tops)
 
     def gathering(self, half: int, vector: Array, entries: Entries = Entries.SIGNED) -> Slices:
