@@ -199,6 +199,7 @@ def check_every_operation(make, A, scheme, single=False):
     begin(both, A, single=single)
     for seed, (sigma, lam) in enumerate([(3.0, 1.3), (0.2, 1.0)], 1):
         both.run(3)
+        both.measure(Candidate.STEP_FROM_ITERATE)
         for candidate in candidates(scheme):
             both.run(3)
             both.measure(candidate)

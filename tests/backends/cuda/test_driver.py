@@ -21,12 +21,12 @@ def solved(device="cuda", **settings):
 
 
 def within_captures(machine, monkeypatch, event, after):
-    """Call `event` at each capture's launch of this number, or at its end if it has no more."""
+    """Call `event` in each capture, once it holds this many launches."""
     launch = RawKernel.__call__
 
     def interrupted(kernel, *arguments):
         launch(kernel, *arguments)
-        if len(machine.current.stream._captured or ()) == after:
+        if len(machine.current.stream._captured or ()) >= after:
             event()
 
     monkeypatch.setattr(RawKernel, "__call__", interrupted)

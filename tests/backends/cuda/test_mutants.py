@@ -60,7 +60,7 @@ WRONG_ANSWERS = {
 TOO_SMALL = {
     "an index of 16 bits": ("__ldg(index + k)", "(unsigned short)__ldg(index + k)"),
     "a source of 16 bits": ("const int source =", "const unsigned short source ="),
-    "a place of 16 bits": ("update(place, product)", "update((unsigned short)place, product)"),
+    "a place of 16 bits": ("0) update(place,", "0) update((unsigned short)place,"),
     "an entry of 16 bits": ("update(thread_number())", "update((unsigned short)thread_number())"),
     "a piece of 8 bits": ("A.pieces[piece] =", "A.pieces[(unsigned char)piece] ="),
     "one round of a sum": ("i += (long long)gridDim.x * BLOCK", "i = size"),
@@ -92,7 +92,7 @@ def contract(make):
 
 
 def assert_caught(machine):
-    with pytest.raises(AssertionError):
+    with pytest.raises((AssertionError, ValueError)):  # a NaN for a count ends the layout itself
         run(machine, contract)
     with pytest.raises(DeviceError, match="failed its self-test"):
         devices.choose("cuda", 1, 0)

@@ -54,7 +54,7 @@ def test_the_kernels_compile_with_no_spills(cupy, architecture):
 
 
 def check_ptx(cupy, source, architecture):
-    """The emulator runs one block at a time, and so cannot tell a block's memory from everyone's."""
+    """The emulator runs one block at a time, so it cannot tell a block's memory from everyone's."""
     ptx = compiled(cupy, source, f"compute_{architecture}")[0].decode()
     assert not re.search(r"^\s*(\.\w+ )?\.global ", ptx, re.M), "a variable that blocks share"
     for name, body in re.findall(r"\.entry (\w+)\((.*?)^\}", ptx, re.M | re.S):

@@ -125,7 +125,7 @@ def vectors_between_checks(copies, problem, look=lambda progress: None):
     checks = [k for k, copy in enumerate(copies) if copy == "check"]
     assert len(checks) >= 8
     between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
-    assert len(between) > len(checks) + 4  # so there were windows too
+    assert between.count(("to host", 2)) >= 4  # σ's aim, before and after each new metric
     return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
 
 

@@ -13,6 +13,7 @@ from prsplit.backends.cpu.team import Team
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import LANE_ROW, WARP_ROW
+from prsplit.backends.cuda.reductions import reduce
 from prsplit.errors import DeviceError
 from prsplit.method.protocol import Backend, Candidate, Entries, LoadedLP, Scheme
 from prsplit.model import LP
@@ -20,7 +21,7 @@ from prsplit.runtime.clock import Clock
 
 # Between them they launch every kernel that a step or a measure has.
 SCHEMES = (
-    Scheme(2.0, halpern=False, refit_z=False),
+    Scheme(1.0, halpern=False, refit_z=False),
     Scheme(2.0, halpern=False, refit_z=False, mixed_precision=True),
     Scheme(1.5, halpern=True, refit_z=True, mixed_precision=True),
 )
@@ -39,15 +40,20 @@ def proven_gpu(cupy: Any, index: int) -> Gpu:
 def _prove(cupy: Any, index: int, process: int) -> None:
     gpu, lp = Gpu(cupy, index), _small_lp()
     with gpu.active():
+        # First, because the layout takes its sizes from sums.
+        _compare(gpu, "sums", TOLERANCE, lp.c.sum(), reduce(gpu, [gpu.upload(lp.c)]).get())
         on_cpu = _results(CpuBackend(lp.A, Team(1), Clock()), lp)
         on_gpu = _results(CudaBackend(lp.A, gpu, Clock()), lp)
         for (name, tolerance, expected), (_, _, found) in zip(on_cpu, on_gpu, strict=True):
-            allowed = tolerance * (1 + np.abs(expected))
-            if not np.all(np.abs(np.subtract(found, expected)) <= allowed):
-                raise DeviceError(
-                    f"{gpu.model} failed its self-test: its {name} differ from the CPU's; "
-                    "please report this with the output of prsplit info"
-                )
+            _compare(gpu, name, tolerance, expected, found)
+
+
+def _compare(gpu: Gpu, name: str, tolerance: float, expected: Any, found: Any) -> None:
+    if not np.allclose(found, expected, rtol=tolerance, atol=tolerance):
+        raise DeviceError(
+            f"{gpu.model} failed its self-test: its {name} differ from the CPU's; "
+            "please report this with the output of prsplit info"
+        )
 
 
 def _small_lp() -> LP:
