@@ -19,9 +19,11 @@ from unittest import mock
 
 import prsplit
 from benchmarks import models
+from benchmarks.arguments import positive
 from benchmarks.generators import energy
 from benchmarks.residency import standin
 from benchmarks.residency.ledger import Ledger
+from benchmarks.tables import plain
 from prsplit.backends import devices
 
 LARGE, SHARE_TARGET, ITERATIONS_TARGET = 300_000, 0.35, 1.2
@@ -66,16 +68,18 @@ def summary(rows: list[Row]) -> Iterator[str]:
             f"Median host share of the {len(shares)} models with {LARGE:,} nonzeros or more: "
             f"{statistics.median(shares):.0%} (target {SHARE_TARGET:.0%})"
         )
-    ratios = [max(row["iterations"], 1) / max(row["cpu_iterations"], 1) for row in rows]
-    yield (
-        f"CUDA's iterations over the CPU's without factorisation, as a geometric mean: "
-        f"{statistics.geometric_mean(ratios):.2f} (target {ITERATIONS_TARGET})"
-    )
+    # Where both stop at the limit, equal counts say nothing.
+    solved = [row for row in rows if {row["status"], row["cpu_status"]} != {"iteration_limit"}]
+    if ratios := [max(row["iterations"], 1) / max(row["cpu_iterations"], 1) for row in solved]:
+        yield (
+            f"CUDA's iterations over the CPU's without factorisation, as a geometric mean of "
+            f"{len(ratios)}: {statistics.geometric_mean(ratios):.2f} (target {ITERATIONS_TARGET})"
+        )
 
 
 def line(row: Row) -> str:
-    return (
-        "{name:<28.28}{nonzeros:>10,}{host_seconds:>9.3f}{device_seconds:>9.3f}{host_share:>7.0%}"
+    return f"{plain(row['name']):<28.28}" + (
+        "{nonzeros:>10,}{host_seconds:>9.3f}{device_seconds:>9.3f}{host_share:>7.0%}"
         "{iterations:>10,}{cpu_iterations:>10,}  {status}"
     ).format(**row)
 
@@ -86,7 +90,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--json", action="store_true", help="print an object for each model")
     parser.add_argument("--models", nargs="+", default=(), metavar="NAME")
-    parser.add_argument("--tol", type=float, help="by default, the solver's own")
+    parser.add_argument("--tol", type=positive, help="by default, the solver's own")
     # A time limit would go by the stand-in's speed, which is no part of the model.
     parser.add_argument("--iteration-limit", type=int, default=50_000)
     options = parser.parse_args(arguments)
