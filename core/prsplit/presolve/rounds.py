@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from prsplit.model import LP, Reduction, Unchanged
-from prsplit.presolve.arithmetic import where
 from prsplit.presolve.dominated_columns import dominated_columns
 from prsplit.presolve.doubletons import doubletons
 from prsplit.presolve.fixed_columns import fixed_columns
@@ -40,8 +39,7 @@ def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
         rule(w)
     if w.lines == w.m + w.n:
         return Unchanged(lp)
-    rows, columns = w.matrix.live_rows, where(w.matrix.column_alive)
-    return Presolved(lp, w.reduced(rows, columns), rows, columns, w.steps)
+    return Presolved(lp, w.reduced(), w.matrix.row_alive, w.matrix.column_alive, w.steps)
 
 
 def _all_rules(w: Workspace) -> None:

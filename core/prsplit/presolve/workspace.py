@@ -6,7 +6,7 @@ import numpy as np
 from numba import float64, intp
 
 from prsplit.model import LP, Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Index, cancel_one
+from prsplit.presolve.arithmetic import ROUND_OFF, Index, cancel_one, where
 from prsplit.presolve.matrix import Entries, Matrix
 from prsplit.presolve.step import Step
 from prsplit.runtime.clock import Clock
@@ -67,8 +67,9 @@ class Workspace:
         # Round-off left as a cost would make a free column look unbounded.
         self.c[columns[np.abs(self.c[columns]) < ROUND_OFF * self._cost_terms[columns]]] = 0.0
 
-    def reduced(self, rows: Index, columns: Index) -> LP:
+    def reduced(self) -> LP:
         """The LP of the live rows and columns."""
+        rows, columns = self.matrix.live_rows, where(self.matrix.column_alive)
         A = self.matrix.remaining(columns)
         L, U, l, u = self.L[rows], self.U[rows], self.l[columns], self.u[columns]
         # Rounding one end of a very short interval to 0 can carry it past the other.
