@@ -22,6 +22,7 @@ from benchmarks.iteration import WHOLE_MATRIX
 from benchmarks.scale import Copy, memory
 from benchmarks.tables import table
 from prsplit import Problem
+from prsplit.backends.cpu.layout import ROW_WORK
 
 # prsplit.distributed is imported late, so that the process that calls mpiexec has not started MPI.
 
@@ -37,8 +38,8 @@ def mpiexec() -> str | None:
     return shutil.which("mpiexec", path=os.pathsep.join(folders))
 
 
-def count_traffic(A: sp.csr_array, ranks: int) -> tuple[NDArray, NDArray]:
-    """For each rank, the numbers that it sends in an iteration, and its neighbours."""
+def count_traffic(A: sp.csr_array, ranks: int) -> tuple[NDArray, NDArray, NDArray]:
+    """For each rank: the numbers it sends in an iteration, its neighbours, its columns' work."""
     from prsplit.distributed import blocks, partition
 
     ends = partition.divide_rows(np.diff(A.indptr).astype(float), ranks)
@@ -60,7 +61,8 @@ def count_traffic(A: sp.csr_array, ranks: int) -> tuple[NDArray, NDArray]:
         np.fill_diagonal(sizes, 0)
     for_x = np.where(blocks.folds(rows, columns), rows, columns)  # q sends these
     for_y = np.where(blocks.folds(columns, rows), columns, rows)  # and p these
-    return for_x.sum(axis=0) + for_y.sum(axis=1), np.count_nonzero(rows + rows.T, axis=1)
+    work = np.bincount(owner[used], entries.sum(axis=1)[used] + ROW_WORK, ranks)
+    return for_x.sum(axis=0) + for_y.sum(axis=1), np.count_nonzero(rows + rows.T, axis=1), work
 
 
 def traffic(models: Sequence[str], nonzeros: int) -> None:
@@ -69,11 +71,12 @@ def traffic(models: Sequence[str], nonzeros: int) -> None:
         problem = GENERATORS[model](nonzeros) if generated else prsplit.read(model, relax=True)
         rows = []
         for ranks in (2**k for k in range(1, 11)):
-            numbers, neighbours = count_traffic(problem.A, ranks)
+            numbers, neighbours, work = count_traffic(problem.A, ranks)
             figures = ranks, 4 * numbers.mean(), 4 * numbers.max(), neighbours.max()
-            rows.append([f"{figure:,.0f}" for figure in figures])
+            rows.append([*(f"{f:,.0f}" for f in figures), f"{work.max() / work.mean():.2f}"])
         print(f"\n{Path(model).name}: {problem}. Counted, not timed; 4 bytes a number.\n")
-        print(table(["ranks", "bytes, mean", "bytes, most", "neighbours, most"], rows, 0))
+        header = ["ranks", "bytes, mean", "bytes, most", "neighbours, most", "imbalance"]
+        print(table(header, rows, 0))
 
 
 def speed(nonzeros: int, iterations: int, rounds: int) -> None:

@@ -123,7 +123,7 @@ def traffic(model):
     own = {name: getattr(problem, name)[first:end] for name in ("A", "row_lower", "row_upper")}
     with patch.object(Link, "exchange", spy):
         distributed.solve(rows_of(problem, 0, 1, **own), iteration_limit=2)
-    numbers, neighbours = count_traffic(problem.A, SIZE)
+    numbers, neighbours, _ = count_traffic(problem.A, SIZE)
     return sum(map(sum, sent)) / 2, max(map(len, sent)), 4 * numbers[RANK], neighbours[RANK]
 
 
