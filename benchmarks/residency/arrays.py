@@ -6,7 +6,7 @@ by a hidden copy to the host, such as `bool(a)` or a mask as an index.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
@@ -62,7 +62,7 @@ class ndarray(NDArrayOperatorsMixin):
         if base is None:
             device.allocated(self)
 
-    @property
+    @cached_property
     def data(self) -> Pointer:
         return Pointer(self._host.ctypes.data if self.size else 0)
 

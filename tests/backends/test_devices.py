@@ -125,6 +125,14 @@ def test_no_compiler(machine):
     assert_unusable("install a CUDA toolkit")
 
 
+def test_no_headers_for_cupys_own_kernels(machine):
+    def fail(*arguments, **keywords):
+        raise RuntimeError("Failed to find CUDA headers")
+
+    machine.compute = fail
+    assert_unusable("install a CUDA toolkit")
+
+
 @pytest.mark.parametrize("capability", [(6, 0), (7, 0)], ids=["Pascal", "V100"])
 def test_a_gpu_that_cuda_13_cannot_compile_for(machine, capability):
     machine.capability = capability

@@ -106,7 +106,7 @@ def order_rows(gpu: Gpu, matrix: Nonzeros) -> Order:
     place = gpu.empty(count, np.int32)
     place[rows] = number
 
-    size = _round_up(count + 1, WARP)
+    size = max(_round_up(count + 1, WARP), long_rows + WARP)  # so there is a short slice
     lengths = gpu.zeros(size, np.int64)
     lengths[:count] = length[rows]
     entries = [

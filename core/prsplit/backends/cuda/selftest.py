@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cpu.team import Team
+from prsplit.backends.cuda import faults
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import LANE_ROW, WARP_ROW
@@ -38,14 +39,24 @@ def proven_gpu(cupy: Any, index: int) -> Gpu:
 
 @functools.cache
 def _prove(cupy: Any, index: int, process: int) -> None:
-    gpu, lp = Gpu(cupy, index), _small_lp()
-    with gpu.active():
-        # First, because the layout takes its sizes from sums.
-        _compare(gpu, "sums", TOLERANCE, lp.c.sum(), reduce(gpu, [gpu.upload(lp.c)]).get())
-        on_cpu = _results(CpuBackend(lp.A, Team(1), Clock()), lp)
-        on_gpu = _results(CudaBackend(lp.A, gpu, Clock()), lp)
-        for (name, tolerance, expected), (_, _, found) in zip(on_cpu, on_gpu, strict=True):
-            _compare(gpu, name, tolerance, expected, found)
+    gpu = Gpu(cupy, index)
+    try:
+        with gpu.active():
+            _test(gpu, _small_lp())
+    except DeviceError:
+        raise
+    except Exception as error:  # CuPy compiles its own kernels here, which need CUDA's headers
+        advice = faults.compiler_advice(cupy.cuda.runtime.getDeviceProperties(index))
+        raise DeviceError(f"CuPy does not work ({faults.one_line(error)}); {advice}") from error
+
+
+def _test(gpu: Gpu, lp: LP) -> None:
+    # First, because the layout takes its sizes from sums.
+    _compare(gpu, "sums", TOLERANCE, lp.c.sum(), reduce(gpu, [gpu.upload(lp.c)]).get())
+    on_cpu = _results(CpuBackend(lp.A, Team(1), Clock()), lp)
+    on_gpu = _results(CudaBackend(lp.A, gpu, Clock()), lp)
+    for (name, tolerance, expected), (_, _, found) in zip(on_cpu, on_gpu, strict=True):
+        _compare(gpu, name, tolerance, expected, found)
 
 
 def _compare(gpu: Gpu, name: str, tolerance: float, expected: Any, found: Any) -> None:
