@@ -134,7 +134,8 @@ class ndarray(NDArrayOperatorsMixin):
         return ndarray(self._device, host, self if self.base is None else self.base)
 
     def _call(self, function: Any, arguments: Sequence[Any], out: "ndarray | None" = None) -> Any:
-        operands, hosts = [], []
+        operands: list[ndarray] = []
+        hosts: list[Any] = []
         for argument in arguments:
             if type(argument) is ndarray:
                 operands.append(argument)
