@@ -19,7 +19,7 @@ class CpuBackend(CpuMatrix):
     def __init__(self, A: sp.csr_array, team: Team, clock: Clock) -> None:
         super().__init__(A, A.T, team, clock)
         self._source: sp.csr_array | None = A
-        self.work = step_work(*A.shape, A.nnz)
+        self.work = step_work(A.shape[0], A.shape[1], A.nnz)
         self.rebuild_steps = _REBUILD_STEPS + _REBUILD_WORK / self.work
 
     def iterates(self, lp: LoadedLP, scheme: Scheme) -> CpuIterates:

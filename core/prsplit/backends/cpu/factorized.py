@@ -52,7 +52,7 @@ class CpuFactorization:
 def plan_factorization(
     A: sp.csr_array, matrix: CpuMatrix, most_work: float
 ) -> CpuFactorization | None:
-    work = step_work(*A.shape, A.nnz)
+    work = step_work(A.shape[0], A.shape[1], A.nnz)
     threaded = work > _THREADED_WORK
 
     def cost(fill: float) -> float:

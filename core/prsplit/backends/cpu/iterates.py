@@ -54,6 +54,7 @@ _COLUMN_SUMS = Sums._fields.index("row_support")
 
 class CpuIterates:
     _factor = NO_FACTOR
+    _step: Sweeps
 
     def __init__(self, A: CpuMatrix, lp: LoadedLP, scheme: Scheme) -> None:
         self._A, self._scheme = A, scheme

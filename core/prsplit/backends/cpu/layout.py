@@ -47,7 +47,7 @@ class Slices(NamedTuple):
 
 _ENTRIES = [int64[::1], uint32[::1], float32[::1], float64[::1], int64]
 SLICES = types.NamedTuple([*_ENTRIES, int64[::1], int64[::1], boolean[::1], int64[::1]], Slices)
-NO_SLICES = Slices(*(0 if kind == int64 else np.zeros(0, kind.dtype.name) for kind in SLICES))
+NO_SLICES = Slices._make(0 if kind == int64 else np.zeros(0, kind.dtype.name) for kind in SLICES)
 
 
 class Order(NamedTuple):

@@ -1,5 +1,7 @@
 """A matrix laid out for the CPU's sweeps, and the bare products with it."""
 
+from typing import TypeAlias
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
@@ -16,7 +18,7 @@ from prsplit.method.protocol import Entries
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 
-Sparse = sp.csr_array | sp.csc_array
+Sparse: TypeAlias = sp.csr_array | sp.csc_array
 
 _NO_TABLE, _NO_TABLE32 = np.zeros((0, 0)), np.zeros((0, 0), np.float32)
 _MULTIPLY = tuple((Sweep(MULTIPLY, half, gathers=(0,), into=0),) for half in (COLUMNS, ROWS))
