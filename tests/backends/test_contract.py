@@ -143,14 +143,15 @@ def test_a_repeated_rule_sees_the_present_values_and_takes_effect_once(make):
 
     def rule():
         x = iterates.point().x
-        return backend.times(2 * x) / backend.totals(x * x)[0], np.add(calls, 1, out=calls)
+        np.add(calls, 1, out=calls)
+        return backend.totals(backend.times(2 * x) / backend.totals(x * x)[0], calls)
 
     for count in range(1, 5):
         both.run(2)
         both.measure(Candidate.STEP_FROM_MEAN)
-        x, (product, counted) = both.point()[0], map(backend.rows.get, iterates.repeat(rule))
-        np.testing.assert_allclose(product, 2 * A @ x / (x @ x), atol=1e-14)
-        assert (counted == count).all()
+        x = both.point()[0]
+        expected = sum(2 * A @ x) / (x @ x), count * calls.size
+        np.testing.assert_allclose(iterates.repeat(rule), expected, rtol=1e-12)
 
 
 def test_two_sets_of_iterates_and_products_do_not_disturb_each_other(make):

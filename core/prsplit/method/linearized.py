@@ -1,12 +1,13 @@
 """The paper's step, T₁ = σ(λI − AAᵀ), with rescaling and a working set."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from prsplit.method import norm
 from prsplit.method.methods import Method
-from prsplit.method.metric import Weights, row_room, squared_scales
+from prsplit.method.metric import Weights, fill_metric, row_room
 from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Sums
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import ratio_of_norms
@@ -84,8 +85,8 @@ class LinearizedStep(Step):
 
     def next_window(self) -> None:
         assert self._set is not None
-        self._move = self.iterates.repeat(self._learn)
-        aim = self._sigma_aim()
+        self._move = self._move or (np.empty_like(self._s2), np.empty_like(self._r2))
+        aim = ratio_of_norms(*self.iterates.repeat(self._learn))
         self._balance = aim and self.sigma / aim
         changed = self.settings.rescaling
         converged = self.error < self.settings.tol
@@ -95,17 +96,20 @@ class LinearizedStep(Step):
             self._set_metric()
         self.window_end = self.steps + self._window_length()
 
-    def _learn(self) -> tuple[Array, Array]:
-        """Update the weights from the window's Δx and Δy, which it returns."""
+    def _learn(self) -> Sequence[Array]:
+        """Take the window's Δx and Δy, and update the weights from them."""
+        assert self._move is not None
         lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
-        move = x - self._origin[0], y - self._origin[1]
-        self._origin[0][...], self._origin[1][...] = x, y
+        for now, origin, move in zip((x, y), self._origin, self._move, strict=True):
+            np.subtract(now, origin, out=move)
+            origin[...] = now
+        lengths = self._squared_lengths()
         if self.settings.rescaling:
-            dx, dy = map(np.abs, move)
+            dx, dy = map(np.abs, self._move)
             self._p.learn(A, dx, A.transposed_times(dy, Entries.ABSOLUTE), np.abs(z))
             room = row_room(self.iterates.activities(), y, lp.L, lp.U)
             self._q.learn(A, dy, A.times(dx, Entries.ABSOLUTE), room)
-        return move
+        return lengths
 
     def _review(self) -> bool:
         """Whether the working set has changed."""
@@ -116,7 +120,7 @@ class LinearizedStep(Step):
             return False
         columns, rows = self._set.columns, self._set.rows
         self._between = Point(columns.values, rows.values, point.z.copy())
-        del point, self.iterates, self.lp
+        del point, self.iterates, self.lp, self._s2, self._r2
         self._change_set(*members, self.budget)
         self._load(columns.narrow(columns.values), rows.narrow(rows.values))
         return True
@@ -133,27 +137,27 @@ class LinearizedStep(Step):
         assert self._set is not None
         self.lp, backend = self._set.lp, self._set.backend
         self.work, self._origin = backend.work, (x.copy(), y.copy())
+        self._s2, self._r2 = np.empty_like(x), np.empty_like(y)
         self.iterates = backend.iterates(self.lp, self.method.scheme)
         self.iterates.start(x, y)
 
     def _set_metric(self) -> None:
         if self._move is None:
-            self._s2, self._r2 = self._first.s**2, self._first.r**2
-        else:
-            self._s2, self._r2 = self.iterates.repeat(self._squared_scales)
-        self.iterates.set_metric(self._s2, self._r2)
-        if self._balance and (aim := self._sigma_aim()):
+            self._s2[...], self._r2[...] = self._first.s**2, self._first.r**2
+        elif (aim := ratio_of_norms(*self.iterates.repeat(self._rescale))) and self._balance:
             self.sigma = self._balance * aim
+        self.iterates.set_metric(self._s2, self._r2)
         self._balance = None
 
-    def _squared_scales(self) -> tuple[Array, Array]:
-        return squared_scales(self.lp.A, self._p, self._q)
+    def _rescale(self) -> Sequence[Array]:
+        fill_metric(self.lp.A, self._p, self._q, self._s2, self._r2)
+        return self._squared_lengths()
 
-    def _sigma_aim(self) -> float | None:
-        """‖Δx‖/‖Δy‖ over the last window, in the present metric."""
+    def _squared_lengths(self) -> Sequence[Array]:
+        """‖Δx‖² and ‖Δy‖² over the last window, in the present metric. σ aims at ‖Δx‖/‖Δy‖."""
         assert self._move is not None
         dx, dy = self._move
-        return ratio_of_norms(*self.lp.A.sums(dx * dx / self._s2, dy * dy / self._r2))
+        return self.lp.A.totals(dx * dx / self._s2, dy * dy / self._r2)
 
     def _first_sigma(self, settings: Settings) -> float:
         lp = self.lp

@@ -79,14 +79,14 @@ class Weights:
         return Weights(first, move(self.weight, FLOOR), move(self.reach, 0.0))
 
 
-def squared_scales(A: Matrix, columns: Weights, rows: Weights) -> tuple[Array, Array]:
-    """s² and r²."""
+def fill_metric(A: Matrix, columns: Weights, rows: Weights, s2: Array, r2: Array) -> None:
+    """Write the s² and r² of these weights."""
 
-    def over(distance: Array, sums: Array, first: Array) -> Array:
+    def over(distance: Array, sums: Array, first: Array, out: Array) -> None:
         # An empty row or column has no share of the norm, so any step serves.
         sums += (sums == 0) / first
-        return np.divide(distance, sums, out=sums)
+        np.divide(distance, sums, out=out)
 
     p, q = columns.first * columns.weight, rows.first * rows.weight
-    s2 = over(p, A.transposed_times(q, Entries.ABSOLUTE), columns.first)
-    return s2, over(q, A.times(p, Entries.ABSOLUTE), rows.first)
+    over(p, A.transposed_times(q, Entries.ABSOLUTE), columns.first, out=s2)
+    over(q, A.times(p, Entries.ABSOLUTE), rows.first, out=r2)

@@ -188,11 +188,11 @@ class Iterates(Protocol):
     def anchor(self) -> tuple[Array, Array]:
         """x and y."""
 
-    def repeat(self, rule: Callable[[], tuple[Array, Array]]) -> tuple[Array, Array]:
-        """`rule()`, whose result holds until the next call with a rule of the same name.
+    def repeat(self, rule: Callable[[], Sequence[Array]]) -> Sequence[float]:
+        """Apply a rule that works in place, and give the `Matrix.totals` that it returns.
 
-        A GPU replays the rule's kernels without running it. So it must do the same to the same
-        arrays each time, and take no number from them.
+        A GPU replays the kernels of the first rule that had this name. So a rule must do the same
+        to the same arrays each time, and take no number from them.
         """
 
 

@@ -7,7 +7,7 @@ the paper's step. Only ȳ differs, which comes from QDLDL's factor of the KKT ma
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -187,7 +187,7 @@ class FactorizedIterates:
         x, y = self._equations.anchor()
         return x[self._column], y[self._row]
 
-    def repeat(self, rule: Callable[[], tuple[Vector, Vector]]) -> tuple[Vector, Vector]:
+    def repeat(self, rule: Callable[[], Sequence[float]]) -> Sequence[float]:
         return rule()
 
     def _with_slacks(self, columns: Vector, rows: Vector, fill: float = 0.0) -> Vector:

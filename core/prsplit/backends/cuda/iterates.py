@@ -1,6 +1,7 @@
 """The `Iterates` of the paper's step on a GPU: which kernels each operation launches."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,11 +84,15 @@ class CudaIterates:
     def anchor(self) -> tuple[Array, Array]:
         return self._x.own("anchor"), self._y.own("anchor")
 
-    def repeat(self, rule: Callable[[], tuple[Array, Array]]) -> tuple[Array, Array]:
-        if rule.__name__ in self._rules and self._x.size + self._y.size <= RULE_PLACES:
-            return self._replay(rule)
-        self._rules.add(rule.__name__)  # CuPy compiles on first use, which is no work for a capture
-        return rule()
+    def repeat(self, rule: Callable[[], Sequence[Array]]) -> list[float]:
+        @functools.wraps(rule)
+        def totals() -> Array:
+            return np.concatenate(rule())
+
+        # CuPy compiles its kernels on first use, which is no work for a capture.
+        replays = rule.__name__ in self._rules and self._x.size + self._y.size <= RULE_PLACES
+        self._rules.add(rule.__name__)
+        return (self._replay(totals) if replays else totals()).get().tolist()
 
     def _take_steps(self) -> None:
         if self._queued and self._single and not self._unmeasured:
