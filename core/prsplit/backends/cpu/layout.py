@@ -35,7 +35,7 @@ WIDE = -1  # the base of a block whose indices take four bytes
 
 class Slices(NamedTuple):
     start: NDArray[np.int64]  # where each slice's entries begin
-    index: NDArray[np.uint32]  # the place that each entry gathers from
+    source: NDArray[np.uint32]  # the place that each entry gathers from
     single: NDArray[np.float32]
     double: NDArray[np.float64]  # empty if `single` is exact
     lone: int  # the first slices, which hold one row each

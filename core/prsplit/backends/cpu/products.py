@@ -57,8 +57,8 @@ def _entries(matrix: Slices, block: Block, k: int, like: Table) -> Pack:
 @inner
 def _gathered(matrix: Slices, block: Block, k: int, table: Table, row: int) -> Pack:
     if block.base == WIDE:
-        return gather32(matrix.index, k, table, row, 0)
-    return gather16(matrix.index, k + block.offset, table, row, block.base)
+        return gather32(matrix.source, k, table, row, 0)
+    return gather16(matrix.source, k + block.offset, table, row, block.base)
 
 
 @inner
