@@ -1,6 +1,6 @@
 """A model of the share of a GPU solve that is spent on the host. It needs g++, and no GPU.
 
-    python -m benchmarks.residency FOLDER [--json] [--tol T] [--models NAME ...]
+    python -m benchmarks.residency FOLDER [--json] [--tol T] [--models NAME ...] [--processor-time]
 
 The real CUDA control flow and kernels run on a stand-in that computes on the CPU and counts. The
 host is charged its measured time, presolve and loading included, and 10 µs plus the bytes at
@@ -11,7 +11,8 @@ proportion to their bytes for other kernels. This is a model, and not a measurem
 import argparse
 import json
 import statistics
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,9 +33,9 @@ Row = dict[str, Any]
 
 
 @contextmanager
-def standing_in() -> Iterator[Ledger]:
+def standing_in(now: Callable[[], float] = time.perf_counter) -> Iterator[Ledger]:
     """Within this, `device="cuda"` finds the stand-in."""
-    ledger = Ledger()
+    ledger = Ledger(now)
     cupy = standin.cupy(ledger)
     with mock.patch.object(devices, "_import_cupy", lambda: cupy):
         # As in the other benchmarks, a process has compiled and tested its kernels beforehand.
@@ -93,6 +94,9 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--tol", type=positive, help="by default, the solver's own")
     # A time limit would go by the stand-in's speed, which is no part of the model.
     parser.add_argument("--iteration-limit", type=int, default=50_000)
+    parser.add_argument(
+        "--processor-time", action="store_true", help="in place of wall time, on a busy machine"
+    )
     options = parser.parse_args(arguments)
     try:
         models.find(options.folder, options.models)
@@ -105,7 +109,7 @@ def main(arguments: list[str] | None = None) -> None:
     if not options.json:
         print(f"{'model':<28}  nonzeros   host s device s  share iterations   on CPU  status")
     rows = []
-    with standing_in() as ledger:
+    with standing_in(time.process_time if options.processor_time else time.perf_counter) as ledger:
         for model in models.read(options.folder, options.models):
             rows.append(row := measure(model, ledger, **settings))
             print(json.dumps(row) if options.json else line(row), flush=True)

@@ -21,7 +21,8 @@ class Ledger:
     It runs on through the stand-in's handling of each call, as CuPy's would take the host too.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, now: Callable[[], float] = time.perf_counter) -> None:
+        self._now = now
         self._memory: dict[int, tuple[weakref.ref, NDArray]] = {}
         self._unused: list[weakref.ref] = []
         self.captured: list[Work] | None = None  # the launches of the graph under way
@@ -33,10 +34,10 @@ class Ledger:
         self._steps: Counter[int] = Counter()  # by their bytes
         self._first_half = self._other_bytes = 0
         self._copies = self._stopped = 0.0
-        self._began = time.perf_counter()
+        self._began = self._now()
 
     def host_seconds(self) -> float:
-        return time.perf_counter() - self._began - self._stopped + self._copies
+        return self._now() - self._began - self._stopped + self._copies
 
     def device_seconds(self) -> float:
         """Other kernels move their bytes at the rate of the largest step."""
@@ -54,13 +55,13 @@ class Ledger:
         self._other_bytes += size
 
     def in_devices_place(self, work: Work) -> Any:
-        began = time.perf_counter()
+        began = self._now()
         try:
             while self._unused:
                 del self._memory[id(self._unused.pop())]
             return work()
         finally:
-            self._stopped += time.perf_counter() - began
+            self._stopped += self._now() - began
 
     def launch(self, work: Work) -> None:
         """Launch a kernel or a graph, whose work charges the device for itself."""

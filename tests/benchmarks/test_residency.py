@@ -65,9 +65,8 @@ def test_a_step_takes_10_microseconds_or_its_bytes_at_2_tb_a_second():
         assert ledger.device_seconds() == pytest.approx(3.25 * seconds)
 
 
-def test_a_copy_is_charged_to_the_host(monkeypatch):
-    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
-    ledger = Ledger()
+def test_a_copy_is_charged_to_the_host():
+    ledger = Ledger(now=lambda: 0.0)
     array = ndarray(ledger, np.zeros(10**6))
     array.set(array.get())
     assert ledger.host_seconds() == pytest.approx(2 * (10e-6 + 8e6 / 25e9))
