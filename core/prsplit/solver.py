@@ -163,7 +163,7 @@ def solve_share(
     with np.errstate(all="ignore"), open_log(settings) as log:  # overflow ends in a status
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
-        monitor = Monitor(sign_of(share.problem), budget, log, settings.callback)
+        monitor = Monitor(sign_of(share.problem), budget, log, device.as_caller(settings.callback))
         lp = as_lp(share.problem, share.columns)
         users = LoadedLP.of(lp, device.host_matrix(lp.A))
         if message := messages.crossed_bounds(share, lp):

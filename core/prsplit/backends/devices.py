@@ -5,9 +5,9 @@ import functools
 import importlib.util
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import scipy.sparse as sp
@@ -21,7 +21,10 @@ from prsplit.backends.cuda.selftest import proven_gpu
 from prsplit.backends.host import HostMatrix
 from prsplit.errors import DeviceError
 from prsplit.method.protocol import Backend, Matrix
+from prsplit.result import Progress
 from prsplit.runtime.clock import Clock
+
+Callback = Callable[[Progress], object]
 
 # An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
 # it takes to import CuPy and open a device.
@@ -65,6 +68,19 @@ class Device:
                 yield
         finally:
             self.team.rest()
+
+    def as_caller(self, callback: Callback | None) -> Callback | None:
+        """The user's callback, which is to run on their own device and stream."""
+        if callback is None:
+            return None
+
+        def call(progress: Progress) -> object:
+            if (gpu := self.gpu) is None:
+                return callback(progress)
+            with gpu.paused():
+                return callback(replace(progress, point=gpu.active()(progress.point)))
+
+        return call
 
     def fall_back(self, error: DeviceError) -> None:
         """Go on with the CPU, or raise if the user asked for this device by name."""

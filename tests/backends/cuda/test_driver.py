@@ -66,14 +66,20 @@ def test_a_numbered_device_opens_no_other_which_may_be_busy(machine):
 
 
 @pytest.mark.parametrize("device", ["cuda:0", "cuda:1"])
-def test_the_callers_device_and_streams_are_put_back(machine, device):
+def test_the_callers_device_and_streams_are_put_back_also_for_a_callback(machine, device):
     machine.devices, streams = 2, {}
     for index in 1, 0:
         machine.select(index)
         streams[index] = machine.cupy.cuda.Stream()
         streams[index].use()
-    solved(device)
-    assert (machine.current.device, machine.current.streams) == (0, streams)
+
+    def check(progress=None):
+        if progress is not None:
+            assert progress.point()[0].shape == (80,)
+        assert (machine.current.device, machine.current.streams) == (0, streams)
+
+    solved(device, callback=check)
+    check()
 
 
 def test_a_callback_may_solve_in_its_own_thread_and_wait_for_another(machine):

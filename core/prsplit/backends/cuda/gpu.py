@@ -5,7 +5,7 @@ import os
 import re
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -36,8 +36,8 @@ class Gpu:
     """A device and a stream of its own, for one thread at a time. Use it inside `active()` only."""
 
     def __init__(self, cupy: Any, index: int) -> None:
-        self.index, self._cupy = index, cupy
-        with self._selected():
+        self.index, self._cupy, self._entered = index, cupy, ExitStack()
+        with faults.explained(cupy), self._selected():
             self.model, self._kernels, idle = _open(cupy, index, os.getpid())
             try:
                 self._stream = idle.pop()
@@ -48,13 +48,18 @@ class Gpu:
     @contextmanager
     def active(self) -> Iterator[None]:
         """Make this device and its stream current in this thread, and put the caller's back."""
-        with self._selected():
-            callers = self._cupy.cuda.get_current_stream()
-            try:
-                with self._stream:
-                    yield
-            finally:
-                callers.use()  # leaving `with` forgets a stream that was set by `use`
+        with faults.explained(self._cupy), self._entered:
+            self._entered.enter_context(self._current())
+            yield
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Within `active`, put the caller's device and stream back for a while."""
+        self._entered.close()
+        try:
+            yield
+        finally:
+            self._entered.enter_context(self._current())
 
     def empty(self, size: int, dtype: DTypeLike = np.float64) -> Array:
         return self._cupy.empty(size, dtype=dtype)
@@ -119,18 +124,26 @@ class Gpu:
             raise
 
     @contextmanager
+    def _current(self) -> Iterator[None]:
+        with self._selected():
+            callers = self._cupy.cuda.get_current_stream()
+            try:
+                with self._stream:
+                    yield
+            finally:
+                callers.use()  # leaving `with` forgets a stream that was set by `use`
+
+    @contextmanager
     def _selected(self) -> Iterator[None]:
         """Selecting a device opens a context there, so go back only to one that was open."""
         cuda = self._cupy.cuda
-        with faults.explained(self._cupy):
-            callers = cuda.runtime.getDevice()
-            was_open = cuda.driver.ctxGetCurrent()
-            cuda.runtime.setDevice(self.index)
-            try:
-                yield
-            finally:
-                if was_open:
-                    cuda.runtime.setDevice(callers)
+        callers, was_open = cuda.runtime.getDevice(), cuda.driver.ctxGetCurrent()
+        cuda.runtime.setDevice(self.index)
+        try:
+            yield
+        finally:
+            if was_open:
+                cuda.runtime.setDevice(callers)
 
 
 class _Opened(NamedTuple):
