@@ -10,6 +10,7 @@ from benchmarks.arguments import positive
 from benchmarks.tables import plain
 
 PEERS = [name for name in solvers.SOLVERS if not solvers.is_ours(name)]
+WITH_CROSSOVER = ["prsplit:crossover=True", "highs-ipm:run_crossover=on"]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -21,12 +22,20 @@ def _parser() -> argparse.ArgumentParser:
     add("--shift", type=positive, default=1.0, help="of the means, seconds (default: %(default)s)")
     add("--threads", type=int, default=2, help="(default: %(default)s)")
     add("--device", default="cpu", help="prsplit's: cpu, cuda or cuda:N (default: %(default)s)")
-    add(
+    who = parser.add_mutually_exclusive_group()
+    who.add_argument(
         "--solvers",
         nargs="+",
         default=["prsplit", "prsplit:method=hpr", *PEERS],
         metavar="NAME[:OPTION=VALUE,...]",
         help="prsplit@VERSION is a git revision or another checkout (default: %(default)s)",
+    )
+    who.add_argument(
+        "--crossover",
+        action="store_const",
+        dest="solvers",
+        const=WITH_CROSSOVER,
+        help=f"time the way to a vertex: short for --solvers {' '.join(WITH_CROSSOVER)}",
     )
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--models", nargs="+", default=[], help="only these")

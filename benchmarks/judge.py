@@ -55,6 +55,8 @@ def _point_faults(model: Model, answer: Answer, tol: float, strict: bool) -> lis
     found = verifier.lenient_measure(p, x, y, z)
     if strict:
         faults = ["there is no z"] if z is None else verifier.optimal_faults(p, x, y, z, tol)
+        if z is not None and answer.basis is not None:
+            faults += verifier.basis_faults(p, x, y, z, *answer.basis, tol)
     else:
         faults = [] if found.error <= tol else [f"the measure is {found.error:.2e}"]
     if model.objective is not None:

@@ -9,7 +9,7 @@ Peers are imported on use, since highspy and ortools cannot share a process.
 import ast
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
 
@@ -43,6 +43,7 @@ class Answer:
     z: Vector | None = None
     dual_ray: Vector | None = None
     primal_ray: Vector | None = None
+    basis: tuple[Any, Any] | None = None  # the statuses of the columns, and of the rows
 
 
 def solve(solver: str, problem: Problem, conditions: Conditions) -> Answer:
@@ -84,7 +85,12 @@ def _prsplit(problem: Problem, conditions: Conditions, options: dict[str, Any]) 
     start = time.perf_counter()
     r = prsplit.solve(problem, **vars(conditions) | options)
     seconds = time.perf_counter() - start
-    return Answer(str(r.status), seconds, r.iterations, r.x, r.y, r.z, r.dual_ray, r.primal_ray)
+    answer = Answer(str(r.status), seconds, r.iterations, r.x, r.y, r.z, r.dual_ray, r.primal_ray)
+    if not options.get("crossover") or r.status != "optimal":
+        return answer
+    if r.basis is None:
+        return replace(answer, status="no_vertex")
+    return replace(answer, basis=(r.basis.columns, r.basis.rows))
 
 
 def _ortools(problem: Problem, conditions: Conditions, options: dict[str, Any]) -> Answer:

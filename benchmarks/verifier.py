@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.linalg import splu
 
 if TYPE_CHECKING:
     from prsplit import Problem
@@ -98,6 +99,36 @@ def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: flo
         + _above("the priced residual", priced, allowed * objectives)
         + _complementarity_faults(p, x, sense * y, sense * z, allowed)
     )
+
+
+def basis_faults(
+    problem: "Problem", x: Vector, y: Vector, z: Vector, columns: Any, rows: Any, tol: float
+) -> list[str]:
+    """What makes the statuses a basis, and an optimal point the vertex of that basis."""
+    p, sense = _as_meant(problem), _sense(problem)
+    (m, n), status = p.A.shape, np.concatenate([columns, rows])
+    if (len(columns), len(rows)) != (n, m) or set(status) - {"basic", "lower", "upper", "zero"}:
+        return ["the basis is malformed"]
+    if (basic := status == "basic").sum() != m:
+        return [f"{basic.sum()} variables are basic, not {m}"]
+    value, dual = np.concatenate([x, p.A @ x]), sense * np.concatenate([z, y])
+    lower, upper = np.concatenate([p.lower, p.row_lower]), np.concatenate([p.upper, p.row_upper])
+    at_lower, at_upper = status == "lower", status == "upper"
+    held_at = np.select([at_lower, at_upper, basic], [lower, upper, value], 0.0)
+    allowed = np.concatenate([np.zeros(n), GUARD * tol * _row_sizes(p, x)])
+    bounded = np.isfinite(lower) | np.isfinite(upper)
+    faults = (
+        _above("the distance from its side of variable", np.abs(value - held_at), allowed)
+        + _above("the positive price of variable", dual * ~at_lower, 0.0)
+        + _above("the negative price of variable", -dual * ~at_upper, 0.0)
+        + ["a variable with a bound is held at zero"] * bool((bounded & (status == "zero")).any())
+    )
+    try:
+        if m:
+            splu(sp.hstack([p.A, -sp.eye_array(m)], format="csc")[:, basic])
+    except RuntimeError:
+        faults.append("the basis is singular")
+    return faults
 
 
 def feasible_faults(problem: "Problem", x: Vector, tol: float) -> list[str]:

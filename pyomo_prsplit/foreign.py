@@ -16,7 +16,7 @@ _GLPK = """
     wfreemps wmps xcheck
 """
 _CBC = """
-    allow allowablegap autoscale barrier cholesky cliquecuts combinesolutions crash cross crossover
+    allow allowablegap autoscale barrier cholesky cliquecuts combinesolutions crash cross
     cutdepth cutoff cutsonoff dualbound dualize dualpivot duals dualsimplex dualt dualtol
     dualtolerance feas feasibilitypump flowcovercuts gomorycuts greedyheuristic heur heuristics
     heuristicsonoff idiot idiotcrash increment integert integertolerance knapsackcuts loglevel maxit
@@ -37,7 +37,10 @@ IGNORED = frozenset(f"{_GLPK} {_CBC} {_OTHERS}".split())
 SWITCHES = {
     "presolve": ("on", "more"),
     "scaling": ("on", "automatic", "dynamic", "equilibrium", "geometric", "rowsonly"),
+    "crossover": ("on",),
 }
+# cbc and Gurobi also have values that leave it open whether to cross over, or say how to.
+OTHER_CROSSOVERS = ("maybe", "presolve", -1, 2, 3, 4, 5)
 
 
 def adopt(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -50,10 +53,12 @@ def adopt(options: Mapping[str, Any]) -> dict[str, Any]:
         key = name.lower().replace("_", "").replace("-", "")
         if key in TIME_LIMITS:
             translated["time_limit"] = value
-        elif key in IGNORED or (key == "log" and isinstance(value, int)):  # cbc's log is a level
+        elif _is_ignored(key, value):
             ignored.append(name)
         elif key in SWITCHES and str(value).lower() in (*SWITCHES[key], "off"):
             translated[key] = value.lower() != "off"
+        elif key == "crossover":
+            translated[key] = value
         elif key == "threads":
             translated[key] = None if value == 0 else value  # 0 leaves the choice to the solver
         else:
@@ -62,3 +67,9 @@ def adopt(options: Mapping[str, Any]) -> dict[str, Any]:
         names = ", ".join(sorted(ignored))
         logger.warning("prsplit ignores these options of other solvers: %s", names)
     return translated | own
+
+
+def _is_ignored(key: str, value: Any) -> bool:
+    if key == "crossover":
+        return value in OTHER_CROSSOVERS
+    return key in IGNORED or (key == "log" and isinstance(value, int))  # cbc's log is a level

@@ -3,6 +3,7 @@
 import math
 
 from benchmarks.verifier import (
+    basis_faults,
     best_z,
     feasible_faults,
     infeasible_faults,
@@ -18,6 +19,8 @@ __all__ = [
     "assert_optimal",
     "assert_reported_truly",
     "assert_unbounded",
+    "assert_vertex",
+    "basis_faults",
     "best_z",
     "feasible_faults",
     "infeasible_faults",
@@ -33,6 +36,13 @@ def assert_optimal(problem, result, tol=1e-8):
     _assert_status(result, "optimal")
     _assert_none(optimal_faults(problem, result.x, result.y, result.z, tol))
     assert_reported_truly(problem, result)
+
+
+def assert_vertex(problem, result, tol=1e-8):
+    assert_optimal(problem, result, tol)
+    assert result.basis is not None, result.message
+    point, basis = (result.x, result.y, result.z), (result.basis.columns, result.basis.rows)
+    _assert_none(basis_faults(problem, *point, *basis, tol))
 
 
 def assert_infeasible(problem, result):

@@ -28,7 +28,8 @@ CODES = {
     Status.NUMERICAL_ERROR: 4,
 }
 
-SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "simplex", "revised simplex", "interior-point")
+SIMPLEX_METHODS = ("highs-ds", "simplex", "revised simplex")
+SCIPY_METHODS = ("highs", "highs-ipm", "interior-point", *SIMPLEX_METHODS)
 RENAMED = {"maxiter": "iteration_limit", "disp": "verbose"}
 TOLERANCES = (
     "tol",
@@ -54,7 +55,7 @@ def linprog(
     """Minimise c'x  s.t.  A_ub x <= b_ub,  A_eq x = b_eq and `bounds`, as SciPy's `linprog` does.
 
     prsplit does the solving, whichever of SciPy's methods is named. `options` takes SciPy's
-    limits and tolerances and prsplit's own settings.
+    limits and tolerances and prsplit's own settings, such as `crossover` for a vertex.
     """
     if integrality is not None and np.any(integrality):
         raise InputError("prsplit has no integer variables; omit integrality for the relaxation")
@@ -91,7 +92,10 @@ def linprog(
     result = solve(problem, **settings)
     if result.status == Status.INTERRUPTED:
         raise KeyboardInterrupt  # SciPy has no status for it
-    return _answer(problem, split, result)
+    answer = _answer(problem, split, result)
+    if str(method).lower() in SIMPLEX_METHODS:
+        answer.crossover_nit = 0  # as SciPy promises for these
+    return answer
 
 
 def _flat(name: str, value: ArrayLike, size: int | None = None, reason: str = "") -> Vector:
@@ -173,7 +177,7 @@ def _answer(problem: Problem, split: int, result: Result) -> "OptimizeResult":
         success=code == 0,
         message=result.message,
         nit=result.iterations,
-        crossover_nit=0,
+        crossover_nit=result.crossover_iterations,
         **({"mip_node_count": 0, "mip_dual_bound": 0.0, "mip_gap": 0.0} if code <= 1 else {}),
     )
 

@@ -1,4 +1,4 @@
-"""One LP from start to verdict: presolve, load, iterate, undo, verify."""
+"""One LP from start to verdict: presolve, load, iterate, undo, verify, cross over."""
 
 import math
 from dataclasses import replace
@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends.devices import Device
+from prsplit.crossover.attempts import Crossover
+from prsplit.crossover.handover import Handover
 from prsplit.errors import DeviceError
 from prsplit.method.loop import iterate
 from prsplit.method.protocol import LoadedLP
@@ -32,13 +34,19 @@ class Pipeline:
         self._kept: tuple[sp.csr_array, Schedule] | None = None
 
     def run(
-        self, lp: LP, users: LoadedLP, start: Point | None, settings: Settings, monitor: Monitor
+        self,
+        lp: LP,
+        users: LoadedLP,
+        start: Point | None,
+        settings: Settings,
+        monitor: Monitor,
+        crossover: Crossover | None = None,
     ) -> Verdict:
         """`users` is `lp` on the device's host matrix, in whose spaces the verdict is."""
         start = start and users.put(start)
-        verdict = self._search(lp, users, start, settings, monitor)
+        verdict = self._search(lp, users, start, settings, monitor, crossover)
         if verdict.primal_ray is None:
-            return verdict
+            return crossover.finish(verdict) if crossover else verdict
         # An improving ray proves "unbounded" only beside a feasible point.
         monitor.note("found an improving ray; looking for a feasible point")
         flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0)
@@ -49,7 +57,13 @@ class Pipeline:
         return Verdict(status, second.point, primal_ray=verdict.primal_ray)
 
     def _search(
-        self, lp: LP, users: LoadedLP, start: Point | None, settings: Settings, monitor: Monitor
+        self,
+        lp: LP,
+        users: LoadedLP,
+        start: Point | None,
+        settings: Settings,
+        monitor: Monitor,
+        crossover: Crossover | None = None,
     ) -> Verdict:
         optimality = Optimality(users)
         try:
@@ -60,7 +74,9 @@ class Pipeline:
             while True:
                 try:
                     with self.device.active():
-                        return self._iterate(optimality, presolved, start, settings, monitor)
+                        return self._iterate(
+                            optimality, presolved, start, settings, monitor, crossover
+                        )
                 except DeviceError as error:
                     self._kept = None
                     self.device.fall_back(error)
@@ -74,16 +90,21 @@ class Pipeline:
         start: Point | None,
         settings: Settings,
         monitor: Monitor,
+        crossover: Crossover | None,
     ) -> Verdict:
         users, budget = optimality.lp, monitor.budget
         lp, schedule = self._load(presolved.lp, settings, budget)
-        termination = Termination(optimality, presolved, lp, settings.tol, budget)
+        terms = optimality, presolved, lp, settings.tol, budget
+        termination = Handover(crossover, *terms) if crossover else Termination(*terms)
         x, y = _on_bounds(users, start)
         x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
         x, y = lp.A.columns.put(x), lp.A.rows.put(y)
 
         def report(step: Step, errors: Errors) -> bool:
-            return monitor.check(step, errors, lambda: users.get(termination.users_point(step)))
+            stop = monitor.check(step, errors, lambda: users.get(termination.users_point(step)))
+            if stop and crossover:
+                budget.interrupt()  # or this check's verdict could still start a crossover
+            return stop
 
         verdict = None
         try:

@@ -52,6 +52,17 @@ class Progress(Check):
     point: Callable[[], tuple[NDArray[np.float64], NDArray[np.float64]]] = field(repr=False)
 
 
+BASIS_STATUSES = ("basic", "lower", "upper", "zero")
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """For each column and row, "basic" or where it is held: "lower", "upper", or "zero" if free."""
+
+    columns: NDArray[np.str_]
+    rows: NDArray[np.str_]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """The end of a solve. docs/results.md says what each field means under each status."""
@@ -71,10 +82,14 @@ class Result:
     iterations: int
     history: tuple[Check, ...]
     setup_time: float
-    solve_time: float  # the whole solve, set-up included
+    solve_time: float  # the whole solve, set-up and crossover included
     device: str
     row_names: tuple[str, ...] | None
     column_names: tuple[str, ...] | None
+    # Older pickles lack these, and so get the defaults.
+    basis: Basis | None = None
+    crossover_time: float = 0.0
+    crossover_iterations: int = 0  # pivots
 
     @cached_property
     def values(self) -> Mapping[Any, float]:

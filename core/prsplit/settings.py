@@ -6,7 +6,9 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -16,6 +18,7 @@ from prsplit.errors import InputError
 
 METHODS = ("repr", "redr", "epr", "edr", "pr", "dr", "hpr")
 RESTARTS = ("fixed_point", "merit")
+INSTALL_HIGHS = "pip install 'prsplit[crossover]', which brings highspy"
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Settings:
     verbose: bool = False
     log: Any = None
     callback: Callable[[Any], object] | None = None
+    crossover: bool = False
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Settings":
@@ -92,6 +96,16 @@ def _flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _crossover(name: str, value: Any) -> bool:
+    """It only looks for highspy, since an import would clash with OR-Tools."""
+    if wanted := _flag(name, value):
+        with suppress(ImportError):
+            if find_spec("highspy"):
+                return True
+        raise InputError(f"{name} needs HiGHS: {INSTALL_HIGHS}")
+    return wanted
+
+
 def _device(name: str, value: Any) -> str:
     if not re.fullmatch(r"auto|cpu|cuda(:[0-9]+)?", str(value).lower()):
         raise InputError(f"{name} must be 'auto', 'cpu', 'cuda' or 'cuda:N', not {value!r}")
@@ -133,4 +147,5 @@ _CHECKS: dict[str, Check] = {
     "verbose": _flag,
     "log": _log,
     "callback": _callable,
+    "crossover": _crossover,
 }

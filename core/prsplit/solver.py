@@ -1,6 +1,7 @@
 """The way in: from the user's `Problem` and settings to a `Result`, in the user's own sense."""
 
 import threading
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prsplit.backends.devices import choose
+from prsplit.crossover.attempts import Crossover
+from prsplit.crossover.process import start_highs
 from prsplit.errors import InputError
 from prsplit.io.matching import reordered
 from prsplit.method.methods import Method
@@ -53,6 +56,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
     threads=None           The most to use; by default, all usable cores.
     warm_start=None        A `Result`, or (x, y) where either may be None. A `Result` that has the
                            problem's names in another order is matched by name.
+    crossover=False        Go on to an optimal vertex, with `result.basis`. It needs highspy.
     verbose=False          Print the log.
     log=None               A path, a text stream or a `logging.Logger` that takes the log.
     callback=None          Gets a `Progress` at each check, and stops the solve by returning True.
@@ -125,6 +129,8 @@ class Solver:
         last solve's point, unless that one ended with a ray; `warm_start=(None, None)` starts cold.
         """
         checked = Settings.of(self._given | settings)
+        if checked.crossover:
+            start_highs()
         load_kernels()
         with self._lock:
             result = self._solve(self._problem, checked)
@@ -132,6 +138,9 @@ class Solver:
         diverged = result.dual_ray is not None or result.primal_ray is not None
         kept = replace(result, x=result.x.copy(), y=result.y.copy(), z=result.z.copy(), history=())
         self._given = self._given | {"warm_start": None if diverged else kept}
+        if checked.crossover and result.status == Status.OPTIMAL and result.basis is None:
+            # Most front ends show no message beside this status.
+            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -166,14 +175,17 @@ def solve_share(
         monitor = Monitor(sign_of(share.problem), budget, log, device.as_caller(settings.callback))
         lp = as_lp(share.problem, share.columns)
         users = LoadedLP.of(lp, device.host_matrix(lp.A))
+        crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None
         if message := messages.crossed_bounds(share, lp):
             verdict = _crossed_verdict(users)
         else:
-            verdict = pipeline.run(lp, users, start, settings, monitor)
+            verdict = pipeline.run(lp, users, start, settings, monitor, crossover)
             message = messages.describe(verdict, share, users)
         if device.reason not in chosen:  # the GPU ran out of memory
             log.note(f"device {device.name}: {device.reason}")
         result = _result(share, users, verdict, message, monitor, device=device.name)
+        if crossover:
+            result = crossover.recorded_in(result)
         log.finish(result)
     return result
 

@@ -29,6 +29,7 @@ def test_a_problem_and_its_result(load, tmp_path):
     assert not problem.c.flags.writeable
     assert_optimal(problem, result)
     assert result.status is prsplit.Status.OPTIMAL
+    assert (result.basis, result.crossover_time) == (None, 0)
     assert result.duals["d"] == result.y[3]
     assert result.history[-1].iteration == result.iterations
     np.testing.assert_allclose(prsplit.solve(problem).x, result.x, atol=1e-6)

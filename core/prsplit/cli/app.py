@@ -119,6 +119,9 @@ def solve(
     mixed_precision: Annotated[
         bool, typer.Option(help="Use single precision for part of the work where that is faster.")
     ] = Settings.mixed_precision,
+    crossover: Annotated[
+        bool, typer.Option(help="Go on to an optimal vertex and its basis. It needs highspy.")
+    ] = Settings.crossover,
 ) -> int:
     """Solve the linear program in FILE.
 

@@ -7,7 +7,7 @@ from prsplit.cli.solve import Exit, Job
 from prsplit.distributed.files import SpreadModel
 from prsplit.distributed.link import MPI
 from prsplit.distributed.ranks import MpiRanks, together
-from prsplit.distributed.solver import solve_on
+from prsplit.distributed.solver import refuse_crossover, solve_on
 from prsplit.errors import Error, InputError
 from prsplit.io.atomic import is_stream
 from prsplit.io.checkpoint import Checkpoints
@@ -32,6 +32,7 @@ def run(job: Job) -> Exit:
 
 def _run(job: Job, ranks: MpiRanks) -> Exit:
     if ranks.rank == 0:
+        refuse_crossover(job.settings)
         steps.check(job)
     ranks.link.meet("flags are checked")
     model, start = _load(job, ranks)

@@ -50,6 +50,7 @@ def solve_on(ranks: MpiRanks, rows: Problem, given: Mapping[str, Any]) -> Result
         raise InputError(
             f"expected a prsplit.Problem with this rank's rows, not {type(rows).__name__}"
         )
+    refuse_crossover(given)
     settings = replace(Settings.of(given), **_OFF)
     start = users_start(settings.warm_start, rows)
     if ranks.total(start is not None) and start is None:
@@ -65,6 +66,14 @@ def solve_on(ranks: MpiRanks, rows: Problem, given: Mapping[str, Any]) -> Result
     settings = replace(settings, callback=_in_step(settings.callback, share))
     pipeline = Pipeline(DistributedDevice(share, settings, budget))
     return solve_share(share, pipeline, start, settings, budget)
+
+
+def refuse_crossover(given: Mapping[str, Any]) -> None:
+    if given.get("crossover"):
+        raise InputError(
+            "crossover needs the whole model in one process, so it is not available under MPI; "
+            "give this solve's solution to one process as a warm start, with crossover on"
+        )
 
 
 def _own_start(start: Point, share: RankShare) -> Point:

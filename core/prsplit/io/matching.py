@@ -40,6 +40,9 @@ def _matched(kind: str, result: Result, problem: Problem, any_order: bool) -> Re
         raise Fault(None, f"the names of the {kind}s are in another order")
     vectors = {field: getattr(result, field) for field in _VECTORS[kind]}
     changes = {field: v[order] for field, v in vectors.items() if v is not None}
+    if result.basis is not None:
+        statuses = getattr(result.basis, f"{kind}s")
+        changes["basis"] = replace(result.basis, **{f"{kind}s": statuses[order]})
     return replace(result, **changes | {names: ours})
 
 

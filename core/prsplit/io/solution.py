@@ -21,7 +21,7 @@ from prsplit.io.matching import matched
 from prsplit.io.record import Loaded, Record
 from prsplit.io.solution_formats import WRITERS, read_record
 from prsplit.problem import Problem
-from prsplit.result import Result, Status
+from prsplit.result import BASIS_STATUSES, Basis, Result, Status
 
 FORMAT = "prsplit-solution"
 VERSION = 1  # raise it only for a change that older readers would misread
@@ -92,6 +92,9 @@ def save(path: FilePath, problem: Problem, result: Result, default: str) -> None
             "ray": result.dual_ray,
         },
     }
+    if result.basis is not None:
+        record["columns"]["basis"] = result.basis.columns.tolist()
+        record["rows"]["basis"] = result.basis.rows.tolist()
     write = WRITERS.get(Path(path).suffix.lower(), WRITERS[default])
     with replacing(path) as file:
         write(file, record)
@@ -106,6 +109,14 @@ def summary(result: Result) -> dict[str, Any]:
         **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
         "iterations": int(result.iterations),
         "device": result.device,
+        **(_crossover_summary(result) if result.basis or result.crossover_time else {}),
+    }
+
+
+def _crossover_summary(result: Result) -> dict[str, Any]:
+    return {
+        "crossover_time": float(result.crossover_time),
+        "crossover_iterations": int(result.crossover_iterations),
     }
 
 
@@ -146,10 +157,12 @@ def _result(record: Record) -> Result:
     def entries(kind: str, field: str) -> Any:
         values = record[f"{kind}s"].get(field)
         size = _count(record, f"{kind}_count")
-        if values is None and field in ("name", "ray"):
+        if values is None and field in ("name", "ray", "basis"):
             return None
         if field == "name":
             values = tuple(map(str, values))
+        elif field == "basis":
+            values = np.array([_basis_status(kind, value) for value in values], dtype="U5")
         elif (values := np.array(values, dtype=np.float64)).ndim != 1:
             raise ValueError(f"the {kind}s have no list of {field}s")
         if len(values) != size:
@@ -159,6 +172,12 @@ def _result(record: Record) -> Result:
     numbers: dict[str, Any] = {name: _number(record, name) for name in (*_FIGURES, *_TIMES)}
     if (status := _word(record["status"])) not in list(Status):
         raise Fault(None, f"the status {status!r:.60} is none of {', '.join(Status)}")
+    columns, rows = entries("column", "basis"), entries("row", "basis")
+    if "crossover_time" in record:
+        numbers["crossover_time"] = _number(record, "crossover_time")
+        numbers["crossover_iterations"] = _count(record, "crossover_iterations")
+    if (columns is None) != (rows is None):
+        raise ValueError(f"the {'rows' if rows is None else 'columns'} have no basis")
     return Result(
         status=Status(status),
         message=str(record["message"] or ""),
@@ -172,8 +191,16 @@ def _result(record: Record) -> Result:
         iterations=_count(record, "iterations"),
         device=str(record["device"]).strip(),
         history=(),
+        basis=None if columns is None else Basis(columns, rows),
         **numbers,
     )
+
+
+def _basis_status(kind: str, value: object) -> str:
+    if (status := _word(value)) not in BASIS_STATUSES:
+        known = ", ".join(BASIS_STATUSES)
+        raise Fault(None, f"a {kind}'s basis status, {value!r:.60}, is none of {known}")
+    return status
 
 
 def _word(value: object) -> str:

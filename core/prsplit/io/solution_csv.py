@@ -40,6 +40,7 @@ class _Line(NamedTuple):
     kind: str
     name: str
     text: str
+    basis: str
     figures: tuple[str, ...]  # those of `_NEEDED`, and then the ray
 
 
@@ -49,10 +50,11 @@ def write_csv(file: BinaryIO, record: Record) -> None:
     plain = all(name.isascii() for name in itertools.chain(*names.values()))
     encoded = codecs.getwriter("utf-8" if plain else "utf-8-sig")(file, "backslashreplace")
     writer = csv.writer(encoded)
-    writer.writerow(HEADER)
+    has_basis = "basis" in record["columns"]  # only then is there a column for it
+    writer.writerow([*HEADER, *["basis"] * has_basis])
     for key, value in scalars(record).items():
         number, text = (None, _guarded(value)) if isinstance(value, str) else (value, None)
-        writer.writerow(("info", key, number, None, None, None, text))
+        writer.writerow(("info", key, number, None, None, None, text, *[None] * has_basis))
     for kind, table in TABLES.items():
         size = len(record[table]["value"])
         blank = [None] * size
@@ -60,7 +62,8 @@ def write_csv(file: BinaryIO, record: Record) -> None:
         labels = [_guarded(name) for name in names[table]] or blank
         # Where names cannot tell the lines apart after sorting, their positions do.
         notes = blank if _identify(names[table], size) else [f"#{k}" for k in range(size)]
-        writer.writerows(zip([kind] * size, labels, *numbers, notes, strict=True))
+        basis = [record[table]["basis"]] if has_basis else []
+        writer.writerows(zip([kind] * size, labels, *numbers, notes, *basis, strict=True))
 
 
 def read_csv(text: str) -> Loaded:
@@ -78,6 +81,7 @@ def read_csv(text: str) -> Loaded:
     numbers = iter(table.numbers([Cell(x.number, cell) for x in ordered for cell in x.figures]))
 
     record: Record = {}
+    has_basis = any(line.basis.strip() for kind in TABLES for line in groups[kind])
     for kind, group in groups.items():
         fields = (*_NEEDED[kind], "ray")
         figures = np.fromiter(numbers, float, len(group) * len(fields)).reshape(-1, len(fields))
@@ -87,6 +91,8 @@ def read_csv(text: str) -> Loaded:
         entries: Record = dict(zip(fields, figures.T, strict=True))
         if np.isnan(entries["ray"]).all():
             entries["ray"] = None
+        if has_basis:
+            entries["basis"] = [line.basis for line in group]
         names = [line.name for line in group]
         record[TABLES[kind]] = entries | {"name": names if any(names) else None}
     return Loaded(record, any_order=True, passed_over=passed_over)
@@ -97,6 +103,7 @@ def _lines(table: Table) -> tuple[list[_Line], str]:
     place = {name: table.place(name) for name in HEADER if name != "ray" or name in table.header}
     width = len(table.header)
     place.setdefault("ray", -1)  # it is mostly empty, which invites deleting it
+    place["basis"] = table.place("basis") if "basis" in table.header else -1
     places = {kind: [place[name] for name in (*_NEEDED[kind], "ray")] for kind in _NEEDED}
     lines: list[_Line] = []
     passed_over, usual, found = "", 0, 0
@@ -115,7 +122,8 @@ def _lines(table: Table) -> tuple[list[_Line], str]:
         if found <= max(place["name"], *places[kind][:-1]):
             raise ValueError(f"line {number} is incomplete")
         name, text = (padded[place[field]].removeprefix("'") for field in ("name", "text"))
-        lines.append(_Line(number, kind, name, text, tuple(padded[k] for k in places[kind])))
+        figures = tuple(padded[k] for k in places[kind])
+        lines.append(_Line(number, kind, name, text, padded[place["basis"]], figures))
     if lines and lines[-1].number == number and found < width and table.last_line_is_open():
         raise ValueError(f"line {number} is incomplete")
     return lines, passed_over

@@ -33,6 +33,8 @@ def opening(share: Share, settings: Settings) -> list[str]:
         terms.append(f"time limit {settings.time_limit:g} s")
     if settings.iteration_limit is not None:
         terms.append(f"iteration limit {settings.iteration_limit:,}")
+    if settings.crossover:
+        terms.append("crossover")
     return [f"prsplit {__version__}: {sense}, {sizes}", ", ".join(terms)]
 
 
@@ -66,6 +68,12 @@ def closing(result: Result, settings: Settings) -> list[str]:
         f"Effort      {count(result.iterations, 'iteration')} in {result.solve_time:.2f} s"
         f" ({result.setup_time:.2f} s of set-up) on {result.device}"
     )
+    if settings.crossover:
+        iterating = max(result.solve_time - result.setup_time - result.crossover_time, 0.0)
+        lines.append(
+            f"Crossover   {count(result.crossover_iterations, 'pivot')} in"
+            f" {result.crossover_time:.2f} s of that, beside {iterating:.2f} s of iterations"
+        )
     tips = advice(result, settings)
     return lines + [f"{'' if k else 'Try':<{LABEL}}{tip}" for k, tip in enumerate(tips)]
 

@@ -1,0 +1,92 @@
+"""The crossovers of one solve: our own test judges each, and the result says what came of them."""
+
+from dataclasses import replace
+
+from prsplit.crossover.refinement import refinements
+from prsplit.crossover.vertex import find_vertex
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.termination import Optimality
+from prsplit.method.verdict import Verdict
+from prsplit.model import LP, Point
+from prsplit.report.monitor import Monitor
+from prsplit.report.strings import count
+from prsplit.result import Basis, Result, Status
+from prsplit.runtime.clock import Stop
+
+# HiGHS's tolerances are absolute. Its least can cost many pivots, so it serves only for a vertex
+# that has failed our test.
+_TOLERANCES = (1e-8, 1e-10)
+
+
+class Crossover:
+    def __init__(self, lp: LP, users: LoadedLP, tol: float, monitor: Monitor) -> None:
+        """`users` is `lp` on the host's matrix, in whose spaces all points here are."""
+        self._budget = monitor.budget
+        self._lp, self._optimality, self._tol, self._monitor = lp, Optimality(users), tol, monitor
+        self._basis: Basis | None = None
+        self._failure = ""
+        self._seconds, self._pivots = 0.0, 0
+
+    def attempt(self, start: Point, occasion: str, most_pivots: int | None) -> Verdict | None:
+        """The verdict on an optimal vertex, if one is found. The budget ends it with `Stop`."""
+        self._monitor.end_setup()
+        note, began, pivots = self._monitor.note, self._budget.elapsed(), self._pivots
+        note(f"crossover starts after {count(self._budget.iterations, 'iteration')}, {occasion}")
+        try:
+            verdict = self._optimal_vertex(start, most_pivots)
+        except (Stop, KeyboardInterrupt) as stop:
+            out_of_time = isinstance(stop, Stop) and stop.status == Status.TIME_LIMIT
+            self._failure = "it ran out of time" if out_of_time else "it was interrupted"
+            raise
+        finally:
+            seconds = self._budget.elapsed() - began
+            self._seconds += seconds
+            ending = "a vertex" if self._basis else f"no vertex: {self._failure}"
+            effort = f"{seconds:.2f} s and {count(self._pivots - pivots, 'pivot')}"
+            note(f"crossover ends after {effort}, with {ending}")
+        return verdict
+
+    def finish(self, verdict: Verdict) -> Verdict:
+        """An optimal point gives way to a vertex if one is found. Other verdicts stay."""
+        if verdict.status != Status.OPTIMAL or self._basis:
+            return verdict
+        try:
+            return self.attempt(verdict.point, "from an optimal point", None) or verdict
+        except (Stop, KeyboardInterrupt) as stop:
+            # The point is still optimal, but a loop of solves learns of Ctrl-C by the status alone.
+            if isinstance(stop, Stop) and stop.status == Status.TIME_LIMIT:
+                return verdict
+            return verdict._replace(status=Status.INTERRUPTED)
+
+    def recorded_in(self, result: Result) -> Result:
+        message = result.message
+        if self._basis:
+            message = "Found an optimal vertex."
+        elif result.dual_ray is None and result.primal_ray is None:
+            cause = f"found no vertex: {self._failure}" if self._failure else "was not reached"
+            message = f"{message.removesuffix('.')}; crossover {cause}."
+        return replace(
+            result,
+            message=message,
+            basis=self._basis,
+            crossover_time=self._seconds,
+            crossover_iterations=self._pivots,
+        )
+
+    def _optimal_vertex(self, start: Point, most_pivots: int | None) -> Verdict | None:
+        users = self._optimality.lp
+        for tolerance in _TOLERANCES:
+            vertex, pivots, self._failure = find_vertex(
+                self._lp, users.get(start), tolerance, most_pivots, self._budget.poll
+            )
+            self._pivots += pivots
+            if vertex is None:
+                return None
+            for point, basis in refinements(self._lp, vertex, self._budget.poll):
+                start = users.put(point)
+                shortfall, errors = self._optimality.test(start, self._tol)
+                if shortfall < 1:
+                    self._basis = basis
+                    return Verdict(Status.OPTIMAL, start, errors)
+            self._failure = f"HiGHS's answer misses the tolerance by a factor of {shortfall:.2g}"
+        return None
