@@ -183,7 +183,7 @@ def test_ctrl_c_holds_inside_highs(crossover_does, monkeypatch, optimum, warm):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux ends a busy child")
 def test_highs_does_not_outlive_a_killed_solve(crossover_does, tmp_path):
     marker = crossover_does(HANG)
-    code = "import prsplit; prsplit.solve(prsplit.Problem([1], [[1]], 1), crossover=True)"
+    code = "import prsplit; prsplit.solve(prsplit.Problem([1, 2], [[1, 1]], 1), crossover=True)"
     path = os.pathsep.join(sys.path)
     with spawn([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": path}) as parent:
         wait_until(parent, marker.exists)

@@ -64,6 +64,17 @@ def test_a_model_whose_rows_constrain_nothing(A):
     assert statuses(result)[0] == ["lower", "upper", "upper", "zero"]
 
 
+def test_bounds_written_as_rows_get_the_statuses_and_the_prices():
+    A = [[1, 1, 1], [-2, 0, 0], [1, 0, 0], [4, 0, 0], [0, 1, 0], [0, 0, 3], [0, 0, 1]]
+    sides = [-inf, -6, -inf, -inf, 0, 0.3, -inf], [4, inf, 5, 12, inf, inf, 0.1]
+    problem = Problem([3, 2, 1], A, *sides, lower=-inf, maximize=True)
+    result = prsplit.solve(problem, crossover=True)
+    assert_vertex(problem, result)
+    rows = ["upper", "lower", "basic", "basic", "basic", "lower", "basic"]
+    assert statuses(result) == (["basic"] * 3, rows)
+    assert result.y == pytest.approx([2, -0.5, 0, 0, 0, -1 / 3, 0])
+
+
 @given(cases(), st.booleans())
 def test_a_random_model_has_a_basis_if_it_has_an_optimum(case, presolve):
     problem, (status, objective) = case.problem, case.truth()

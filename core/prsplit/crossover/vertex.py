@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.crossover.bound_rows import BoundRows
 from prsplit.crossover.process import ask_highs
 from prsplit.model import LP, Point, Vector, clip_to_signs
 from prsplit.result import Basis
@@ -29,6 +30,17 @@ def find_vertex(
     lp: LP, start: Point, tolerance: float, most_pivots: int | None, poll: Callable[[], None]
 ) -> Outcome:
     """`tolerance` and `most_pivots` are for the simplex method that follows the crossover."""
+    reduction = BoundRows(lp)
+    outcome = _ask(reduction.lp, reduction.apply(start), tolerance, most_pivots, poll)
+    if outcome.vertex is None:
+        return outcome
+    point, basis = reduction.undo(*outcome.vertex)
+    return outcome._replace(vertex=on_basis(lp, point, basis.columns, basis.rows))
+
+
+def _ask(
+    lp: LP, start: Point, tolerance: float, most_pivots: int | None, poll: Callable[[], None]
+) -> Outcome:
     bounded = (-np.inf < lp.L) | (np.inf > lp.U)
     if not np.diff(lp.A.indptr)[bounded].any():  # HiGHS's crossover needs a row that constrains
         return Outcome(_without_matrix(lp))
