@@ -139,19 +139,20 @@ def test_the_start_is_the_candidate_until_a_measure(make):
 def test_a_repeated_rule_sees_the_present_values_and_takes_effect_once(make):
     both, A = begun(make), matrix("small")
     backend, iterates = both.backend.backend, both.backend.iterates
-    calls = backend.rows.put(np.zeros(15))
+    calls, image = backend.rows.put(np.zeros(15)), backend.rows.put(np.zeros(15))
 
     def rule():
         x = iterates.point().x
         np.add(calls, 1, out=calls)
-        return backend.totals(backend.times(2 * x) / backend.totals(x * x)[0], calls)
+        np.divide(backend.times(2 * x), backend.totals(x * x)[0], out=image)
 
     for count in range(1, 5):
         both.run(2)
         both.measure(Candidate.STEP_FROM_MEAN)
         x = both.point()[0]
         expected = sum(2 * A @ x) / (x @ x), count * calls.size
-        np.testing.assert_allclose(iterates.repeat(rule), expected, rtol=1e-12)
+        iterates.repeat(rule)
+        np.testing.assert_allclose(backend.sums(image, calls), expected, rtol=1e-12)
 
 
 def test_two_sets_of_iterates_and_products_do_not_disturb_each_other(make):

@@ -5,7 +5,7 @@ added here is the same for every device: sums over the ranks, and the sizes of t
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -103,8 +103,8 @@ class DistributedIterates:
     def measure(self, candidate: Candidate) -> Sums:
         return Sums(*self._add_up(self._own.measure(candidate)).tolist())
 
-    def repeat(self, rule: Callable[[], Sequence[float]]) -> Sequence[float]:
-        return rule()
+    def repeat(self, rule: Callable[[], None]) -> None:
+        rule()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._own, name)

@@ -15,7 +15,7 @@ basis alone.
 import numpy as np
 
 from prsplit.method.methods import Method
-from prsplit.method.metric import relative
+from prsplit.method.metric import mean_move
 from prsplit.method.protocol import Array, Factorization, LoadedLP, Sums
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import ratio_of_norms
@@ -96,7 +96,7 @@ class FactorizedStep(Step):
 
     def _learn(self, primal: Array, dual: Array) -> None:
         A = self.lp.A
-        aim = np.log((relative(A, primal.copy()) + FLOOR) / (relative(A, dual.copy()) + FLOOR))
+        aim = np.log((primal / mean_move(A, primal) + FLOOR) / (dual / mean_move(A, dual) + FLOOR))
         self._log_weight += LEARNING * (aim - self._log_weight)
 
     def _sigma_aim(self, primal: Array, dual: Array) -> float | None:

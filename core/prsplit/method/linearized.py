@@ -1,14 +1,13 @@
 """The paper's step, T₁ = σ(λI − AAᵀ), with rescaling and a working set."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from prsplit.method import norm
 from prsplit.method.methods import Method
-from prsplit.method.metric import Weights, fill_metric, row_room
-from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Sums
+from prsplit.method.metric import Metric, mean_move, row_room, set_steps
+from prsplit.method.protocol import Array, Backend, LoadedLP, Sums
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import ratio_of_norms
 from prsplit.method.step import Step
@@ -28,15 +27,14 @@ SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
 
 
 class LinearizedStep(Step):
-    """Between solves it keeps its weights and σ, and a λ that it has estimated."""
+    """Between solves it keeps its metric and σ, and a λ that it has estimated."""
 
     fewest_steps = 32
 
     def __init__(self, backend: Backend, first: Scaling) -> None:
         self._backend, self._first = backend, first
-        self._p, self._q = Weights.even(first.s), Weights.even(first.r)
+        self._columns, self._rows = Metric.of(first.s), Metric.of(first.r)
         self._set: WorkingSet | None = None
-        self._balance: float | None = None  # σ over its aim, which a new metric does not change
         self._move: tuple[Array, Array] | None = None  # Δx and Δy over the last window
         self._between: Point | None = None  # the point, from a new working set to its first check
         self.sigma = self.lam = 0.0
@@ -50,7 +48,7 @@ class LinearizedStep(Step):
         s, r = self._first
         self._moderate = lp.A.largest(s, r, 1 / s, 1 / r) < SINGLE_SCALES
         self._load(x, y)
-        self._set_metric()
+        self.iterates.set_metric(self._columns.step, self._rows.step)
         if self.method.accelerated:
             self.lam = norm.MARGIN  # Pock and Chambolle's bound is nearly tight, and costs nothing
         elif not self.lam:
@@ -72,7 +70,7 @@ class LinearizedStep(Step):
         return self._set.widen(self.iterates.point())
 
     def scaling(self) -> Scaling:
-        return Scaling(np.sqrt(self._s2), np.sqrt(self._r2))
+        return Scaling(np.sqrt(self._columns.step), np.sqrt(self._rows.step))
 
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
         assert self._set is not None
@@ -85,83 +83,58 @@ class LinearizedStep(Step):
 
     def next_window(self) -> None:
         assert self._set is not None
-        self._move = self._move or (np.empty_like(self._s2), np.empty_like(self._r2))
-        aim = ratio_of_norms(*self.iterates.repeat(self._learn))
-        self._balance = aim and self.sigma / aim
-        changed = self.settings.rescaling
+        self._move = self._move or (np.empty_like(self.lp.c), np.empty_like(self.lp.L))
+        self.iterates.repeat(self._learn)
         converged = self.error < self.settings.tol
         if self.settings.working_set and self._set.review_is_due(self.steps, converged):
-            changed |= self._review()
-        if changed:
-            self._set_metric()
+            self._review()
+        self.iterates.set_metric(self._columns.step, self._rows.step)
         self.window_end = self.steps + self._window_length()
 
-    def _learn(self) -> Sequence[Array]:
-        """Take the window's Δx and Δy, and update the weights from them."""
+    def _learn(self) -> None:
+        """Take the window's Δx and Δy, and a new metric from them."""
         assert self._move is not None
         lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
         for now, origin, move in zip((x, y), self._origin, self._move, strict=True):
             np.subtract(now, origin, out=move)
             origin[...] = now
-        lengths = self._squared_lengths()
         if self.settings.rescaling:
-            dx, dy = map(np.abs, self._move)
-            self._p.learn(A, dx, A.transposed_times(dy, Entries.ABSOLUTE), np.abs(z))
-            room = row_room(self.iterates.activities(), y, lp.L, lp.U)
-            self._q.learn(A, dy, A.times(dx, Entries.ABSOLUTE), room)
-        return lengths
+            columns, rows, (dx, dy) = self._columns, self._rows, map(np.abs, self._move)
+            mean_x, mean_y = mean_move(A, dx / columns.first), mean_move(A, dy / rows.first)
+            columns.learn(dx, mean_x, np.abs(z), mean_y)
+            rows.learn(dy, mean_y, row_room(self.iterates.activities(), y, lp.L, lp.U), mean_x)
+            set_steps(A, columns, rows)
 
-    def _review(self) -> bool:
-        """Whether the working set has changed."""
+    def _review(self) -> None:
         assert self._set is not None
         point = self.point()
         members = self._set.review(point, self.steps)
         if members is None:
-            return False
+            return
         columns, rows = self._set.columns, self._set.rows
         self._between = Point(columns.values, rows.values, point.z.copy())
-        del point, self.iterates, self.lp, self._s2, self._r2
+        del point, self.iterates, self.lp  # the new set needs their memory
         self._change_set(*members, self.budget)
         self._load(columns.narrow(columns.values), rows.narrow(rows.values))
-        return True
 
     def _change_set(self, rows: Array, columns: Array, budget: Budget) -> None:
-        assert self._set is not None
-        change = self._set.rebuild(rows, columns, budget)
-        self._p = self._p.moved(self._set.columns.narrow(self._first.s), change.columns)
-        self._q = self._q.moved(self._set.rows.narrow(self._first.r), change.rows)
-        if self._move is not None:
-            self._move = change.columns(self._move[0], 0.0), change.rows(self._move[1], 0.0)
+        assert self._set is not None and self._move is not None
+        change, (s, r) = self._set.rebuild(rows, columns, budget), self._first
+        self._columns = self._columns.moved(self._set.columns.narrow(s), change.columns)
+        self._rows = self._rows.moved(self._set.rows.narrow(r), change.rows)
+        self._move = change.columns(self._move[0], 0.0), change.rows(self._move[1], 0.0)
+        set_steps(self._set.backend, self._columns, self._rows)
 
     def _load(self, x: Array, y: Array) -> None:
         assert self._set is not None
         self.lp, backend = self._set.lp, self._set.backend
         self.work, self._origin = backend.work, (x.copy(), y.copy())
-        self._s2, self._r2 = np.empty_like(x), np.empty_like(y)
         self.iterates = backend.iterates(self.lp, self.method.scheme)
         self.iterates.start(x, y)
 
-    def _set_metric(self) -> None:
-        if self._move is None:
-            self._s2[...], self._r2[...] = self._first.s**2, self._first.r**2
-        elif (aim := ratio_of_norms(*self.iterates.repeat(self._rescale))) and self._balance:
-            self.sigma = self._balance * aim
-        self.iterates.set_metric(self._s2, self._r2)
-        self._balance = None
-
-    def _rescale(self) -> Sequence[Array]:
-        fill_metric(self.lp.A, self._p, self._q, self._s2, self._r2)
-        return self._squared_lengths()
-
-    def _squared_lengths(self) -> Sequence[Array]:
-        """‖Δx‖² and ‖Δy‖² over the last window, in the present metric. σ aims at ‖Δx‖/‖Δy‖."""
-        assert self._move is not None
-        dx, dy = self._move
-        return self.lp.A.totals(dx * dx / self._s2, dy * dy / self._r2)
-
     def _first_sigma(self, settings: Settings) -> float:
-        lp = self.lp
-        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * self._r2, lp.c**2 * self._s2)
+        lp, s2, r2 = self.lp, self._columns.step, self._rows.step
+        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
         if not settings.sigma:
             # ‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros.
             return ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2) or 1.0

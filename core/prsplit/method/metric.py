@@ -22,8 +22,6 @@ from prsplit.method.protocol import Array, Entries, Matrix
 FLOOR, FAR = 0.05, 0.01
 # The share of the last window in the weights.
 LEARNING = 0.6
-# What remains of earlier movement in a reach, in case the last window was a quiet one.
-MEMORY = 0.5
 
 
 def row_room(Ax: Array, y: Array, L: Array, U: Array) -> Array:
@@ -34,59 +32,50 @@ def row_room(Ax: Array, y: Array, L: Array, U: Array) -> Array:
     return room
 
 
-def nearness(reach: Array, latest: Array, room: Array) -> Array:
-    """The share of its room, at most 1, that the others' movement can take from each variable.
-
-    `latest` is |A| times that movement. `reach` remembers it, and is updated in place.
-    """
-    reach *= MEMORY
-    np.maximum(reach, latest, out=reach)
-    np.divide(reach, room, out=latest)
-    return np.fmin(latest, 1.0, out=latest)  # which also makes 1 of 0/0
-
-
-def relative(A: Matrix, move: Array) -> Array:
-    """A movement's size over its mean among the variables that moved, in place."""
+def mean_move(A: Matrix, move: Array) -> Array:
+    """The mean of a movement's sizes among the variables that moved, or 1 if none did."""
     total, count = A.totals(move, move > 0)
-    move *= count / (total + (total == 0))
-    return move
+    return (total + (count == 0)) / (count + (count == 0))
 
 
 @dataclass
-class Weights:
-    """The p of the columns, or the q of the rows."""
+class Metric:
+    """That of the columns, or that of the rows. Its arrays change only in place."""
 
-    first: Array  # the first scaling, which is the weights' unit
-    weight: Array
-    reach: Array
+    first: Array  # the first scaling
+    distance: Array  # p or q: a weight of about 1 times `first`, so that σ keeps its unit
+    step: Array  # s² or r²
 
     @classmethod
-    def even(cls, first: Array) -> "Weights":
-        return cls(first, np.ones_like(first), np.zeros_like(first))
+    def of(cls, first: Array) -> "Metric":
+        return cls(first, distance=first.copy(), step=first**2)
 
-    def learn(self, A: Matrix, move: Array, reach: Array, room: Array) -> None:
-        floor = nearness(self.reach, reach, room)
-        np.maximum(floor, FAR, out=floor)
-        floor *= FLOOR
-        aim = relative(A, move / self.first)
-        aim += floor
-        aim -= self.weight
-        aim *= LEARNING
-        self.weight += aim
-
-    def moved(self, first: Array, move: Callable[[Array, float], Array]) -> "Weights":
+    def moved(self, first: Array, move: Callable[[Array, float], Array]) -> "Metric":
         """For another working set. `move` takes a vector there, with a value for newcomers."""
-        return Weights(first, move(self.weight, FLOOR), move(self.reach, 0.0))
+        return Metric(first, move(self.distance / self.first, FLOOR) * first, first**2)
 
+    def learn(self, move: Array, mean: Array, room: Array, others_mean: Array) -> None:
+        """From the sizes of a window's movement. `move` and `room` are overwritten."""
+        # distance/step is |A| times the others' distances. In the unit of their movement, that is
+        # how much of its room they can take from each variable.
+        room *= self.step
+        floor = np.divide(self.distance, room, out=room)
+        floor *= others_mean * (LEARNING * FLOOR)
+        np.fmin(floor, LEARNING * FLOOR, out=floor)
+        np.maximum(floor, LEARNING * FLOOR * FAR, out=floor)
+        floor *= self.first
+        move *= LEARNING / mean
+        self.distance *= 1 - LEARNING
+        self.distance += move
+        self.distance += floor
 
-def fill_metric(A: Matrix, columns: Weights, rows: Weights, s2: Array, r2: Array) -> None:
-    """Write the s² and r² of these weights."""
-
-    def over(distance: Array, sums: Array, first: Array, out: Array) -> None:
+    def share(self, others: Array) -> None:
+        """Set the steps, given |A| times the others' distances."""
         # An empty row or column has no share of the norm, so any step serves.
-        sums += (sums == 0) / first
-        np.divide(distance, sums, out=out)
+        others += (others == 0) / self.first
+        np.divide(self.distance, others, out=self.step)
 
-    p, q = columns.first * columns.weight, rows.first * rows.weight
-    over(p, A.transposed_times(q, Entries.ABSOLUTE), columns.first, out=s2)
-    over(q, A.times(p, Entries.ABSOLUTE), rows.first, out=r2)
+
+def set_steps(A: Matrix, columns: Metric, rows: Metric) -> None:
+    columns.share(A.transposed_times(rows.distance, Entries.ABSOLUTE))
+    rows.share(A.times(columns.distance, Entries.ABSOLUTE))

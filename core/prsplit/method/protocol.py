@@ -188,8 +188,8 @@ class Iterates(Protocol):
     def anchor(self) -> tuple[Array, Array]:
         """x and y."""
 
-    def repeat(self, rule: Callable[[], Sequence[Array]]) -> Sequence[float]:
-        """Apply a rule that works in place, and give the `Matrix.totals` that it returns.
+    def repeat(self, rule: Callable[[], None]) -> None:
+        """Apply a rule that works in place.
 
         A GPU replays the kernels of the first rule that had this name. So a rule must do the same
         to the same arrays each time, and take no number from them.

@@ -13,8 +13,6 @@ ONE_SIDED_CHANGE = 10.0
 # Movement misleads once a side has converged: its round-off grows with its step and passes for
 # distance to go. Beyond this imbalance of the residuals σ only moves to lessen it, by this power.
 BALANCED, PUSH = 100.0, 0.1
-# Nor does σ move so as to worsen the residual that already lags this far in the stopping test.
-LAGGING = 15.0
 # In a window σ changes by at most this factor, so a diverging run does not overflow by σ alone.
 RANGE = 1e12
 
@@ -32,13 +30,6 @@ def imbalance(sums: Sums, sigma: float) -> float:
     dual = math.sqrt(sums.scaled_dual_error) + math.sqrt(sums.step_x) / sigma
     dual *= ratio_of_norms(sums.size_x, sums.size_y) or sigma
     return (dual + 1e-150) / (primal + 1e-150)  # either may be exactly zero
-
-
-def worsens_lag(old: float, new: float, primal: float, dual: float, tol: float) -> bool:
-    """A larger σ lowers the dual residual, and raises the primal. One within tol does not lag."""
-    if new > old:
-        return primal > max(LAGGING * dual, tol)
-    return dual > max(LAGGING * primal, tol)
 
 
 class SigmaRule:

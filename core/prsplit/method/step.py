@@ -12,7 +12,7 @@ from prsplit.method.methods import Method
 from prsplit.method.protocol import Array, Iterates, LoadedLP, Sums
 from prsplit.method.restarts import Restarts, fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
-from prsplit.method.sigma import SigmaRule, imbalance, worsens_lag
+from prsplit.method.sigma import SigmaRule, imbalance
 from prsplit.method.termination import Errors, Norms
 from prsplit.model import Point
 from prsplit.runtime.clock import Budget
@@ -49,7 +49,7 @@ class Step(ABC):
 
     def accept(self, errors: Errors) -> bool:
         """Take note of a check. False if the iterates are no longer finite."""
-        self.error, self._errors = errors.worst, errors
+        self.error = errors.worst
         self.best = min(AGEING * self.best, self.error)
         return self.error < math.inf
 
@@ -61,10 +61,9 @@ class Step(ABC):
         old = self.sigma
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
-            new = self._sigma_rule.next(old, move_x, move_y, imbalance(sums, old), self.steps)
-            primal, dual = self._errors.primal_residual, self._errors.dual_residual
-            if not worsens_lag(old, new, primal, dual, self.settings.tol):
-                self.sigma = new
+            self.sigma = self._sigma_rule.next(
+                old, move_x, move_y, imbalance(sums, old), self.steps
+            )
         self._restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
     def end_window(self) -> None:

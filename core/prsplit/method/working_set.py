@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.method.metric import nearness, row_room
+from prsplit.method.metric import row_room
 from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Submatrix, step_work
 from prsplit.method.termination import reduced_costs_at
 from prsplit.model import Point
@@ -18,6 +18,8 @@ from prsplit.runtime.clock import Clock
 
 # A variable is left out if it would take this many times the others' movement to make it move.
 MARGIN = 2.0
+# What remains of their earlier movement at a review, in case the last one was quiet.
+MEMORY = 0.5
 # A smaller set is built only if its steps cost at most this share of the present ones.
 SHRINK = 0.8
 # It is expected to serve for this share of the steps so far.
@@ -52,7 +54,9 @@ class _Members:
         """
         missed = ~self.kept & (room == 0)
         self._for_good |= missed
-        near = nearness(self._reach, reach, room) >= 1 / MARGIN
+        self._reach *= MEMORY
+        np.maximum(self._reach, reach, out=self._reach)
+        near = MARGIN * self._reach >= room
         return self._for_good | (move > 0) | near, missed
 
     def narrow(self, whole: Array) -> Array:

@@ -83,12 +83,12 @@ def test_a_graph_does_not_keep_its_memory_alive(gpu):
 
 
 def test_a_graph_of_array_operations_needs_its_temporary_arrays_kept(gpu):
-    a = gpu.zeros(4)
-    graph = gpu.capture(lambda: np.add(a, 1, out=a) * 2 + 1)
-    assert np.isnan(graph.result.get()).all() and not a.get().any()
+    a, results = gpu.zeros(4), []
+    graph = gpu.capture(lambda: results.append(np.add(a, 1, out=a) * 2 + 1))
+    assert np.isnan(results[0].get()).all() and not a.get().any()
     for expected in 3, 5:
         graph.launch()
-        assert graph.result.get().tolist() == [expected] * 4
+        assert results[0].get().tolist() == [expected] * 4
     graph.memory.clear()
     with pytest.raises(Violation, match="freed memory"):
         graph.launch()

@@ -7,7 +7,7 @@ the paper's step. Only ȳ differs, which comes from QDLDL's factor of the KKT ma
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -187,8 +187,8 @@ class FactorizedIterates:
         x, y = self._equations.anchor()
         return x[self._column], y[self._row]
 
-    def repeat(self, rule: Callable[[], Sequence[float]]) -> Sequence[float]:
-        return rule()
+    def repeat(self, rule: Callable[[], None]) -> None:
+        rule()
 
     def _with_slacks(self, columns: Vector, rows: Vector, fill: float = 0.0) -> Vector:
         both = self._matrix.columns.get(columns), self._matrix.rows.get(rows)[self._slacks]

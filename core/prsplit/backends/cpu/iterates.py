@@ -1,6 +1,6 @@
 """The `Iterates` of the paper's step on the CPU: which sweeps each operation runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -123,8 +123,8 @@ class CpuIterates:
     def anchor(self) -> tuple[Vector, Vector]:
         return self._x[ANCHOR], self._y[ANCHOR]
 
-    def repeat(self, rule: Callable[[], Sequence[float]]) -> Sequence[float]:
-        return rule()
+    def repeat(self, rule: Callable[[], None]) -> None:
+        rule()
 
     def _execute(self, first: Sweeps, then: Sweeps = (), times: int = 0, choice: int = 0) -> None:
         numbers = Numbers(

@@ -28,7 +28,6 @@ def kernel_source() -> str:
 
 class Graph(NamedTuple):
     launch: Callable[[], None]
-    result: Any  # of the captured call; each launch fills its arrays again
     memory: list[Any]  # all that the call allocated, which the pool must not hand to anyone else
 
 
@@ -114,8 +113,8 @@ class Gpu:
         try:
             with self._cupy.cuda.using_allocator(allocate_and_keep):
                 self._stream.begin_capture()
-                result = launches()
-                return Graph(self._stream.end_capture().launch, result, memory)
+                launches()
+                return Graph(self._stream.end_capture().launch, memory)
         except BaseException:
             # Only this makes the stream usable again. It raises if the capture was invalidated or
             # has ended, and `is_capturing` cannot be asked first, as that raises too.

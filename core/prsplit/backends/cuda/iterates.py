@@ -1,7 +1,6 @@
 """The `Iterates` of the paper's step on a GPU: which kernels each operation launches."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -84,15 +83,13 @@ class CudaIterates:
     def anchor(self) -> tuple[Array, Array]:
         return self._x.own("anchor"), self._y.own("anchor")
 
-    def repeat(self, rule: Callable[[], Sequence[Array]]) -> list[float]:
-        @functools.wraps(rule)
-        def totals() -> Array:
-            return np.concatenate(rule())
-
+    def repeat(self, rule: Callable[[], None]) -> None:
         # CuPy compiles its kernels on first use, which is no work for a capture.
-        replays = rule.__name__ in self._rules and self._x.size + self._y.size <= RULE_PLACES
-        self._rules.add(rule.__name__)
-        return (self._replay(totals) if replays else totals()).get().tolist()
+        if rule.__name__ in self._rules and self._x.size + self._y.size <= RULE_PLACES:
+            self._replay(rule)
+        else:
+            self._rules.add(rule.__name__)
+            rule()
 
     def _take_steps(self) -> None:
         if self._queued and self._single and not self._unmeasured:
@@ -111,7 +108,7 @@ class CudaIterates:
         numbers = self._sigma, self._lam * self._sigma, self._t, self._unmeasured * self._single
         self._gpu.launch("set_numbers", 1, self._numbers, *map(np.float64, numbers))
 
-    def _replay(self, launches: Callable[..., Any], *arguments: int) -> Any:
+    def _replay(self, launches: Callable[..., None], *arguments: int) -> None:
         """Do `launches(*arguments)` as one graph, captured on first use."""
         # Keyed by name: a bound method would make a cycle, and delay the freeing of memory.
         key = (launches.__name__, *arguments)
@@ -119,9 +116,9 @@ class CudaIterates:
         if graph is None and self._A.uses_graphs:
             graph = self._graphs[key] = self._gpu.capture(lambda: launches(*arguments))
         if graph is None:
-            return launches(*arguments)
-        graph.launch()
-        return graph.result
+            launches(*arguments)
+        else:
+            graph.launch()
 
     def _product(self, half: int, kernel: str, gathered: Array, *arguments: Any) -> None:
         self._A.gathering(half, gathered).product(kernel, gathered, *arguments)
