@@ -3,6 +3,7 @@
 import math
 
 from prsplit.method.protocol import Sums
+from prsplit.method.termination import Errors
 
 # σ goes this share of the way to its aim, on a log scale, since one epoch's movement is noisy.
 SMOOTHING = 0.5
@@ -13,6 +14,9 @@ ONE_SIDED_CHANGE = 10.0
 # Movement misleads once a side has converged: its round-off grows with its step and passes for
 # distance to go. Beyond this imbalance of the residuals σ only moves to lessen it, by this power.
 BALANCED, PUSH = 100.0, 0.1
+# It also misleads when σ is far off: the side with the long steps wanders, which lengthens them
+# further. That shows as a residual this many times the least error, and σ then goes back.
+GROWN, BACK = 20.0, 1.5
 # In a window σ changes by at most this factor, so a diverging run does not overflow by σ alone.
 RANGE = 1e12
 
@@ -30,6 +34,15 @@ def imbalance(sums: Sums, sigma: float) -> float:
     dual = math.sqrt(sums.scaled_dual_error) + math.sqrt(sums.step_x) / sigma
     dual *= ratio_of_norms(sums.size_x, sums.size_y) or sigma
     return (dual + 1e-150) / (primal + 1e-150)  # either may be exactly zero
+
+
+def turned_back(old: float, new: float, errors: Errors, least_error: float) -> float:
+    """`new`, unless a residual has grown. A larger σ lowers the dual one and raises the primal."""
+    if max(errors.primal_residual, errors.dual_residual) <= GROWN * least_error:
+        return new
+    if errors.dual_residual > errors.primal_residual:
+        return max(new, old * BACK)
+    return min(new, old / BACK)
 
 
 class SigmaRule:

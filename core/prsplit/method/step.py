@@ -12,7 +12,7 @@ from prsplit.method.methods import Method
 from prsplit.method.protocol import Array, Iterates, LoadedLP, Sums
 from prsplit.method.restarts import Restarts, fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
-from prsplit.method.sigma import SigmaRule, imbalance
+from prsplit.method.sigma import SigmaRule, imbalance, turned_back
 from prsplit.method.termination import Errors, Norms
 from prsplit.model import Point
 from prsplit.runtime.clock import Budget
@@ -20,6 +20,8 @@ from prsplit.settings import Settings
 
 # A step's least error grows by this factor at each check, so an early low does not count for ever.
 AGEING = 1.05
+# Python's part of a check, with its share of a window's end, costs this many nonzeros.
+PYTHON_WORK = 2e5
 
 
 class Step(ABC):
@@ -45,11 +47,11 @@ class Step(ABC):
         self.restarted = self.steps > 0 and self.epoch_steps == 0  # since the last check
         self.steps += steps
         self.epoch_steps += steps
-        self.spent += steps * self.work
+        self.spent += steps * self.work + PYTHON_WORK
 
     def accept(self, errors: Errors) -> bool:
         """Take note of a check. False if the iterates are no longer finite."""
-        self.error = errors.worst
+        self.error, self._errors = errors.worst, errors
         self.best = min(AGEING * self.best, self.error)
         return self.error < math.inf
 
@@ -61,9 +63,8 @@ class Step(ABC):
         old = self.sigma
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
-            self.sigma = self._sigma_rule.next(
-                old, move_x, move_y, imbalance(sums, old), self.steps
-            )
+            new = self._sigma_rule.next(old, move_x, move_y, imbalance(sums, old), self.steps)
+            self.sigma = turned_back(old, new, self._errors, max(self.best, self.settings.tol))
         self._restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
     def end_window(self) -> None:

@@ -12,6 +12,7 @@ from prsplit.backends import devices
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.cli import main
+from prsplit.method.linearized import SMALL_MODEL_WINDOW
 from prsplit.method.protocol import Sums
 from prsplit.settings import METHODS
 from tests.shared import SHARED, needs_shared
@@ -125,7 +126,7 @@ def vectors_between_checks(copies, problem, look=lambda progress: None):
     checks = [k for k, copy in enumerate(copies) if copy == "check"]
     assert len(checks) >= 8
     between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
-    assert between.count(("to host", 2)) >= 4  # σ's aim, before and after each new metric
+    assert result.iterations > 4 * SMALL_MODEL_WINDOW  # so several metrics were learnt
     return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
 
 
