@@ -1,6 +1,7 @@
 """Each acceleration does its part, and none changes the answer."""
 
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -54,11 +55,17 @@ def test_the_working_set_shrinks(set_sizes):
     assert set_sizes[-1] < set_sizes[0] / 5
 
 
-def test_columns_wrongly_left_out_come_back(set_sizes, monkeypatch):
+def test_columns_wrongly_left_out_come_back(monkeypatch):
+    def submatrix(backend, rows, columns, clock):
+        chosen.append(columns.copy())
+        return real(backend, rows, columns, clock)
+
+    chosen, real = [], CpuBackend.submatrix
+    monkeypatch.setattr(CpuBackend, "submatrix", submatrix)
     monkeypatch.setattr(working_set, "MARGIN", 1e-9)  # leaves out all that rests
     problem = transport(20_000)
     assert_optimal(problem, prsplit.solve(problem, factorization=False, iteration_limit=100_000))
-    assert (np.diff(set_sizes) > 0).any()
+    assert any((later & ~earlier).any() for earlier, later in itertools.pairwise(chosen))
 
 
 def test_a_fixed_sigma_runs_the_method_as_written(set_sizes):

@@ -26,12 +26,14 @@ from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
 # As in metric.py, but the floor is far smaller: a factorisation copes with any spread of scales.
-FLOOR, LEARNING = 1e-4, 0.5
+FLOOR, LEARNING = 3e-4, 0.5
+# A free column has no bound to meet, so its step may as well be long.
+FREE = 1e4
 # Off its bounds a variable's z stays 0, whatever Aᵀy does. This share of that change still counts,
 # or σ would collapse while no bound binds.
 OFF_BOUNDS = 0.01
 # A window is this share of the steps so far, at least this many, and this many factors' work.
-WINDOW_SHARE, SHORTEST_WINDOW, REFACTORS = 0.1, 32, 2.0
+WINDOW_SHARE, SHORTEST_WINDOW, REFACTORS = 0.05, 32, 2.0
 # The step's own norm bounds AAᵀ, and this covers the round-off of solving with it.
 LAMBDA = 1.001
 
@@ -98,6 +100,8 @@ class FactorizedStep(Step):
         A = self.lp.A
         aim = np.log((primal / mean_move(A, primal) + FLOOR) / (dual / mean_move(A, dual) + FLOOR))
         self._log_weight += LEARNING * (aim - self._log_weight)
+        is_free = (self.lp.l == -np.inf) & (self.lp.u == np.inf)
+        self._log_weight[: is_free.size][is_free] = np.log(FREE)
 
     def _sigma_aim(self, primal: Array, dual: Array) -> float | None:
         weight = np.exp(self._log_weight)

@@ -21,12 +21,12 @@ from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 
 # The factor's size is predicted after this many whole steps' work, so that an easy model never pays
-# for it. Where steps gain from threads, the prediction itself can cost 3,000 of them.
-PREDICT_AFTER, PREDICT_AFTER_THREADED, THREADED_WORK = 1000, 10_000, 100_000
+# for it. The prediction costs up to 1,000 of them, or 3,000 where steps gain from threads.
+PREDICT_AFTER, PREDICT_AFTER_THREADED, THREADED_WORK = 2500, 10_000, 100_000
 # A prediction's cost in Python alone, in nonzeros.
 PREDICT_WORK = 1e6
 # A factorised step that costs more than this many of the paper's has not been seen to pay.
-MOST_COST = 15.0
+MOST_COST = 20.0
 # It joins once the paper's step has spent what this many of its steps would cost.
 JOIN_AFTER = 500
 # The step that has come nearer gets this many times the work of the other.

@@ -63,7 +63,9 @@ class Step(ABC):
         old = self.sigma
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
-            new = self._sigma_rule.next(old, move_x, move_y, imbalance(sums, old), self.steps)
+            # Within tol only the guard is left to pass, and the residuals' norms say nothing of it.
+            lean = imbalance(sums, old) if self.error > self.settings.tol else 1.0
+            new = self._sigma_rule.next(old, move_x, move_y, lean, self.steps)
             self.sigma = turned_back(old, new, self._errors, max(self.best, self.settings.tol))
         self._restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
