@@ -54,6 +54,7 @@ def test_each_status_names_a_side_whichever_the_sense(sense):
     assert_vertex(problem, result)
     columns = ["lower", "upper", "basic", "zero", "upper", "basic"]
     assert statuses(result) == (columns, ["lower", "basic", "upper"])
+    assert result.crossover_iterations >= 0
 
 
 @pytest.mark.parametrize("A", [None, [[0, 0, 0, 0]], [[1, 2, 3, 4]]])
@@ -104,6 +105,7 @@ def test_a_solver_gives_the_basis_of_each_update_and_only_on_request():
     for c, columns in ([2, 1], ["upper", "basic"]), ([1, 2], ["basic", "upper"]):
         solver.update(c=c)
         assert statuses(solver.solve()) == (columns, ["upper"])
+    assert solver.solve().crossover_iterations == 0  # from the vertex itself
     assert solver.solve(crossover=False).basis is None
 
 

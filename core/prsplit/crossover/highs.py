@@ -51,9 +51,10 @@ def cross_over(
     form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
     if highs.passModel(n, m, nonzeros, *form, *vectors, *matrix, np.zeros(n, np.int32)) == error:
         return {"pivots": 0, "failure": "HiGHS refused the model"}
+    before = highs.getInfo().crossover_iteration_count  # −1, to which crossover adds
     if highs.crossover(point) == error or not highs.getBasis().valid:
         return {"pivots": 0, "failure": "HiGHS found no basis"}
-    pivots = highs.getInfo().crossover_iteration_count
+    pivots = highs.getInfo().crossover_iteration_count - before
     highs.run()
     pivots += max(highs.getInfo().simplex_iteration_count, 0)
     status, basis, point = highs.getModelStatus(), highs.getBasis(), highs.getSolution()
