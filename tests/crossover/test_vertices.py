@@ -100,6 +100,16 @@ def test_a_loose_tolerance_still_gives_an_exact_vertex():
     assert_vertex(problem, prsplit.solve(problem, crossover=True, tol=1e-2), tol=1e-10)
 
 
+@needs_shared
+@pytest.mark.parametrize(("costs", "rows", "sizes"), [(1e-12, 1, 1), (1, 1e-12, 1), (1, 1, 1e9)])
+@pytest.mark.parametrize("name", ["afiro", "adlittle"])
+def test_units_that_defeat_absolute_tolerances(name, costs, rows, sizes):
+    p = prsplit.read(SHARED / f"data/netlib/{name}.mps.gz")
+    sides = rows * sizes * p.row_lower, rows * sizes * p.row_upper
+    problem = Problem(costs * p.c, rows * p.A, *sides, sizes * p.lower, sizes * p.upper)
+    assert_vertex(problem, prsplit.solve(problem, crossover=True, tol=1e-6), tol=1e-6)
+
+
 def test_a_solver_gives_the_basis_of_each_update_and_only_on_request():
     solver = prsplit.Solver(EDGE, crossover=True)
     for c, columns in ([2, 1], ["upper", "basic"]), ([1, 2], ["basic", "upper"]):

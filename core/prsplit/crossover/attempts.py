@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from prsplit.crossover.refinement import refinements
-from prsplit.crossover.vertex import find_vertex
+from prsplit.crossover.units import Rescaled
+from prsplit.crossover.vertex import Outcome, find_vertex
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
 from prsplit.method.verdict import Verdict
@@ -13,9 +14,8 @@ from prsplit.report.strings import count
 from prsplit.result import Basis, Result, Status
 from prsplit.runtime.clock import Stop
 
-# HiGHS's tolerances are absolute. Its least can cost many pivots, so it serves only for a vertex
-# that has failed our test.
-_TOLERANCES = (1e-8, 1e-10)
+# HiGHS's tolerances are absolute. Its least can cost many pivots, so it is for the second try.
+_TOLERANCE, _LEAST_TOLERANCE = 1e-8, 1e-10
 
 
 class Crossover:
@@ -74,19 +74,28 @@ class Crossover:
         )
 
     def _optimal_vertex(self, start: Point, most_pivots: int | None) -> Verdict | None:
-        users = self._optimality.lp
-        for tolerance in _TOLERANCES:
-            vertex, pivots, self._failure = find_vertex(
-                self._lp, users.get(start), tolerance, most_pivots, self._budget.poll
-            )
-            self._pivots += pivots
-            if vertex is None:
-                return None
-            for point, basis in refinements(self._lp, vertex, self._budget.poll):
-                start = users.put(point)
-                shortfall, errors = self._optimality.test(start, self._tol)
-                if shortfall < 1:
-                    self._basis = basis
-                    return Verdict(Status.OPTIMAL, start, errors)
-            self._failure = f"HiGHS's answer misses the tolerance by a factor of {shortfall:.2g}"
+        """The second try is in other units. An early attempt makes it only after a near miss."""
+        users, poll = self._optimality.lp, self._budget.poll
+        start = users.get(start)
+        outcome = find_vertex(self._lp, start, _TOLERANCE, most_pivots, poll)
+        if (verdict := self._judge(outcome)) or (most_pivots and outcome.vertex is None):
+            return verdict
+        units = Rescaled(self._lp, users, start.x, self._budget)
+        outcome = find_vertex(units.lp, units.apply(start), _LEAST_TOLERANCE, most_pivots, poll)
+        if vertex := outcome.vertex:
+            outcome = outcome._replace(vertex=vertex._replace(point=units.undo(vertex.point)))
+        return self._judge(outcome)
+
+    def _judge(self, outcome: Outcome) -> Verdict | None:
+        self._pivots += outcome.pivots
+        self._failure = outcome.failure
+        if outcome.vertex is None:
+            return None
+        for point, basis in refinements(self._lp, outcome.vertex, self._budget.poll):
+            point = self._optimality.lp.put(point)
+            shortfall, errors = self._optimality.test(point, self._tol)
+            if shortfall < 1:
+                self._basis = basis
+                return Verdict(Status.OPTIMAL, point, errors)
+        self._failure = f"HiGHS's answer misses the tolerance by a factor of {shortfall:.2g}"
         return None

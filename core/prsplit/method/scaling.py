@@ -33,10 +33,16 @@ def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
         row_lengths - A.times(scaling.s, Entries.ABSOLUTE)
     ):
         scaling = _geometric(A, row_lengths, A.transposed_times(scaling.r, Entries.PATTERN), clock)
-        for _ in range(RUIZ_PASSES):
-            clock.poll()
-            scaling = _balanced(A, scaling, Entries.LARGEST)
+        scaling = ruiz(A, scaling, clock)
     return _balanced(A, scaling, Entries.ABSOLUTE)
+
+
+def ruiz(A: Matrix, scaling: Scaling, clock: Clock) -> Scaling:
+    """Brings the largest entry of each row and column near 1."""
+    for _ in range(RUIZ_PASSES):
+        clock.poll()
+        scaling = _balanced(A, scaling, Entries.LARGEST)
+    return scaling
 
 
 def _balanced(A: Matrix, scaling: Scaling, entries: Entries) -> Scaling:
