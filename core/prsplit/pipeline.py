@@ -11,7 +11,7 @@ from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.handover import Handover
 from prsplit.errors import DeviceError
 from prsplit.method.loop import iterate
-from prsplit.method.protocol import LoadedLP
+from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.scaling import Scaling, equilibrate
 from prsplit.method.schedule import Schedule
 from prsplit.method.step import Step
@@ -96,9 +96,11 @@ class Pipeline:
         lp, schedule = self._load(presolved.lp, settings, budget)
         terms = optimality, presolved, lp, settings.tol, budget
         termination = Handover(crossover, *terms) if crossover else Termination(*terms)
-        x, y = _on_bounds(users, start)
-        x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
-        x, y = lp.A.columns.put(x), lp.A.rows.put(y)
+
+        def first_point() -> tuple[Array, Array]:
+            x, y = _on_bounds(users, start)
+            x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
+            return lp.A.columns.put(x), lp.A.rows.put(y)
 
         def report(step: Step, errors: Errors) -> bool:
             stop = monitor.check(step, errors, lambda: users.get(termination.users_point(step)))
@@ -110,7 +112,7 @@ class Pipeline:
         try:
             if start is None:
                 schedule.forget()
-            schedule.start(lp, (x, y), settings, budget, monitor.note)
+            schedule.start(lp, first_point(), settings, budget, monitor.note)
             monitor.end_setup()
             verdict = iterate(schedule, termination, budget, report)
             return verdict

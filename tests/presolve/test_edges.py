@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.generators import transport
 from prsplit.model import LP, Point
 from prsplit.presolve import presolve, rounds
 from prsplit.runtime.clock import Clock, Stop
@@ -251,3 +252,12 @@ def test_new_costs_and_sides_keep_the_pivots():
 
     first = matrix()
     assert first.shape == (4, 8) and np.array_equal(first, matrix())
+
+
+@pytest.mark.parametrize(("every", "left"), [(40, 1.0), (4, 0.75)])
+def test_a_large_lp_is_copied_only_if_it_shrinks_enough(every, left):
+    problem = transport(800_000)
+    A, n = problem.A, problem.c.size
+    upper = np.where(np.arange(n) % every == 0, 0.0, np.inf)  # these columns are fixed
+    lp = LP(problem.c, A, problem.row_lower, problem.row_upper, np.zeros(n), upper)
+    assert presolve(lp, Clock()).lp.c.size / n == pytest.approx(left, abs=0.01)

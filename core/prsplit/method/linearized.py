@@ -35,7 +35,6 @@ class LinearizedStep(Step):
         self._backend, self._first = backend, first
         self._columns, self._rows = Metric.of(first.s), Metric.of(first.r)
         self._set: WorkingSet | None = None
-        self._move: tuple[Array, Array] | None = None  # Δx and Δy over the last window
         self._between: Point | None = None  # the point, from a new working set to its first check
         self.sigma = self.lam = 0.0
 
@@ -76,15 +75,10 @@ class LinearizedStep(Step):
         assert self._set is not None
         return self._set.columns.widen(dx, 0.0), self._set.rows.widen(dy, 0.0)
 
-    def last_move(self) -> tuple[Array, Array]:
-        """Δx and Δy of the whole LP over the last window."""
-        assert self._move is not None
-        return self.widen_rays(*self._move)
-
     def next_window(self) -> None:
         assert self._set is not None
-        self._move = self._move or (np.empty_like(self.lp.c), np.empty_like(self.lp.L))
-        self.iterates.repeat(self._learn)
+        if self.settings.rescaling:
+            self.iterates.repeat(self._learn)
         converged = self.error < self.settings.tol
         if self.settings.working_set and self._set.review_is_due(self.steps, converged):
             self._review()
@@ -92,18 +86,16 @@ class LinearizedStep(Step):
         self.window_end = self.steps + self._window_length()
 
     def _learn(self) -> None:
-        """Take the window's Δx and Δy, and a new metric from them."""
-        assert self._move is not None
+        """Take a new metric from the window's movement."""
         lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
-        for now, origin, move in zip((x, y), self._origin, self._move, strict=True):
-            np.subtract(now, origin, out=move)
-            origin[...] = now
-        if self.settings.rescaling:
-            columns, rows, (dx, dy) = self._columns, self._rows, map(np.abs, self._move)
-            mean_x, mean_y = mean_move(A, dx / columns.first), mean_move(A, dy / rows.first)
-            columns.learn(dx, mean_x, np.abs(z), mean_y)
-            rows.learn(dy, mean_y, row_room(self.iterates.activities(), y, lp.L, lp.U), mean_x)
-            set_steps(A, columns, rows)
+        columns, rows, (x0, y0) = self._columns, self._rows, self._origin
+        for now, origin in (x, x0), (y, y0):  # which holds |Δx| or |Δy| for a while, to save memory
+            np.abs(np.subtract(now, origin, out=origin), out=origin)
+        mean_x, mean_y = mean_move(A, x0 / columns.first), mean_move(A, y0 / rows.first)
+        columns.learn(x0, mean_x, np.abs(z), mean_y)
+        rows.learn(y0, mean_y, row_room(self.iterates.activities(), y, lp.L, lp.U), mean_x)
+        x0[...], y0[...] = x, y
+        set_steps(A, columns, rows)
 
     def _review(self) -> None:
         assert self._set is not None
@@ -118,11 +110,10 @@ class LinearizedStep(Step):
         self._load(columns.narrow(columns.values), rows.narrow(rows.values))
 
     def _change_set(self, rows: Array, columns: Array, budget: Budget) -> None:
-        assert self._set is not None and self._move is not None
+        assert self._set is not None
         change, (s, r) = self._set.rebuild(rows, columns, budget), self._first
         self._columns = self._columns.moved(self._set.columns.narrow(s), change.columns)
         self._rows = self._rows.moved(self._set.rows.narrow(r), change.rows)
-        self._move = change.columns(self._move[0], 0.0), change.rows(self._move[1], 0.0)
         set_steps(self._set.backend, self._columns, self._rows)
 
     def _load(self, x: Array, y: Array) -> None:

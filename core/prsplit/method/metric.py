@@ -52,7 +52,7 @@ class Metric:
 
     def moved(self, first: Array, move: Callable[[Array, float], Array]) -> "Metric":
         """For another working set. `move` takes a vector there, with a value for newcomers."""
-        return Metric(first, move(self.distance / self.first, FLOOR) * first, first**2)
+        return Metric(first, move(self.distance / self.first, 1.0) * first, first**2)
 
     def learn(self, move: Array, mean: Array, room: Array, others_mean: Array) -> None:
         """From the sizes of a window's movement. `move` and `room` are overwritten."""

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from prsplit.method.factorized import FactorizedStep
 from prsplit.method.linearized import LinearizedStep
 from prsplit.method.methods import Method
@@ -59,8 +61,9 @@ class Schedule:
         budget: Budget,
         note: Callable[[str], None],
     ) -> None:
-        self._lp, self._start, self._settings = lp, start, settings
+        self._lp, self._settings = lp, settings
         self._budget, self._note = budget, note
+        self._earlier: tuple[Array, Array] | None = None  # x and y, a window before a join
         self._may_join = settings.factorization and Method.of(settings).accelerated
         # The step that won the last solve leads, for as long as a newcomer would have waited.
         self._steps.sort(key=lambda step: step.best)
@@ -90,7 +93,9 @@ class Schedule:
             self._note("the iteration overflowed; starting again with the plain method")
             self.forget()
             plain = replace(self._settings, **_PLAIN)
-            self.start(self._lp, self._start, plain, self._budget, self._note)
+            lp = self._lp
+            start = np.clip(np.zeros_like(lp.c), lp.l, lp.u), np.zeros_like(lp.L)
+            self.start(lp, start, plain, self._budget, self._note)
         else:
             raise Stop(Status.NUMERICAL_ERROR)
         return self._linearized
@@ -104,11 +109,15 @@ class Schedule:
         return self._factorization is not None and spent >= JOIN_AFTER * self._factorization.work
 
     def _join(self) -> None:
+        """It takes two calls, as the movement between them gives the first metric."""
         assert self._factorization is not None
+        other, point = self._linearized, self._linearized.point()
+        if self._earlier is None:
+            self._earlier = point.x.copy(), point.y.copy()
+            return
         self._note("the factorised step joins in")
-        other, step = self._linearized, FactorizedStep(self._factorization, self._first)
-        point = other.point()
-        step.learn_first(self._lp, point, other.last_move())
+        step, (x, y) = FactorizedStep(self._factorization, self._first), self._earlier
+        step.learn_first(self._lp, point, (point.x - x, point.y - y))
         step.start(self._lp, point.x.copy(), point.y.copy(), self._settings, self._budget)
         # It leads until it has had as much work as the other.
         self._steps, self._lead = [step, other], other.spent

@@ -41,7 +41,7 @@ class _Members:
     """The rows, or the columns, of the whole LP."""
 
     def __init__(self, values: Array) -> None:
-        self.values = values  # x or y at the last review
+        self.values = values.copy()  # x or y at the last review
         self.places: Array | None = None  # of those in the set; None for all
         self.kept = np.ones_like(values, bool)
         self._for_good = np.zeros_like(values, bool)
@@ -56,7 +56,7 @@ class _Members:
         self._for_good |= missed
         self._reach *= MEMORY
         np.maximum(self._reach, reach, out=self._reach)
-        near = MARGIN * self._reach >= room
+        near = np.multiply(self._reach, MARGIN, out=reach) >= room
         return self._for_good | (move > 0) | near, missed
 
     def narrow(self, whole: Array) -> Array:
@@ -109,11 +109,14 @@ class WorkingSet:
         """The rows and columns of a better set, given the whole LP's point; None to keep this."""
         lp, A, (x, y, z) = self._whole, self._whole.A, point
         dx, dy = np.abs(x - self.columns.values), np.abs(y - self.rows.values)
-        self.columns.values, self.rows.values, self._reviewed = x.copy(), y.copy(), steps
-        reach = A.transposed_times(dy, Entries.ABSOLUTE)
-        columns, missed_columns = self.columns.choose(dx, reach, np.abs(z))
-        reach, room = A.times(dx, Entries.ABSOLUTE), row_room(A.times(x), y, lp.L, lp.U)
-        rows, missed_rows = self.rows.choose(dy, reach, room)
+        self.columns.values[...], self.rows.values[...], self._reviewed = x, y, steps
+        columns, missed_columns = self.columns.choose(
+            move=dx, reach=A.transposed_times(dy, Entries.ABSOLUTE), room=np.abs(z)
+        )
+        rows, missed_rows = self.rows.choose(
+            move=dy, reach=A.times(dx, Entries.ABSOLUTE), room=row_room(A.times(x), y, lp.L, lp.U)
+        )
+        del dx, dy  # memory is at its peak here
         nonzeros = A.times(columns.astype(float), Entries.PATTERN) * rows
         *sizes, rows_missed, columns_missed = A.sums(
             rows, columns, nonzeros, missed_rows, missed_columns

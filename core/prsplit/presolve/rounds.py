@@ -24,11 +24,21 @@ Rule = Callable[[Workspace], None]
 MOST_ROUNDS = 8
 # A round that removes less than this share of the rows and columns is the last.
 LITTLE = 0.02
+# A reduced LP is a second copy, which adds a fifth to the peak of memory. With more nonzeros, rows
+# and columns than this, it is kept only if it has lost this share of them.
+LARGE, WORTH_A_COPY = 10**6, 0.1
 
 
 def presolve(lp: LP, clock: Clock) -> Reduction:
     """A smaller LP with the same status and optimal value, and the maps to and from it."""
-    return reduce(lp, clock, _all_rules)
+    reduction = reduce(lp, clock, _all_rules)
+    if _size(lp) > LARGE and _size(reduction.lp) > (1 - WORTH_A_COPY) * _size(lp):
+        return Unchanged(lp)
+    return reduction
+
+
+def _size(lp: LP) -> int:
+    return int(lp.A.nnz + sum(lp.A.shape))
 
 
 def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
