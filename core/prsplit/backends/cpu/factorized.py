@@ -63,8 +63,8 @@ def plan_factorization(
     normal_entries = float(np.where(length > _DENSE, length, length * (length + 1) / 2).sum())
     if not 0 < A.nnz <= MOST_ENTRIES or normal_entries > min(MOST_ENTRIES, most_work):
         return None
-    # Ordering a large, crowded matrix can take seconds, and its factor has been larger than AAᵀ.
-    if threaded and cost(normal_entries) > most_work:
+    # Ordering a large, crowded matrix can take seconds, and its factor has been well above AAᵀ.
+    if threaded and cost(1.4 * normal_entries) > most_work:
         return None
     fill: Fill = predict_fill(_kkt(A))
     step = cost(max(fill.nonzeros - A.nnz / 2, A.nnz / 2))
