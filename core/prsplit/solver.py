@@ -172,7 +172,7 @@ def solve_share(
     with np.errstate(all="ignore"), open_log(settings) as log:  # overflow ends in a status
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
-        monitor = Monitor(sign_of(share.problem), budget, log, device.as_caller(settings.callback))
+        monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
         lp = as_lp(share.problem, share.columns)
         users = LoadedLP.of(lp, device.host_matrix(lp.A))
         crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None

@@ -8,6 +8,7 @@ from prsplit.model import Point, Vector
 from prsplit.report.log import Log
 from prsplit.result import Check, Progress
 from prsplit.runtime.clock import Budget
+from prsplit.share import Share
 
 # When the history reaches this many rows, every other one goes and half as many are kept from then.
 _HISTORY_ROWS = 4096
@@ -15,11 +16,12 @@ _HISTORY_ROWS = 4096
 
 class Monitor:
     def __init__(
-        self, sign: float, budget: Budget, log: Log, callback: Callable[[Progress], object] | None
+        self, share: Share, budget: Budget, log: Log, callback: Callable[[Progress], object] | None
     ) -> None:
         self.budget, self.note = budget, log.note
         self.setup_time: float | None = None
-        self._sign, self._log, self._callback = sign, log, callback
+        self._share, self._log, self._callback = share, log, callback
+        self._sign = -1.0 if share.problem.maximize else 1.0
         self._rows: list[Check] = []
         self._last: Check | None = None
         self._checks, self._stride = 0, 1
