@@ -12,10 +12,11 @@ Vector = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class LP:
-    """min c'x + offset  s.t.  L <= Ax <= U,  l <= x <= u.
+    """min ½x'Qx + c'x + offset  s.t.  L <= Ax <= U,  l <= x <= u.
 
-    Missing bounds are ±inf, and no bounds cross. A has no repeated or zero entries. The arrays may
-    be shared with other LPs, so nobody writes to them.
+    Missing bounds are ±inf, and no bounds cross. A and Q have no repeated or zero entries. Q is
+    symmetric, whole and positive semidefinite. It is None, never empty, if the objective is linear.
+    The arrays may be shared with other LPs, so nobody writes to them.
     """
 
     c: Vector
@@ -25,10 +26,11 @@ class LP:
     l: Vector
     u: Vector
     offset: float = 0.0
+    Q: sp.csr_array | None = None
 
 
 class Point(NamedTuple):
-    """x, and duals with c ≈ A'y + z: y and z are positive on a lower side, negative on an upper."""
+    """x, and duals with Qx + c ≈ A'y + z, positive on a lower side and negative on an upper."""
 
     x: Vector
     y: Vector
