@@ -1,15 +1,13 @@
-"""The factorised step, and the prediction of what its factor costs."""
+"""The factorised step, and when it is worth its factor."""
 
 import math
 
 import numpy as np
 import pytest
-import qdldl
 import scipy.sparse as sp
 
-from benchmarks.generators import energy
 from prsplit import Problem
-from prsplit.backends.cpu import factorized, fill
+from prsplit.backends.cpu import factorized
 from prsplit.method.protocol import Candidate, Scheme
 from prsplit.method.schedule import MOST_COST
 from prsplit.runtime.clock import Clock
@@ -87,17 +85,3 @@ def test_a_large_crowded_matrix_is_refused_without_ordering_it(monkeypatch):
     assert not ordered
     assert is_worth_a_factor(smoothing(20_000))
     assert len(ordered) == 1
-
-
-@pytest.mark.skipif("sys.platform == 'win32'", reason="QDLDL exports no ordering there")
-def test_the_predicted_fill_is_qdldls():
-    A = energy(6_000).A
-    m, n = A.shape
-    K = sp.block_array([[sp.eye_array(n), A.T], [None, -sp.eye_array(m)]], format="csc")
-    L = qdldl.Solver(K, upper=True).factors()[0]
-    assert L.nnz <= fill.predict_fill(K).nonzeros <= 1.1 * L.nnz
-
-
-def test_without_the_ordering_the_fill_is_taken_as_dense(monkeypatch):
-    monkeypatch.setattr(fill.ctypes, "CDLL", lambda path: object())
-    assert fill.predict_fill(sp.eye_array(100, format="csc")).nonzeros == 5000

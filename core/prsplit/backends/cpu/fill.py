@@ -1,14 +1,37 @@
-"""What a sparse factorisation would cost, found without doing it."""
+"""What a sparse factorisation would cost, found without doing it.
 
-import ctypes
-from typing import NamedTuple
+QDLDL orders by approximate minimum degree (Amestoy, Davis and Duff, SIAM J. Matrix Anal. Appl. 17,
+1996), but shows the ordering only after factorising. So the same elimination is played here on the
+quotient graph, and counted. Ties change the fill, so they are broken just as AMD breaks them.
 
+A node starts as a *variable*, whose list holds its neighbours: elements first, then variables. Once
+eliminated it is an *element*, whose list holds the variables that it has joined into a clique.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 
-# Places in the statistics of SuiteSparse's AMD, from amd.h.
-_INFO_SIZE, _NONZEROS_OF_L, _MULTIPLY_SUBTRACTS = 20, 9, 11
+from prsplit.runtime.jit import inner, kernel
+
+_NODE = np.dtype(
+    [
+        ("start", np.int64),  # of its list
+        ("key", np.int64),  # random, so that a sum of keys identifies a set of nodes
+        ("size", np.int32),  # of its list
+        ("elements", np.int32),  # how many of a variable's neighbours are elements
+        ("weight", np.int32),  # how many unknowns a variable stands for; 0 for any other node
+        ("degree", np.int32),  # the weight of its neighbours; for a variable, an upper bound
+        ("outside", np.int32),  # the part of an element's degree that is not in the pivot's clique
+        ("met_by", np.int32),  # the last pivot that reached it
+    ],
+    align=True,
+)
+_NEXT, _PREVIOUS = 0, 1
+_VARIABLE, _SIGNATURE = 0, 1
 
 
 class Fill(NamedTuple):
@@ -16,21 +39,202 @@ class Fill(NamedTuple):
     operations: float
 
 
-def predict_fill(upper: sp.csc_array) -> Fill:
+def predict_fill(upper: sp.csc_array, most_operations: float = math.inf) -> Fill:
     """Upper bounds for QDLDL's factor of the symmetric matrix with this upper triangle.
 
-    They come from the very AMD that QDLDL orders with. Its Python module has no call for that, but
-    its library exports the function, except on Windows; there the bounds are a dense matrix's.
+    They are exact, or nearly, but for dense rows, which count as full. Both are infinite as soon
+    as the operations are sure to pass `most_operations`.
     """
     n = upper.shape[0]
-    dense = Fill(n**2 / 2, n**3 / 6)
-    try:
-        order = ctypes.CDLL(qdldl.__file__).amd_l_order
-    except (OSError, AttributeError):
-        return dense
-    order.argtypes = [ctypes.c_int64] + [ctypes.c_void_p] * 5
-    start, index = upper.indptr.astype(np.int64), upper.indices.astype(np.int64)
-    permutation, info = np.empty(n, np.int64), np.zeros(_INFO_SIZE)
-    inputs = (start.ctypes.data, index.ctypes.data, permutation.ctypes.data)
-    failed = order(n, *inputs, None, info.ctypes.data) < 0
-    return dense if failed else Fill(info[_NONZEROS_OF_L], info[_MULTIPLY_SUBTRACTS])
+    pattern = sp.csc_array((np.ones(upper.nnz, bool), upper.indices, upper.indptr), upper.shape)
+    graph = (pattern != pattern.T).sorted_indices()  # both triangles, without the diagonal
+    nodes = np.zeros(n, _NODE)
+    nodes["start"], nodes["met_by"] = graph.indptr[:-1], -1
+    nodes["size"] = nodes["degree"] = degree = np.diff(graph.indptr)
+    nodes["key"] = np.random.default_rng(0).integers(2**63, size=n)
+    # AMD's rule for a dense row, which goes last. Updating it at each pivot would take n² steps.
+    nodes["weight"] = sparse = degree <= max(16, 10 * math.sqrt(n))
+    # The live elements never hold more than the graph did. The rest makes compacting them rare.
+    lists = np.empty(2 * graph.nnz + 2 * n, np.uint32)
+    lists[: graph.nnz] = graph.indices
+    # A ring of the variables of each degree d, through the extra place n + d.
+    rings = np.arange(2 * n + 1, dtype=np.uint32).repeat(2).reshape(-1, 2)
+    pivots, table = np.empty(n, np.uint32), np.empty((2 * n + 1, 2), np.int64)
+    left = np.count_nonzero(sparse)
+    return Fill(*_eliminate(nodes, lists, rings, pivots, table, graph.nnz, left, most_operations))
+
+
+@inner
+def _enter(rings: Any, i: int, head: int) -> None:
+    first = rings[head, _NEXT]
+    rings[i, _NEXT], rings[i, _PREVIOUS] = first, head
+    rings[first, _PREVIOUS] = rings[head, _NEXT] = i
+
+
+@inner
+def _leave(rings: Any, i: int) -> None:
+    after, before = rings[i, _NEXT], rings[i, _PREVIOUS]
+    rings[before, _NEXT], rings[after, _PREVIOUS] = after, before
+
+
+@inner
+def _compact(nodes: Any, lists: Any, pivots: Any, count: int, end: int) -> int:
+    """Close the gaps between the elements' lists, which begin at `end`. Returns where they end."""
+    for k in range(count):
+        element = nodes[pivots[k]]
+        for offset in range(element.size):
+            lists[end + offset] = lists[element.start + offset]
+        element.start = end
+        end += element.size
+    return end
+
+
+@inner
+def _form_element(nodes: Any, lists: Any, rings: Any, p: int, end: int) -> None:
+    """List at `end` the variables that the pivot reaches, and absorb the elements on the way."""
+    pivot, size = nodes[p], 0
+    for k in range(pivot.elements + 1):
+        source = nodes[lists[pivot.start + k] if k < pivot.elements else p]
+        for place in range(source.start, source.start + source.size):
+            i = lists[place]
+            if nodes[i].weight > 0 and nodes[i].met_by != p:
+                nodes[i].met_by = p
+                _leave(rings, i)
+                lists[end + size] = i
+                size += 1
+        source.size = source.degree = 0
+    pivot.start, pivot.size = end, size
+
+
+@inner
+def _measure_elements(nodes: Any, lists: Any, p: int) -> int:
+    """Set `outside` for each element that meets the pivot's clique. Returns the clique's weight."""
+    pivot, weight = nodes[p], 0
+    for member in range(pivot.start, pivot.start + pivot.size):
+        variable = nodes[lists[member]]
+        weight += variable.weight
+        for place in range(variable.start, variable.start + variable.elements):
+            element = nodes[lists[place]]
+            if element.met_by != p:
+                element.met_by, element.outside = p, element.degree
+            element.outside -= variable.weight
+    return weight
+
+
+@inner
+def _prune(nodes: Any, lists: Any, variable: Any, p: int) -> tuple[int, int]:
+    """Put the pivot in place of the neighbours that it covers.
+
+    Returns the weight of the others, and the sum of their keys.
+    """
+    start = end = variable.start
+    degree = signature = 0
+    for place in range(start, start + variable.elements):
+        element = nodes[lists[place]]
+        if element.outside > 0:
+            degree, signature = degree + element.outside, signature + element.key
+            lists[end] = lists[place]
+            end += 1
+        else:
+            element.size = element.degree = 0
+    middle = end
+    for place in range(start + variable.elements, start + variable.size):
+        other = nodes[lists[place]]
+        if other.weight > 0 and other.met_by != p:
+            degree, signature = degree + other.weight, signature + other.key
+            lists[end] = lists[place]
+            end += 1
+    # There is room, since whatever led the pivot here has been dropped.
+    lists[end] = lists[middle]
+    lists[middle] = lists[start]
+    lists[start] = p
+    variable.elements, variable.size = middle + 1 - start, end + 1 - start
+    return degree, signature
+
+
+@inner
+def _update_variables(nodes: Any, lists: Any, table: Any, p: int) -> int:
+    """Prune the clique's variables, and merge those that have the same neighbours.
+
+    Those with no neighbour outside the clique are eliminated with the pivot. Returns their weight.
+    """
+    pivot, eliminated = nodes[p], 0
+    slots = 2 * pivot.size
+    for slot in range(slots):
+        table[slot, _VARIABLE] = -1
+    for member in range(pivot.start, pivot.start + pivot.size):
+        variable = nodes[lists[member]]
+        degree, signature = _prune(nodes, lists, variable, p)
+        if degree == 0:
+            eliminated += variable.weight
+            variable.weight = 0
+            continue
+        variable.degree = min(variable.degree, degree)
+        slot = signature % slots
+        while table[slot, _VARIABLE] >= 0 and table[slot, _SIGNATURE] != signature:
+            slot = (slot + 1) % slots
+        if table[slot, _VARIABLE] >= 0:
+            twin = nodes[table[slot, _VARIABLE]]
+            variable.weight += twin.weight
+            twin.weight = 0
+        table[slot, _VARIABLE], table[slot, _SIGNATURE] = lists[member], signature
+    return eliminated
+
+
+@inner
+def _cost(columns: float) -> tuple[float, float]:
+    """The nonzeros and the multiplications of a full factor."""
+    return columns * (columns - 1) / 2, columns * (columns * columns - 1) / 6
+
+
+@kernel(
+    numba.from_dtype(_NODE)[::1],
+    numba.uint32[::1],
+    numba.uint32[:, ::1],
+    numba.uint32[::1],
+    numba.int64[:, ::1],
+    numba.int64,
+    numba.int64,
+    numba.float64,
+)
+def _eliminate(
+    nodes: Any, lists: Any, rings: Any, pivots: Any, table: Any, edges: int, left: int, most: float
+) -> tuple[float, float]:
+    n = nodes.size
+    dense, end, count, least = n - left, edges, 0, 0
+    nonzeros, operations = _cost(float(dense))
+    for i in range(n):
+        if nodes[i].weight > 0:
+            _enter(rings, i, n + nodes[i].degree)
+    while left > 0:
+        while rings[n + least, _NEXT] >= n:
+            least += 1
+        p = pivots[count] = rings[n + least, _NEXT]
+        pivot = nodes[p]
+        _leave(rings, p)
+        if end + left > lists.size:
+            end = _compact(nodes, lists, pivots, count, edges)
+        weight, pivot.weight = pivot.weight, 0
+        _form_element(nodes, lists, rings, p, end)
+        front = weight + _measure_elements(nodes, lists, p)
+        weight += _update_variables(nodes, lists, table, p)
+        pivot.degree = front - weight
+        left, count = left - weight, count + 1
+        for member in range(pivot.start, pivot.start + pivot.size):
+            i = lists[member]
+            variable = nodes[i]
+            if variable.weight > 0:
+                variable.degree = min(variable.degree + pivot.degree, left) - variable.weight
+                least = min(least, variable.degree)
+                _enter(rings, i, n + variable.degree)
+                lists[end] = i
+                end += 1
+        pivot.size = end - pivot.start
+
+        # These are the first columns of a full block, in which every dense row is taken to be.
+        block, rest = _cost(float(front + dense)), _cost(float(pivot.degree + dense))
+        nonzeros += block[0] - rest[0]
+        operations += block[1] - rest[1]
+        if operations + _cost(float(pivot.degree))[1] > most:  # the clique is still to come
+            return math.inf, math.inf
+    return nonzeros, operations
