@@ -1,6 +1,7 @@
 """What `Problem` accepts, and what it says about the rest."""
 
 import copy
+import dataclasses
 import pickle
 
 import numpy as np
@@ -102,3 +103,84 @@ def test_bad_data_is_named(change, says):
     with pytest.raises(prsplit.Error, match=says) as caught:
         Problem(**GOOD | NAMES | change)
     assert isinstance(caught.value, ValueError)
+
+
+HESSIAN = np.array([[2.0, 1, 0], [1, 2, 0], [0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    "through",
+    [lambda p: p, copy.deepcopy, lambda p: pickle.loads(pickle.dumps(p)), dataclasses.replace],
+)
+@pytest.mark.parametrize("form", [np.ndarray.tolist, sp.coo_matrix])
+def test_q_is_kept_and_immutable(through, form):
+    problem = through(Problem(**GOOD, Q=form(HESSIAN)))
+    np.testing.assert_array_equal(problem.Q.toarray(), HESSIAN)
+    assert "4 in Q" in repr(problem)
+    with pytest.raises(ValueError, match="read-only"):
+        problem.Q.data[0] = 1
+
+
+def test_a_zero_q_is_an_lp():
+    assert Problem(**GOOD).Q is None
+    assert Problem(**GOOD, Q=0 * sp.csr_array(HESSIAN)).Q is None
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_asymmetry_by_round_off_is_averaged(scale):
+    Q = np.array([[1, 0.3, 1e-17], [0.1 + 0.2, 1, 0], [0, 0, 1]]) * scale
+    found = Problem(**GOOD, Q=Q).Q.toarray()
+    np.testing.assert_array_equal(found, found.T)
+    np.testing.assert_allclose(found, Q, atol=1e-16 * scale)
+
+
+@pytest.mark.parametrize(
+    ("Q", "says"),
+    [
+        (np.eye(2), r"Q has shape \(2, 2\), but must be 3 by 3"),
+        ([1, 2, 3], "Q must have two dimensions"),
+        (np.triu(HESSIAN), "one triangle only, as its lower one is empty"),
+        (sp.tril(HESSIAN * 1e-30), "one triangle only, as its upper one is empty"),
+        (np.diag([1, np.nan, 1]), r"Q\[1, 1\] \(column 'b', column 'b'\) is NaN"),
+        ([[2, 1, 0], [1.001, 2, 0], [0, 0, 1e9]], r"symmetric: Q\[0, 1\].* is 1, but .* is 1.001"),
+        (HESSIAN * 1j, "Q must be an array of real numbers"),
+    ],
+)
+def test_a_bad_q_is_named(Q, says):
+    with pytest.raises(prsplit.Error, match=says):
+        Problem(**GOOD | NAMES, Q=Q)
+
+
+def test_an_update_takes_new_matrices_and_shares_unchanged_ones():
+    solver = prsplit.Solver(Problem(**GOOD))
+    assert solver.solve().objective == pytest.approx(1.5)
+    solver.update(A=[[0, 1, 0], [2, 0, 0]])
+    assert solver.solve().objective == pytest.approx(3)
+    solver.update(Q=HESSIAN)
+    before = solver.problem
+    solver.update(Q=HESSIAN.tolist(), A=before.A.toarray())
+    assert solver.problem.A is before.A and solver.problem.Q is before.Q
+    solver.update(Q=np.zeros((3, 3)))
+    assert solver.problem.Q is None
+
+
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        ({"A": np.eye(3)}, r"must keep the shape \(2, 3\)"),
+        ({"A": DENSE * np.nan}, r"A\[0, 0\] .* is NaN"),
+        ({"A": 2 * DENSE, "Q": np.triu(HESSIAN)}, "one triangle"),
+        ({"A": 2 * DENSE, "Q": HESSIAN, "c": [1, 2]}, "c has shape"),
+    ],
+)
+def test_a_bad_matrix_changes_nothing(change, says):
+    solver = prsplit.Solver(before := Problem(**GOOD))
+    with pytest.raises(prsplit.Error, match=says):
+        solver.update(**change)
+    assert solver.problem is before
+    assert before.Q is None and before.A[0, 0] == 1
+
+
+def test_crossover_is_refused_with_q():
+    with pytest.raises(prsplit.Error, match=r"crossover is for linear programs.*quadratic"):
+        prsplit.solve(Problem(**GOOD, Q=HESSIAN), crossover=True)

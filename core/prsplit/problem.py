@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,20 @@ INFINITE = 1e20
 # Thousands of units in the last place, as a long sum can lose, yet far below any usable tolerance.
 ROUND_OFF = 1e-12
 
+# What an inverse or a product in single precision leaves between Q's two triangles.
+_ASYMMETRY = 1e-6
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
-    """min (or max) c'x + offset  s.t.  row_lower <= Ax <= row_upper,  lower <= x <= upper.
+    """min (or max) ½x'Qx + c'x + offset  s.t.  row_lower <= Ax <= row_upper,  lower <= x <= upper.
 
     `A` is any SciPy sparse or dense matrix, or None for no rows. Scalars broadcast, and a bound
     of magnitude 1e20 or more is infinite. The data are copied into read-only arrays.
+
+    `Q` is sparse or dense too, and symmetric, with both triangles. A solve needs it to be positive
+    semidefinite, or negative semidefinite to maximize. Without it, or if it is zero, the problem
+    is an LP and `problem.Q` is None.
     """
 
     c: NDArray[np.float64]
@@ -35,6 +43,7 @@ class Problem:
     maximize: bool
     row_names: tuple[str, ...] | None
     column_names: tuple[str, ...] | None
+    Q: sp.csr_array | None
 
     def __init__(
         self,
@@ -48,16 +57,17 @@ class Problem:
         maximize: bool = False,
         row_names: Iterable[str] | None = None,
         column_names: Iterable[str] | None = None,
+        *,
+        Q: Any = None,
     ) -> None:
         matrix = _matrix("A", A, columns_if_empty=_numbers("c", c).size)
         m, n = matrix.shape
         rows, columns = _names("row_names", row_names, m), _names("column_names", column_names, n)
-        _require_finite_entries(matrix, rows, columns)
+        _require_finite_entries("A", matrix, ("row", rows), columns)
         if not isinstance(maximize, bool | np.bool_ | int) or maximize not in (0, 1):
             raise InputError(f"maximize must be True or False, not {maximize!r}")
-        for array in (matrix.data, matrix.indices, matrix.indptr):
-            array.flags.writeable = False
-        vars(self).update(A=matrix, maximize=bool(maximize), row_names=rows, column_names=columns)
+        vars(self).update(A=_read_only(matrix), maximize=bool(maximize))
+        vars(self).update(row_names=rows, column_names=columns, Q=_hessian(Q, n, columns))
         self._take(c=c, lower=lower, upper=upper, offset=offset)
         self._take(row_lower=row_lower, row_upper=row_upper)
 
@@ -74,10 +84,19 @@ class Problem:
             vector.flags.writeable = False
 
     def _with(self, changes: dict[str, Any]) -> "Problem":
-        """A problem with other vectors that shares this one's matrix."""
-        twin = object.__new__(type(self))
+        """A problem with other data. It shares each matrix whose entries are as they were."""
+        twin, vectors = object.__new__(type(self)), dict(changes)
         vars(twin).update(vars(self))
-        twin._take(**changes)
+        if (given := vectors.pop("A", self.A)) is not self.A:
+            A = _matrix("A", given, columns_if_empty=self.c.size)
+            if A.shape != self.A.shape:
+                raise InputError(f"A has shape {A.shape}, but must keep the shape {self.A.shape}")
+            _require_finite_entries("A", A, ("row", self.row_names), self.column_names)
+            vars(twin)["A"] = self.A if _is_same(A, self.A) else _read_only(A)
+        if (given := vectors.pop("Q", self.Q)) is not self.Q:
+            Q = _hessian(given, self.c.size, self.column_names)
+            vars(twin)["Q"] = self.Q if _is_same(Q, self.Q) else Q
+        twin._take(**vectors)
         return twin
 
     @classmethod
@@ -101,12 +120,14 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, so that a copy is read-only too.
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        *positional, Q = (getattr(self, field.name) for field in fields(self))
+        return type(self) if Q is None else partial(type(self), Q=Q), tuple(positional)
 
     def __repr__(self) -> str:
         m, n = self.A.shape
         sense = "maximize" if self.maximize else "minimize"
-        return f"<Problem: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros>"
+        in_Q = "" if self.Q is None else f", {self.Q.nnz:,} in Q"
+        return f"<Problem: {sense}, {m:,} rows, {n:,} columns, {self.A.nnz:,} nonzeros{in_Q}>"
 
 
 Names = tuple[str, ...] | None
@@ -217,13 +238,63 @@ def _matrix(name: str, value: Any, columns_if_empty: int) -> sp.csr_array:
     return matrix
 
 
-def _require_finite_entries(A: sp.csr_array, rows: Names, columns: Names) -> None:
+def _read_only(matrix: sp.csr_array) -> sp.csr_array:
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+    return matrix
+
+
+def _is_same(A: sp.csr_array | None, B: sp.csr_array | None) -> bool:
+    """Of two matrices of one shape, as `_matrix` makes them."""
+    if A is None or B is None:
+        return A is B
+    return all(map(np.array_equal, (A.indptr, A.indices, A.data), (B.indptr, B.indices, B.data)))
+
+
+def _require_finite_entries(
+    name: str, A: sp.csr_array, rows: tuple[str, Names], columns: Names
+) -> None:
     finite = np.isfinite(A.data)
     if not finite.all():
         k = int(finite.argmin())
         i, j = int(np.searchsorted(A.indptr, k, side="right")) - 1, int(A.indices[k])
-        where = f"{label('row', i, rows)}, {label('column', j, columns)}"
-        raise InputError(f"A[{i}, {j}] ({where}) is {_spelled(A.data[k])}: it must be finite")
+        where = f"{label(rows[0], i, rows[1])}, {label('column', j, columns)}"
+        raise InputError(f"{name}[{i}, {j}] ({where}) is {_spelled(A.data[k])}: it must be finite")
+
+
+def _hessian(value: Any, n: int, columns: Names) -> sp.csr_array | None:
+    if value is None:
+        return None
+    Q = _matrix("Q", value, columns_if_empty=0)
+    if Q.shape != (n, n):
+        raise InputError(f"Q has shape {Q.shape}, but must be {n} by {n}, as c has {n} entries")
+    _require_finite_entries("Q", Q, ("column", columns), columns)
+    if not _is_same(Q, transpose := Q.T.tocsr()):
+        _require_nearly_symmetric(Q, transpose, columns)
+        Q = _matrix("Q", Q / 2 + transpose / 2, columns_if_empty=0)
+    return _read_only(Q) if Q.nnz else None
+
+
+def _require_nearly_symmetric(Q: sp.csr_array, transpose: sp.csr_array, columns: Names) -> None:
+    difference, root = (Q - transpose).tocoo(), np.sqrt(np.abs(Q.diagonal()))
+    rows, across = difference.coords
+    with np.errstate(divide="ignore", over="ignore"):
+        size = np.maximum(root[rows] * root[across], np.abs(Q[rows, across]))
+        excess = np.abs(difference.data) / size
+    k = int(excess.argmax())
+    empty = [part for part, T in (("lower", Q), ("upper", transpose)) if not sp.tril(T, -1).nnz]
+    if empty and excess[k] > ROUND_OFF:
+        raise InputError(
+            f"Q has one triangle only, as its {empty[0]} one is empty, but must be symmetric: give "
+            "the whole matrix, which for a triangle T is T + T.T - diag(T)"
+        )
+    if excess[k] > _ASYMMETRY:
+        i, j = sorted((int(rows[k]), int(across[k])))
+        where = f" ({label('column', i, columns)}, {label('column', j, columns)})"
+        raise InputError(
+            f"Q is not symmetric: Q[{i}, {j}]{where if columns else ''} is {Q[i, j]:.12g}, "
+            f"but Q[{j}, {i}] is {Q[j, i]:.12g}; (Q + Q.T) / 2 gives the same objective"
+        )
 
 
 def _block(number: str, A: Any, b: ArrayLike | None, n: int) -> tuple[sp.csr_array, NDArray]:

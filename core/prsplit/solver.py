@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from prsplit.backends.devices import choose
+from prsplit.convexity import REMARKS, Convexity, require_convex
 from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.process import start_highs
 from prsplit.errors import InputError
@@ -17,7 +18,7 @@ from prsplit.method.methods import Method
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
 from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Point
+from prsplit.model import LP, Point, with_entries
 from prsplit.pipeline import Pipeline
 from prsplit.problem import Problem, finite_vector, uncrossed
 from prsplit.report import messages
@@ -38,14 +39,15 @@ _BUILT_FROM = (
 
 
 def solve(problem: Problem, **settings: Any) -> Result:
-    """Solve a linear program, and return a `Result` with the status, the point and its errors.
+    """Solve an LP or a convex QP, and return a `Result` with the status, the point and its errors.
 
     >>> problem = prsplit.Problem([3, 2], [[1, 1]], row_upper=4, upper=3, maximize=True)
     >>> round(prsplit.solve(problem, tol=1e-6).objective, 3)
     11.0
 
     An infeasible or unbounded problem, a limit and Ctrl-C all end in a status, so test
-    `result.status == "optimal"`. A bad setting raises a `prsplit.Error`.
+    `result.status == "optimal"`. A bad setting, or a Q that is not convex, raises a
+    `prsplit.Error`.
 
     The settings, with their defaults:
 
@@ -56,7 +58,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
     threads=None           The most to use; by default, all usable cores.
     warm_start=None        A `Result`, or (x, y) where either may be None. A `Result` that has the
                            problem's names in another order is matched by name.
-    crossover=False        Go on to an optimal vertex, with `result.basis`. It needs highspy.
+    crossover=False        Go on to an LP's optimal vertex, with `result.basis`. It needs highspy.
     verbose=False          Print the log.
     log=None               A path, a text stream or a `logging.Logger` that takes the log.
     callback=None          Gets a `Progress` at each check, and stops the solve by returning True.
@@ -75,7 +77,7 @@ def solve(problem: Problem, **settings: Any) -> Result:
 
 
 class Solver:
-    """Solves one problem again and again, as its costs and bounds change.
+    """Solves one problem again and again, as its data change.
 
     >>> solver = prsplit.Solver(problem, tol=1e-6)
     >>> first = solver.solve()
@@ -112,15 +114,21 @@ class Solver:
         row_lower: ArrayLike | None = None,
         row_upper: ArrayLike | None = None,
         offset: float | None = None,
+        Q: Any = None,
+        A: Any = None,
     ) -> None:
-        """Replace the costs, the bounds of the columns or rows, or the objective's constant.
+        """Replace the costs, the bounds of columns or rows, the objective's constant, Q or A.
 
-        Each argument is as for `Problem`: a whole vector, or one number for all entries. What is
-        not given stays as it is. Bad data raise a `prsplit.Error`, and then nothing has changed.
+        Each argument is as for `Problem`: a whole vector, or one number for all entries. A matrix
+        keeps its shape, and may have a new pattern; a zero Q makes the problem an LP. What is not
+        given stays as it is. Bad data raise a `prsplit.Error`, and then nothing has changed.
         """
         given = {"c": c, "lower": lower, "upper": upper, "offset": offset}
-        given |= {"row_lower": row_lower, "row_upper": row_upper}
-        self._problem = self._problem._with({k: v for k, v in given.items() if v is not None})
+        given |= {"row_lower": row_lower, "row_upper": row_upper, "Q": Q, "A": A}
+        problem = self._problem._with({k: v for k, v in given.items() if v is not None})
+        if Q is not None:
+            require_convex(problem)
+        self._problem = problem
 
     def solve(self, **settings: Any) -> Result:
         """Solve the current problem, and return a `Result`.
@@ -130,6 +138,11 @@ class Solver:
         """
         checked = Settings.of(self._given | settings)
         if checked.crossover:
+            if self._problem.Q is not None:
+                raise InputError(
+                    "crossover is for linear programs, and this problem has a quadratic objective, "
+                    "whose optimum need not be a vertex"
+                )
             start_highs()
         load_kernels()
         with self._lock:
@@ -149,7 +162,8 @@ class Solver:
     def _solve(self, problem: Problem, settings: Settings) -> Result:
         budget = Budget(settings.time_limit, settings.iteration_limit)
         start = users_start(settings.warm_start, problem)
-        pipeline = self._pipeline(settings, problem.A.nnz)
+        nonzeros = problem.A.nnz + (0 if problem.Q is None else problem.Q.nnz)
+        pipeline = self._pipeline(settings, nonzeros)
         with deferred_interrupt(budget.interrupt):
             return solve_share(Share(problem), pipeline, start, settings, budget)
 
@@ -170,6 +184,9 @@ def solve_share(
     """One solve, in one process or on each MPI rank. `start` is for the share's columns."""
     device = pipeline.device
     with np.errstate(all="ignore"), open_log(settings) as log:  # overflow ends in a status
+        convexity = require_convex(share.problem)
+        if share.problem.Q is not None:
+            raise InputError("quadratic objectives are not solved yet")
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
         monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
@@ -183,10 +200,14 @@ def solve_share(
             message = messages.describe(verdict, share, users)
         if device.reason not in chosen:  # the GPU ran out of memory
             log.note(f"device {device.name}: {device.reason}")
+        if convexity in REMARKS:
+            message += f" {REMARKS[convexity]}."
         result = _result(share, users, verdict, message, monitor, device=device.name)
         if crossover:
             result = crossover.recorded_in(result)
         log.finish(result)
+    if convexity is Convexity.NEARLY:  # most front ends show no message
+        warnings.warn(REMARKS[convexity], RuntimeWarning, stacklevel=4)
     return result
 
 
@@ -195,11 +216,14 @@ def sign_of(problem: Problem) -> float:
 
 
 def as_lp(problem: Problem, columns: slice | NDArray = slice(None)) -> LP:
-    """As a minimisation, with the costs and bounds of these columns."""
+    """As a minimisation, with the costs and bounds of these columns, and the whole of Q."""
     c = -problem.c[columns] if problem.maximize else problem.c[columns]
     L, U = uncrossed(problem.row_lower, problem.row_upper)
     l, u = uncrossed(problem.lower[columns], problem.upper[columns])
-    return LP(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=sign_of(problem) * problem.offset)
+    Q = problem.Q
+    if problem.maximize and Q is not None:
+        Q = with_entries(Q, -Q.data)
+    return LP(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=sign_of(problem) * problem.offset, Q=Q)
 
 
 def users_start(warm_start: Any, problem: Problem) -> Point | None:

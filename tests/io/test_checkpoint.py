@@ -27,6 +27,13 @@ def test_saves_at_intervals_and_at_the_end(tmp_path):
     assert read_solution(tmp_path / "c").status == "optimal"
 
 
+def test_the_reduced_costs_of_a_qp_include_qx(tmp_path):
+    problem = dataclasses.replace(bakery(), lower=-9, upper=9, Q=-np.ones((3, 3)))
+    Checkpoints(tmp_path / "c", problem, interval=0)(progress(1, time=1))
+    found = read_solution(tmp_path / "c", problem)
+    np.testing.assert_allclose(found.z, problem.c - 4 - problem.A.T @ found.y)
+
+
 def test_a_good_point_is_not_replaced_by_a_useless_one(tmp_path):
     save = Checkpoints(tmp_path / "c", bakery(), interval=0)
     save(progress(7, time=1))

@@ -57,7 +57,8 @@ class Checkpoints:
 def _snapshot(problem: Problem, progress: Progress) -> Result:
     x, y = progress.point()
     sense = -1.0 if problem.maximize else 1.0
-    z = sense * clip_to_signs(sense * (problem.c - problem.A.T @ y), problem.lower, problem.upper)
+    gradient = problem.c if problem.Q is None else problem.c + problem.Q @ x
+    z = sense * clip_to_signs(sense * (gradient - problem.A.T @ y), problem.lower, problem.upper)
     return Result(
         status=Status.INTERRUPTED,
         message="A checkpoint of a running solve; its objectives and residuals are estimates.",

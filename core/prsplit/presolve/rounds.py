@@ -31,6 +31,8 @@ LARGE, WORTH_A_COPY = 10**6, 0.1
 
 def presolve(lp: LP, clock: Clock) -> Reduction:
     """A smaller LP with the same status and optimal value, and the maps to and from it."""
+    if lp.Q is not None:
+        return Unchanged(lp)
     reduction = reduce(lp, clock, _all_rules)
     if _size(lp) > LARGE and _size(reduction.lp) > (1 - WORTH_A_COPY) * _size(lp):
         return Unchanged(lp)

@@ -25,9 +25,6 @@ LOOSEST_USEFUL = 1e-2
 
 
 def opening(share: Share, settings: Settings) -> list[str]:
-    m, n = share.shape
-    sense = "maximize" if share.problem.maximize else "minimize"
-    sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(share.nonzeros, 'nonzero')}"
     terms = [f"method {settings.method}", f"tolerance {settings.tol:g}"]
     if settings.time_limit < math.inf:
         terms.append(f"time limit {settings.time_limit:g} s")
@@ -35,7 +32,14 @@ def opening(share: Share, settings: Settings) -> list[str]:
         terms.append(f"iteration limit {settings.iteration_limit:,}")
     if settings.crossover:
         terms.append("crossover")
-    return [f"prsplit {__version__}: {sense}, {sizes}", ", ".join(terms)]
+    return [f"prsplit {__version__}: {outline(share)}", ", ".join(terms)]
+
+
+def outline(share: Share) -> str:
+    (m, n), Q = share.shape, share.problem.Q
+    sense = "maximize" if share.problem.maximize else "minimize"
+    sizes = f"{count(m, 'row')}, {count(n, 'column')}, {count(share.nonzeros, 'nonzero')}"
+    return f"{sense}, {sizes}" + ("" if Q is None else f" in A and {Q.nnz:,} in Q")
 
 
 def heading(room: float) -> str:

@@ -1,0 +1,98 @@
+"""Which Q count as convex, by each of the ways to tell, and what a solve says about the rest."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import prsplit
+from prsplit import Problem, convexity
+from prsplit.convexity import Convexity, convexity_of
+
+CONVEX, UNPROVED, NEARLY, NOT = Convexity
+
+
+def of_low_rank(n):
+    F = np.random.default_rng(1).standard_normal((n, 5))
+    return sp.csr_array(F @ F.T)
+
+
+def banded(n):
+    D = sp.diags_array([1.0, -2, 1], offsets=[0, 1, 2], shape=(n - 2, n))
+    return (D.T @ D).tocsr()
+
+
+def shuffled(n):
+    order = np.random.default_rng(2).permutation(n)
+    return banded(n)[order][:, order]
+
+
+def tangled(n):
+    """Its factor is nearly dense, and half of its eigenvalues are zero."""
+    rng = np.random.default_rng(3)
+    columns = np.concatenate([rng.permutation(n) for _ in range(3)])
+    F = sp.csr_array((rng.uniform(1, 2, 3 * n), (np.arange(3 * n) // 6, columns)))
+    return (F.T @ F).tocsr()
+
+
+@pytest.mark.parametrize(
+    ("Q", "passed"),
+    [
+        (of_low_rank(70), CONVEX),
+        (banded(61_000), CONVEX),
+        (shuffled(5000), CONVEX),
+        (tangled(8000), UNPROVED),
+    ],
+    ids=["dense", "banded", "ordered", "lanczos"],
+)
+@pytest.mark.parametrize(
+    ("shift", "failed"), [(0, None), (1e-9, None), (1e-5, NEARLY), (1e-2, NOT)]
+)
+def test_the_least_eigenvalue_decides_in_any_units(Q, passed, shift, failed):
+    Q = Q - shift * sp.diags_array(Q.diagonal())
+    units = sp.diags_array(10 ** np.random.default_rng(4).uniform(-6, 6, Q.shape[0]))
+    for scaled in (Q, 1e-40 * Q, units @ Q @ units):
+        assert convexity_of(scaled.tocsr()) is (failed or passed)
+
+
+@pytest.mark.parametrize(
+    ("Q", "expected"),
+    [
+        ([[1, -1, 0], [-1, 1, 0], [0, 0, 0]], CONVEX),
+        ([[1, 2], [2, 1]], NOT),
+        ([[0, 1e-30], [1e-30, 0]], NOT),
+        ([[1, 0], [0, -1e-6]], NOT),
+        ([[1, 0], [0, -1e-30]], NEARLY),
+        ([[1, 0, 0], [0, 0, 8e-9], [0, 8e-9, 0]], NEARLY),
+        ([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], NOT),
+    ],
+)
+def test_small_matrices(Q, expected):
+    assert convexity_of(sp.csr_array(np.array(Q, float))) is expected
+
+
+@pytest.mark.parametrize(
+    ("Q", "maximize", "says"),
+    [
+        ([[1, 0], [0, -2]], False, r"positive semidefinite, but Q\[1, 1\] \(column 'b'\) is -2"),
+        ([[3, 0], [0, 1]], True, r"negative semidefinite, but Q\[0, 0\] \(column 'a'\) is 3"),
+        ([[1, 2], [2, 1]], False, "it has a negative eigenvalue"),
+        ([[-1, 2], [2, -1]], True, "it has a positive eigenvalue"),
+    ],
+)
+def test_a_solve_and_an_update_name_the_cause(Q, maximize, says):
+    data = {"c": [0, 0], "upper": 1, "maximize": maximize, "column_names": ["a", "b"]}
+    with pytest.raises(prsplit.Error, match=f"not convex.*{says}"):
+        prsplit.solve(Problem(**data, Q=Q))
+    solver = prsplit.Solver(before := Problem(**data))
+    with pytest.raises(prsplit.Error, match=says):
+        solver.update(c=[1, 1], Q=Q)
+    assert solver.problem is before
+
+
+def test_an_unchanged_q_is_tested_once(monkeypatch):
+    tested = []
+    monkeypatch.setattr(convexity, "convexity_of", lambda Q: tested.append(Q.nnz) or CONVEX)
+    solver = prsplit.Solver(Problem([1, 1]))
+    for Q in (np.eye(2), np.eye(2), np.ones((2, 2)), np.ones((2, 2)), np.eye(2)):
+        solver.update(Q=Q)
+    assert tested == [2, 4, 2]
