@@ -51,9 +51,9 @@ class Device:
     def team(self) -> Team:
         return Team(self.threads)
 
-    def host_matrix(self, A: sp.csr_array) -> Matrix:
+    def host_matrix(self, A: sp.csr_array, Q: sp.csr_array | None = None) -> Matrix:
         """For the few products with the user's own LP."""
-        return HostMatrix(A)
+        return HostMatrix(A, Q)
 
     def load(self, A: sp.csr_array, clock: Clock) -> Backend:
         if self.gpu is not None:

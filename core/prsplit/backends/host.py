@@ -11,7 +11,8 @@ import scipy.sparse as sp
 from numba import boolean, float64, int64
 from numpy.typing import NDArray
 
-from prsplit.method.protocol import Entries
+from prsplit.backends.split import split
+from prsplit.method.protocol import Entries, Quadratic
 from prsplit.model import Vector
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
@@ -52,9 +53,13 @@ class HostSums:
 class HostMatrix(HostSums):
     """It takes signed, absolute and largest entries only."""
 
-    def __init__(self, A: sp.csr_array) -> None:
+    Q: Quadratic | None = None
+
+    def __init__(self, A: sp.csr_array, Q: sp.csr_array | None = None) -> None:
         self._arrays = csr_arrays(A)
         self.rows, self.columns = map(OwnOrder, A.shape)
+        if parts := split(Q):
+            self.Q = Quadratic(parts.e, None if parts.P is None else HostMatrix(parts.P))
 
     def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._product(x, self.rows.size, entries, transposed=False)

@@ -32,7 +32,7 @@ class DistributedDevice(devices.Device):
         if ranks.total(self.gpu is None) and self.gpu is not None:
             super().fall_back(PeerLostGpu())
 
-    def host_matrix(self, A: sp.csr_array) -> Matrix:
+    def host_matrix(self, A: sp.csr_array, Q: sp.csr_array | None = None) -> Matrix:
         return DistributedMatrix(HostShare(self._share), self._share)
 
     def load(self, A: sp.csr_array, clock: Clock) -> Backend:

@@ -1,8 +1,8 @@
 """Rays that prove an LP infeasible, or its objective unbounded along them.
 
-A ray counts only if it is exact for a matrix whose entries differ from A's by a relative EXACT, in
-each row or column. That holds under any scaling, and a huge optimum does not pass for it. The
-iteration gives rough rays, so they are first polished, in the metric that it uses.
+A ray counts only if it is exact for a matrix whose entries differ from A's and Q's by a relative
+EXACT, in each row or column. That holds under any scaling, and a huge optimum does not pass for it.
+The iteration gives rough rays, so they are first polished, in the metric that it uses.
 """
 
 import math
@@ -129,19 +129,37 @@ class DualRays(Rays):
 
 
 class PrimalRays(Rays):
-    """dx with cᵀdx < 0 that no bound or row ever stops: any feasible LP with one is unbounded."""
+    """dx with cᵀdx < 0 and Q dx = 0 that no bound or row stops: a feasible LP is then unbounded.
+
+    The rows of P follow those of A in the image, as equations.
+    """
+
+    def __init__(self, lp: LoadedLP, scale: Array = 1.0, image_scale: Array = 1.0) -> None:
+        self._P, self._sides = lp.Q and lp.Q.P, (lp.L, lp.U)
+        if self._P is not None:
+            zeros, sizes = np.zeros_like(lp.c), np.ones_like(lp.c) * scale
+            sizes = self._P.times(sizes, Entries.ABSOLUTE)  # so that Q's unit does not matter
+            scales = np.ones_like(lp.L) * image_scale, 1 / (sizes + (sizes == 0))
+            image_scale = np.concatenate(scales)
+            self._sides = np.concatenate([lp.L, zeros]), np.concatenate([lp.U, zeros])
+        super().__init__(lp, scale, image_scale)
 
     def _image(self, ray: Array, entries: Entries = Entries.SIGNED) -> Array:
-        return self.lp.A.times(ray, entries)
+        image = self.lp.A.times(ray, entries)
+        return image if self._P is None else np.concatenate([image, self._P.times(ray, entries)])
 
     def _back(self, image: Array) -> Array:
-        return self.lp.A.transposed_times(image)
+        if self._P is None:
+            return self.lp.A.transposed_times(image)
+        m = self.lp.L.size
+        return self.lp.A.transposed_times(image[:m]) + self._P.times(image[m:])
 
     def _clip(self, ray: Array) -> Array:
-        return clip_to_recession(ray, self.lp.l, self.lp.u)
+        ray = clip_to_recession(ray, self.lp.l, self.lp.u)
+        return ray if self.lp.Q is None else np.where(self.lp.Q.e == 0, ray, 0.0)
 
     def _violation(self, image: Array) -> Array:
-        return image - clip_to_recession(image, self.lp.L, self.lp.U)
+        return image - clip_to_recession(image, *self._sides)
 
     def _terms(self, ray: Array, image: Array) -> list[Array]:
         return [-self.lp.c * ray]

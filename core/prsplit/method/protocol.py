@@ -46,8 +46,31 @@ class Entries(IntEnum):
     LOGARITHM = 4  # Σ (log|aⱼ| + vⱼ)
 
 
+class Coupling(Protocol):
+    """P, a symmetric matrix on the columns."""
+
+    def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
+        """Px in a new array, for an x of doubles."""
+
+
+class Quadratic(NamedTuple):
+    """Q = diag(e) + P, where e has the columns that have only a diagonal entry, and P the rest."""
+
+    e: Array
+    P: Coupling | None
+
+    def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
+        """Qx in a new array, with signed, absolute or largest entries."""
+        # No row has a part in both, so the sum also serves for the largest.
+        return self.e * x if self.P is None else self.e * x + self.P.times(x, entries)
+
+
 class Matrix(Protocol):
     """A, which may have no rows, no columns or no nonzeros. It is never scaled or changed."""
+
+    @property
+    def Q(self) -> Quadratic | None:
+        """The Q that was loaded with it, if any."""
 
     @property
     def rows(self) -> Space: ...
@@ -82,11 +105,19 @@ class LoadedLP:
     l: Array
     u: Array
     offset: float
+    Q: Quadratic | None = None
 
     @classmethod
     def of(cls, lp: LP, A: Matrix) -> "LoadedLP":
+        """`A` was loaded with the LP's Q, if that has one."""
         c, l, u = (A.columns.put(values) for values in (lp.c, lp.l, lp.u))
-        return cls(c=c, A=A, L=A.rows.put(lp.L), U=A.rows.put(lp.U), l=l, u=u, offset=lp.offset)
+        L, U, Q = A.rows.put(lp.L), A.rows.put(lp.U), None if lp.Q is None else A.Q
+        assert (Q is None) == (lp.Q is None)
+        return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=lp.offset, Q=Q)
+
+    def gradient(self, x: Array) -> Array:
+        """Qx + c, which nobody writes to."""
+        return self.c if self.Q is None else self.Q.times(x) + self.c
 
     def put(self, point: Point) -> Point:
         rows, columns = self.A.rows, self.A.columns

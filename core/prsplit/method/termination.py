@@ -42,13 +42,15 @@ class Norms(NamedTuple):
     def of(cls, lp: LoadedLP) -> "Norms":
         return cls(*map(math.sqrt, lp.A.sums(side_sizes(lp.L, lp.U) ** 2, lp.c**2)))
 
-    def errors(self, primal: float, dual: float, rows: float, columns: float) -> Errors:
-        """From the two objectives and the two residuals' squared norms."""
+    def errors(
+        self, primal: float, dual: float, rows: float, columns: float, Qx: float = 0.0
+    ) -> Errors:
+        """From the two objectives, and the squared norms of the two residuals and of Qx."""
         return Errors(
             objective=primal,
             dual_objective=dual,
             primal_residual=math.sqrt(rows) / (1 + self.b),
-            dual_residual=math.sqrt(columns) / (1 + self.c),
+            dual_residual=math.sqrt(columns) / (1 + max(self.c, math.sqrt(Qx))),
             gap=abs(primal - dual) / (1 + abs(primal) + abs(dual)),
         )
 
@@ -59,8 +61,8 @@ class Norms(NamedTuple):
 
 
 def reduced_costs_at(lp: LoadedLP, x: Array, y: Array) -> Array:
-    """The z that fits (x, y) best: c − Aᵀy where x lies on the bound that this would price."""
-    z = lp.c - lp.A.transposed_times(y)
+    """The z that fits (x, y) best: Qx + c − Aᵀy where x lies on the bound that this prices."""
+    z = lp.gradient(x) - lp.A.transposed_times(y)
     z *= ((z > 0) & (x == lp.l)) | ((z < 0) & (x == lp.u))
     return z
 
@@ -72,14 +74,13 @@ class Optimality:
         self.lp, self.norms = lp, norms or Norms.of(lp)
 
     def errors(self, point: Point) -> Errors:
-        return self._errors(point, *self._residuals(point, self.lp.A.times(point.x)))
+        return self._errors(point, self.lp.A.times(point.x))[0]
 
     def test(self, point: Point, tol: float) -> tuple[float, Errors]:
         """By what factor the point misses the measure or the guard; it is optimal below 1."""
         tol *= _MARGIN
         Ax = self.lp.A.times(point.x)
-        r, d = self._residuals(point, Ax)
-        errors = self._errors(point, r, d)
+        errors, r, d = self._errors(point, Ax)
         if errors.worst >= tol:
             return errors.worst / tol, errors
         return max(errors.worst, self._guard(point, errors, Ax, r, d) / GUARD) / tol, errors
@@ -96,22 +97,27 @@ class Optimality:
         refitted = z + lp.A.transposed_times(idle)
         return Point(x, y - idle, np.where(refitted * z > 0, refitted, 0.0))
 
-    def _residuals(self, point: Point, Ax: Array) -> tuple[Array, Array]:
-        lp = self.lp
-        return Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.A.transposed_times(point.y) - point.z
-
-    def _errors(self, point: Point, r: Array, d: Array) -> Errors:
+    def _errors(self, point: Point, Ax: Array) -> tuple[Errors, Array, Array]:
+        """With the residuals of the rows and of the columns."""
         lp, (x, y, z) = self.lp, point
+        r, d = Ax - np.clip(Ax, lp.L, lp.U), lp.c - lp.A.transposed_times(y) - z
+        quadratic = size_Qx = 0.0
+        if lp.Q is not None:
+            Qx = lp.Q.times(x)
+            d += Qx
+            quadratic, size_Qx = lp.A.sums(x * Qx, Qx * Qx)
         rows, columns = lp.A.sums(support_terms(y, lp.L, lp.U), support_terms(z, lp.l, lp.u))
         cost, primal_error, dual_error = lp.A.sums(lp.c * x, r * r, d * d)
-        dual = rows + columns + lp.offset
-        return self.norms.errors(cost + lp.offset, dual, primal_error, dual_error)
+        primal, dual = cost + quadratic / 2 + lp.offset, rows + columns - quadratic / 2 + lp.offset
+        return self.norms.errors(primal, dual, primal_error, dual_error, size_Qx), r, d
 
     def _guard(self, point: Point, errors: Errors, Ax: Array, r: Array, d: Array) -> float:
         """The largest fault of a row or column, relative to its own size."""
         lp, A, (x, y, z) = self.lp, self.lp.A, point
         row_size, column_floor = self._row_size(x), self._floors[1]
         column_size = A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(lp.c) + column_floor
+        if lp.Q is not None:
+            column_size += lp.Q.times(np.abs(x), Entries.ABSOLUTE)
         violated_side = np.abs(Ax - r) * (r != 0)
         residuals = A.largest(np.abs(r) / (row_size + violated_side), np.abs(d) / column_size)
         # Priced by the point itself, the residuals bound how far its objective can be off. The gap
@@ -127,6 +133,8 @@ class Optimality:
         if not A.largest(distance):
             return max(residuals, objective, rows)
         shares = np.maximum(A.transposed_times(1 / row_size, Entries.LARGEST), 1 / (1 + np.abs(x)))
+        if lp.Q is not None:  # under a huge Q, a tiny distance changes the reduced costs
+            shares = np.maximum(shares, lp.Q.times(1 / column_size, Entries.LARGEST))
         columns = A.largest(np.minimum(np.abs(z) / column_size, distance * shares))
         return max(residuals, objective, rows, columns)
 
@@ -140,14 +148,17 @@ class Optimality:
     def _floors(self) -> tuple[Array, Array]:
         """The usual 1 in "1 + size" would hide a row or column whose entries are all tiny.
 
-        So would it hide costs that are all tiny. An empty column needs no allowance, but an empty
-        row's sides may be round-off.
+        So would it hide an objective that is all tiny. An empty column needs no allowance, but an
+        empty row's sides may be round-off.
         """
         lp, A = self.lp, self.lp.A
         rows = np.minimum(A.times(np.ones_like(lp.c), Entries.LARGEST), 1.0)
         columns = np.minimum(A.transposed_times(np.ones_like(lp.L), Entries.LARGEST), 1.0)
-        cost_unit = min(1.0, A.largest(np.abs(lp.c))) or 1.0
-        return rows + (rows == 0), columns * cost_unit + _TINY
+        curvature = [] if lp.Q is None else [lp.Q.times(np.ones_like(lp.c), Entries.LARGEST)]
+        columns *= min(1.0, A.largest(np.abs(lp.c), *curvature)) or 1.0
+        if curvature:
+            columns = np.maximum(columns, np.minimum(curvature[0], 1.0))
+        return rows + (rows == 0), columns + _TINY
 
 
 def _distance_to_priced_side(value: Array, dual: Array, lower: Array, upper: Array) -> Array:

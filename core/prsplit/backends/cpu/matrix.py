@@ -14,7 +14,7 @@ from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.backends.host import HostSums
 from prsplit.backends.space import HostSpace
-from prsplit.method.protocol import Entries
+from prsplit.method.protocol import Entries, Quadratic
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 
@@ -26,6 +26,8 @@ _NUMBERS = {entries: Numbers(entries=int(entries)) for entries in Entries}
 
 
 class CpuMatrix(HostSums):
+    Q: Quadratic | None = None
+
     def __init__(self, A: Sparse, At: Sparse, team: Team, clock: Clock) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts from other ranks."""
         self.team = team

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import Nonzeros, Slices, order_rows
 from prsplit.backends.cuda.reductions import reduce
-from prsplit.method.protocol import Array, Entries, step_work
+from prsplit.method.protocol import Array, Entries, Quadratic, step_work
 from prsplit.runtime.clock import Clock
 
 COLUMNS, ROWS = 0, 1
@@ -17,6 +17,7 @@ class CudaMatrix:
     """An MPI rank's subclass fetches ghosts in `gathering`, and so turns off `uses_graphs`."""
 
     uses_graphs = True
+    Q: Quadratic | None = None
 
     def __init__(self, A: sp.csr_array, At: sp.csr_array | None, gpu: Gpu, clock: Clock) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts from other ranks.
