@@ -18,7 +18,7 @@ INFINITE = 1e20
 ROUND_OFF = 1e-12
 
 # What an inverse or a product in single precision leaves between Q's two triangles.
-_ASYMMETRY = 1e-6
+ASYMMETRY = 1e-6
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -288,7 +288,7 @@ def _require_nearly_symmetric(Q: sp.csr_array, transpose: sp.csr_array, columns:
             f"Q has one triangle only, as its {empty[0]} one is empty, but must be symmetric: give "
             "the whole matrix, which for a triangle T is T + T.T - diag(T)"
         )
-    if excess[k] > _ASYMMETRY:
+    if excess[k] > ASYMMETRY:
         i, j = sorted((int(rows[k]), int(across[k])))
         where = f" ({label('column', i, columns)}, {label('column', j, columns)})"
         raise InputError(

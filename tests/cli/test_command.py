@@ -244,6 +244,22 @@ def test_a_program_that_calls_the_command_keeps_its_handler(run, before_solve):
         signal.signal(signal.SIGTERM, previous)
 
 
+@pytest.mark.parametrize(
+    ("entries", "says"),
+    [
+        ("", ["maximize, 2 rows, 2 columns, 4 nonzeros\n", "the objective is linear"]),
+        (" bread bread -2\n", ["and 1 in Q", "diagonal, in 1 column", "the problem is convex"]),
+        (" bread =A1 3\n", ["and 2 in Q", "not diagonal, in 2 columns", "not convex"]),
+    ],
+)
+def test_info_describes_a_model(run, entries, says):
+    text = Path("bakery.mps").read_text().replace("ENDATA", f"QUADOBJ\n{entries}ENDATA")
+    Path("model.qps").write_text(text)
+    status, out, _ = run("info", "model.qps")
+    assert status == 0 and all(fact in out for fact in says)
+    assert run("info", "absent.qps").status == 2
+
+
 def test_version_help_and_info(run):
     assert run("--version") == (0, f"prsplit {prsplit.__version__}\n", "")
     assert "solve" in run().out and "--warm-start" in run("solve", "-h").out

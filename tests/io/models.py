@@ -10,6 +10,7 @@ import prsplit
 
 CASES = Path(__file__).parents[1] / "cases"
 SAMPLES = Path(__file__).parent / "samples"
+QUADRATIC_SAMPLES = Path(__file__).parent / "quadratic"
 
 PLAIN = """\
 NAME          PLAIN
@@ -79,6 +80,8 @@ def read_text(text, relax=False):
 def assert_same(actual, expected, names=True):
     assert actual.A.shape == expected.A.shape
     assert (actual.A != expected.A).nnz == 0
+    assert (actual.Q is None) == (expected.Q is None)
+    assert actual.Q is None or (actual.Q != expected.Q).nnz == 0
     fields = ["c", "row_lower", "row_upper", "lower", "upper", "offset", "maximize"]
     for field in fields:
         np.testing.assert_array_equal(getattr(actual, field), getattr(expected, field), field)

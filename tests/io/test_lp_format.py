@@ -153,7 +153,6 @@ def test_integer_columns_need_relax(edits, changes):
     ("edits", "message"),
     [
         ({"End\n": ""}, "line 7: unexpected end of file: expected End"),
-        ({"5 b": "5 b + [ a^2 ] / 2"}, "line 2: '[' belongs to a quadratic term"),
         ({"5 b": "5 b^2"}, "line 2: '^' belongs to a quadratic term"),
         ({CAP: "b = 1 -> a <= 6"}, "line 5: '->' belongs to an indicator constraint"),
         ({"End": "SOS\n s: S1:: a:1 b:2\nEnd"}, "line 8: section SOS is not empty"),

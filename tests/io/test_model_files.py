@@ -33,6 +33,9 @@ def test_cases(name):
     case = EXPECTED[name]
     if name == "l_constant_on_left.lp":  # the constant is moved to the right
         case = case["also"][0]
+    if name == "e_quadobj.mps":  # which the oracle cannot solve
+        assert prsplit.read(CASES / name).Q.toarray().tolist() == [[2]]
+        return
     if case["status"] == "error":
         with pytest.raises(prsplit.Error, match=rf"{name}, line \d+: .*{case['cause']}"):
             prsplit.read(CASES / name)

@@ -6,12 +6,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from hypothesis import given
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import prsplit
 from prsplit.io import source
-from tests.io.models import CASES, SAMPLES, assert_same, read_file, read_text
+from tests.io.models import CASES, QUADRATIC_SAMPLES, SAMPLES, assert_same, read_file, read_text
 
 
 def short_name(text):
@@ -20,6 +20,7 @@ def short_name(text):
 
 
 FINITE = st.sampled_from([0.0, 1.0, -1.0]) | st.floats(allow_nan=False, allow_infinity=False)
+ZERO = st.just(0.0)
 SIDE = st.sampled_from([0.0, np.inf, -np.inf]) | st.floats(-4e19, 4e19)
 TRICKY = ["RHS", "BND", "OBJ", "NAME", "SOS", "'MARKER'", "MARKER", "$", "*", "1", "2"]
 MPS_NAMES = st.sampled_from(
@@ -48,7 +49,7 @@ LP_NAME = st.sampled_from(
 
 
 @st.composite
-def problems(draw, row_name, column_name):
+def problems(draw, row_name, column_name, curvature=ZERO):
     rows = draw(st.lists(row_name, max_size=3, unique=True))
     columns = draw(st.lists(column_name, max_size=3, unique=True))
     m, n = len(rows), len(columns)
@@ -58,14 +59,35 @@ def problems(draw, row_name, column_name):
 
     sides, bounds = np.sort(array(SIDE, 2, m), axis=0), array(SIDE, 2, n)
     c, A, offset = array(FINITE, n), array(FINITE, m, n), draw(FINITE)
-    return prsplit.Problem(c, A, *sides, *bounds, offset, draw(st.booleans()), rows, columns)
+    T = np.triu(array(curvature, n, n))
+    Q, maximize = T + np.triu(T, 1).T, draw(st.booleans())
+    return prsplit.Problem(c, A, *sides, *bounds, offset, maximize, rows, columns, Q=Q)
 
 
-@given(MPS_NAMES.flatmap(lambda name: problems(name, name)))
+@given(MPS_NAMES.flatmap(lambda name: problems(name, name, FINITE)))
 def test_mps_round_trip(problem):
     with tempfile.TemporaryDirectory() as folder:
         prsplit.write(problem, Path(folder, "model"))
         copy, doubts = read_file(Path(folder, "model"))
+    assert_same(copy, problem)
+    assert not doubts
+
+
+ANY_NAME = (
+    LP_NAME | st.sampled_from(["end", "free", "-inf"]) | st.text("ae1.[]()/2:-*#", max_size=5)
+)
+
+
+@settings(suppress_health_check=list(HealthCheck))
+@given(problems(ANY_NAME, ANY_NAME, ZERO | st.floats(-1e300, 1e300)))
+def test_an_lp_file_is_refused_or_reads_back(problem):
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            prsplit.write(problem, Path(folder, "model.lp.gz"))
+        except prsplit.Error as error:
+            assert "LP format cannot hold" in str(error)
+            reject()
+        copy, doubts = read_file(Path(folder, "model.lp.gz"))
     assert_same(copy, problem)
     assert not doubts
 
@@ -94,9 +116,11 @@ def test_lp_round_trip(problem, gap, between):
 
 
 FILES = sorted([*SAMPLES.iterdir(), *CASES.glob("[lm]_*"), *CASES.glob("s_*rang*")])
+FILES += sorted(QUADRATIC_SAMPLES.iterdir())
 WORDS = (
     b"ROWS COLUMNS RHS RANGES BOUNDS ENDATA OBJSENSE OBJNAME N E UP FR BV 'MARKER' 'INTORG' $ * "
-    b"min st bounds free gen bin end inf -inf nan 1e999 1e308 1e30 -1 0 1d1 . + - <= = : [ \\"
+    b"min st bounds free gen bin end inf -inf nan 1e999 1e308 1e30 -1 0 1d1 . + - <= = : [ \\ "
+    b"QUADOBJ QMATRIX QSECTION ] / ^ 2"
 )
 INSERT = st.sampled_from([b"", b" ", b"\n", b"\r", *WORDS.split()]) | st.binary(max_size=3)
 

@@ -165,10 +165,10 @@ def test_markers_around_nothing_are_harmless():
         ({"ROWS": "OBJSENSE\nROWS"}, "line 3: section OBJSENSE is empty"),
         ({"ROWS": "OBJSENSE UP\nROWS"}, "line 2: OBJSENSE must be MAX or MIN, not 'UP'"),
         ({"ROWS": "OBJNAME cap\nROWS"}, "line 2: OBJNAME names 'cap', which is not an N row"),
-        ({"ENDATA\n": "ENDATA\nNAME Q\nQMATRIX\n a a 1\nENDATA\n"}, "line 16: section QMATRIX"),
+        ({"ENDATA\n": "ENDATA\nNAME Q\nQCMATRIX\n a a 1\nENDATA\n"}, "line 16: section QCMATRIX"),
         *[
             ({"ENDATA": f"{header}\n a a 1\nENDATA"}, f"line 14: section {header.split()[0]} holds")
-            for header in ("QUADOBJ", "QCMATRIX cap", "SOS", "INDICATORS", "CSECTION k 0 QUAD")
+            for header in ("QCMATRIX cap", "SOS", "INDICATORS", "CSECTION k 0 QUAD")
         ],
     ],
 )

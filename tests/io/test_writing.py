@@ -72,7 +72,9 @@ def test_what_mps_cannot_hold_leaves_the_old_file(changes, cause, tmp_path):
 
 def test_bad_arguments(tmp_path):
     for problem, name, cause in [
-        (plain(), "model.lp.gz", "MPS only"),
+        (plain(column_names=["a-b", "c"]), "model.lp.gz", "LP format cannot hold the column name"),
+        (prsplit.Problem([], [[]]), "model.lp", "there is no column"),
+        (plain(Q=[[0, 1e308], [1e308, 0]]), "model.lp", "overflows"),
         (plain(), "absent/model.mps", "folder does not exist"),
         ("model", "model.mps", "must be a prsplit.Problem"),
     ]:

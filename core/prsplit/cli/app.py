@@ -8,7 +8,7 @@ import typer
 import prsplit
 from prsplit.cli import terminal
 from prsplit.cli.files import Files
-from prsplit.cli.solve import Job, run
+from prsplit.cli.solve import Job, held_warnings, run
 from prsplit.errors import InputError
 from prsplit.io.checkpoint import INTERVAL
 from prsplit.runtime.signals import deferred_interrupt, fatal_signals
@@ -39,14 +39,14 @@ def prsplit_command(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Solve large linear programs by restarted ergodic Peaceman-Rachford splitting."""
+    """Solve large linear and convex quadratic programs by ergodic Peaceman-Rachford splitting."""
 
 
 @app.command()
 def solve(
     context: typer.Context,
     model: Annotated[
-        str, typer.Argument(metavar="FILE", help="An MPS or LP file, which may be compressed.")
+        str, typer.Argument(metavar="FILE", help="An MPS, QPS or LP file, perhaps compressed.")
     ],
     relax: Annotated[
         bool, typer.Option("--relax", help="Treat integer columns as continuous.")
@@ -120,10 +120,10 @@ def solve(
         bool, typer.Option(help="Use single precision for part of the work where that is faster.")
     ] = Settings.mixed_precision,
     crossover: Annotated[
-        bool, typer.Option(help="Go on to an optimal vertex and its basis. It needs highspy.")
+        bool, typer.Option(help="Go on to an LP's optimal vertex and basis. It needs highspy.")
     ] = Settings.crossover,
 ) -> int:
-    """Solve the linear program in FILE.
+    """Solve the linear or convex quadratic program in FILE.
 
     Exit status: 0 optimal, infeasible or unbounded; 1 a limit or a numerical error; 2 bad input;
     130 interrupted. Ctrl-C, SIGTERM, SIGHUP and SIGUSR1 stop the solve and still write the results.
@@ -146,9 +146,15 @@ def solve(
 
 
 @app.command()
-def info() -> None:
-    """Show versions, threads and devices."""
+def info(
+    model: Annotated[
+        str | None, typer.Argument(metavar="[FILE]", help="A model to describe too.")
+    ] = None,
+) -> None:
+    """Show versions, threads and devices, and a model's sizes and quadratic objective."""
     from prsplit.cli.info import describe  # it loads the back ends
 
-    for line in describe():
+    with held_warnings():
+        problem = None if model is None else prsplit.read(model, relax=True)
+    for line in describe(problem):
         terminal.say(line)

@@ -3,15 +3,23 @@
 import platform
 from importlib import metadata
 
+import numpy as np
+
 import prsplit
 from prsplit.backends.devices import describe_devices
+from prsplit.convexity import REMARKS, require_convex
+from prsplit.errors import InputError
+from prsplit.problem import Problem
+from prsplit.report.strings import count, printable
+from prsplit.report.text import outline
 from prsplit.runtime.cores import usable_cores
+from prsplit.share import Share
 
 PACKAGES = ("numpy", "scipy", "numba", "qdldl", "cvxpy", "pyomo", "matplotlib", "mpi4py")
 CUPY_NAMES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
 
 
-def describe() -> list[str]:
+def describe(problem: Problem | None) -> list[str]:
     cupy = [f"{found} ({name})" for name in CUPY_NAMES if (found := _version(name))]
     facts = [
         ("prsplit", prsplit.__version__),
@@ -20,8 +28,23 @@ def describe() -> list[str]:
         ("cupy", ", ".join(cupy) or "not installed"),
         ("threads", usable_cores()),
         *(("" if k else "devices", line) for k, line in enumerate(describe_devices())),
+        *([] if problem is None else _model_facts(problem)),
     ]
     return [f"{name:<12}{fact}" for name, fact in facts]
+
+
+def _model_facts(problem: Problem) -> list[tuple[str, str]]:
+    model = "model", outline(Share(problem))
+    if (Q := problem.Q) is None:
+        return [model, ("Q", "none: the objective is linear")]
+    columns, sizes = int(np.count_nonzero(np.diff(Q.indptr))), np.abs(Q.data)
+    kind = "diagonal" if np.count_nonzero(Q.diagonal()) == Q.nnz else "not diagonal"
+    magnitudes = f"magnitudes from {sizes.min():.1e} to {sizes.max():.1e}"
+    try:
+        convexity = REMARKS.get(require_convex(problem), "the problem is convex")
+    except InputError as refusal:
+        convexity = printable(str(refusal))
+    return [model, ("Q", f"{kind}, in {count(columns, 'column')}, {magnitudes}"), ("", convexity)]
 
 
 def _version(package: str) -> str | None:

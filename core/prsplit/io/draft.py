@@ -25,7 +25,7 @@ class Draft:
     maximize: bool = False
     offset: float = 0.0
     # (k, n): only every nth line keeps its entries, from line k. Lines are rows in MPS, and columns
-    # in LP format. The objective is kept whole.
+    # in LP format. The objective is kept whole, and so is its Q.
     share: tuple[int, int] = (0, 1)
 
     @property
@@ -39,8 +39,8 @@ class Draft:
     def drop_integrality(self, line: int, column: bytes, count: int = 1) -> None:
         subject = f"column {quoted(column)} is integer"
         if not self.relax:
-            advice = "use relax=True (--relax) to solve the LP relaxation"
-            raise Fault(line, f"{subject}, and prsplit solves linear programs only: {advice}")
+            advice = "use relax=True (--relax) to solve the relaxation"
+            raise Fault(line, f"{subject}, and prsplit takes continuous columns only: {advice}")
         self.doubts.add("integer", line, f"integrality was dropped: {subject}", count)
 
     def note_unused(self, line: int, column: bytes, count: int) -> None:
@@ -56,6 +56,7 @@ class Draft:
         column_names: list[bytes],
         sides: Interval,
         bounds: Interval,
+        Q: sp.csr_array | None,
     ) -> Problem:
         c = np.zeros(A.shape[1])
         if objective is not None:
@@ -68,7 +69,7 @@ class Draft:
             sides = np.delete(sides[0], objective), np.delete(sides[1], objective)
             del row_names[objective]
         names = decoded(row_names), decoded(column_names)
-        return Problem(c, A, *sides, *bounds, self.offset, self.maximize, *names)
+        return Problem(c, A, *sides, *bounds, self.offset, self.maximize, *names, Q=Q)
 
 
 class GivenBounds:
@@ -93,6 +94,8 @@ class GivenBounds:
 
     def extend(self, size: int) -> None:
         """Make room for so many columns in all."""
+        if size == self.line.size:
+            return
         more = (0, size - self.line.size)
         self.lower = np.pad(self.lower, more, constant_values=np.nan)
         self.upper = np.pad(self.upper, more, constant_values=np.nan)
@@ -100,6 +103,11 @@ class GivenBounds:
 
     def only_negative_upper(self) -> Mask:
         return np.isnan(self.lower) & (self.upper < 0)
+
+
+def mirrored(triangle: sp.csr_array) -> sp.csr_array:
+    """The symmetric matrix of which this has one entry of each pair."""
+    return triangle + (triangle - sp.diags_array(triangle.diagonal())).T
 
 
 def assign(target: Floats, index: NDArray, value: Floats) -> Floats:

@@ -47,8 +47,8 @@ def refuse(bad: NDArray, line: NDArray, cause: Callable[[int], str]) -> None:
         raise Fault(line[i], cause(i))
 
 
-def not_linear(line: int, what: str) -> Fault:
-    return Fault(line, f"{what}: prsplit solves linear programs only")
+def unsupported(line: int, what: str) -> Fault:
+    return Fault(line, f"{what}: prsplit solves continuous LPs and convex QPs only")
 
 
 def quoted(word: bytes) -> str:

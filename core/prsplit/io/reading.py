@@ -20,7 +20,7 @@ _FIRST_WORD = re.compile(rb"(?:\s++|[*\\].*+)*+(\S++)")
 
 
 def read(path: FilePath, relax: bool = False) -> Problem:
-    """The model in an MPS or LP file, which may be compressed with gzip, bzip2 or xz.
+    """The model in an MPS, QPS or LP file, which may be compressed with gzip, bzip2 or xz.
 
     The content decides the format, not the name. Integer columns are refused unless `relax` is
     true. A bad file raises `prsplit.Error`, and a doubtful one gives warnings.
@@ -31,7 +31,7 @@ def read(path: FilePath, relax: bool = False) -> Problem:
 def read_share(path: FilePath, relax: bool, share: tuple[int, int]) -> Problem:
     """For MPI: with the share (k, n), only about one in n of A's entries is kept.
 
-    The matrices of the shares k = 0, ..., n − 1 add up to A.
+    The matrices of the shares k = 0, ..., n − 1 add up to A. Each has the whole of Q.
     """
     if relax not in (True, False):
         raise InputError(f"relax must be True or False, not {relax!r}")

@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 from prsplit.errors import InputError
 from prsplit.io.atomic import FilePath, replacing
+from prsplit.io.cplex.writer import lp_lines
 from prsplit.io.mps.writer import mps_lines
 from prsplit.io.reading import file_name
 from prsplit.problem import Problem
@@ -25,18 +26,18 @@ _LINES_PER_WRITE = 4096  # few enough that Ctrl-C does not wait for the compress
 
 
 def write(problem: Problem, path: FilePath) -> None:
-    """Write an MPS file that `read` turns into exactly this problem, or raise `prsplit.Error`.
+    """Write a file that `read` turns into exactly this problem, or raise `prsplit.Error`.
 
-    A name that ends in .gz, .bz2 or .xz is compressed. Rows and columns without names become
-    R0, R1, ... and C0, C1, ... After a failure, an existing file is as it was.
+    It is in LP format if the name ends in .lp, and otherwise MPS. A further .gz, .bz2 or .xz
+    compresses it. Rows and columns without names become R0, R1, ... and C0, C1, ... After a
+    failure, an existing file is as it was.
     """
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a prsplit.Problem, not {type(problem).__name__}")
-    name = file_name(path)
+    file_name(path)  # refuses what is not one
     stem, suffix = os.path.splitext(os.fsdecode(path).lower())
-    if suffix == ".lp" or (suffix in _PACKERS and stem.endswith(".lp")):
-        raise InputError(f"cannot write {name}: prsplit writes MPS only, so name it .mps")
-    lines = mps_lines(problem)
+    is_lp = suffix == ".lp" or (suffix in _PACKERS and stem.endswith(".lp"))
+    lines = lp_lines(problem) if is_lp else mps_lines(problem)
     with replacing(path) as file, _PACKERS.get(suffix, nullcontext)(file) as stream:
         while text := "".join(islice(lines, _LINES_PER_WRITE)):
             stream.write(text.encode())

@@ -30,7 +30,12 @@ def _between(middle: str) -> str:
     return f"{_LIMIT}(?:<{middle}(?:<{_LIMIT})?|>{middle}(?:>{_LIMIT})?|={middle})"
 
 
-OBJECTIVE = Rule(f"^(?:L?{_SUM}|L)", "", "a sign, or a section such as Subject To")
+_QUADRATIC = "_++(?!c)"  # which has been read already
+OBJECTIVE = Rule(
+    f"^(?:L?(?:{_SUM}|{_QUADRATIC})(?:pi?|[wmcj]|{_QUADRATIC})*+|L)",
+    "_*",
+    "a sign, or a section such as Subject To",
+)
 ROW = Rule(
     f"L?{_LIMIT}[<>=](?:k|[ij](?![pwmj<>=]))"  # in `3 <= inf` the sum is the 3
     f"|L?{_between(_SUM_WITH_NAME)}|(?:L?{_SUM}|L)[<>=]{_LIMIT}",

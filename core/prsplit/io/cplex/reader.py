@@ -6,11 +6,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.io.cplex import grammar
+from prsplit.io.cplex.quadratic import take_quadratic
 from prsplit.io.cplex.sections import LISTS, SENSES, Section, sections
 from prsplit.io.cplex.thinning import Thinning
 from prsplit.io.cplex.tokens import Tokens
 from prsplit.io.draft import Draft, GivenBounds, filled
-from prsplit.io.faults import Fault, not_linear, quoted
+from prsplit.io.faults import Fault, quoted, unsupported
 from prsplit.io.source import Block
 from prsplit.io.words import Floats, Ints, among
 from prsplit.problem import Problem
@@ -35,6 +36,7 @@ class _Reader:
     def __init__(self, tokens: Tokens, draft: Draft) -> None:
         self.tokens, self.draft, self.names = tokens, draft, tokens.names
         self.rows: list[sp.csr_array] = []  # the objective is the first
+        self.Q: sp.csr_array | None = None
         self.row_names: list[bytes | None] = []
         self.sides: list[Floats] = []
         self.bounds = GivenBounds(len(self.names), draft.doubts, self.names.__getitem__)
@@ -63,7 +65,7 @@ class _Reader:
                 text = f"{quoted(tokens.text(section.start))} and all else after End is ignored"
                 self.draft.doubts.add("after the end", tokens.line[section.start], text)
             else:
-                raise not_linear(section.line, f"section {section.name} is not empty")
+                raise unsupported(section.line, f"section {section.name} is not empty")
         if section.name != "End":
             raise tokens.unexpected(section.stop, "End")
         del self.tokens
@@ -94,11 +96,14 @@ class _Reader:
         A = sp.csr_array((A.data, column[A.indices], A.indptr), shape=(A.shape[0], used.size))
         row_lower, row_upper = np.hstack(self.sides)
         columns = [names[j] for j in used.tolist()]
-        return self.draft.finish(
-            A, 0, self._row_names(), columns, (row_lower, row_upper), (lower[used], upper[used])
-        )
+        intervals = (row_lower, row_upper), (lower[used], upper[used])
+        Q = None if self.Q is None else self.Q[used][:, used]
+        return self.draft.finish(A, 0, self._row_names(), columns, *intervals, Q)
 
     def _objective(self, section: Section) -> None:
+        self.Q, in_Q = take_quadratic(self.tokens, section)
+        self.in_rows[in_Q] = True
+        np.minimum.at(self.first_use, in_Q, np.arange(section.stop - in_Q.size, section.stop))
         start, stop = grammar.statements(self.tokens, section, grammar.OBJECTIVE)
         if start.size:
             self.draft.offset = self._add_sums(start, stop, start[:0])[0]

@@ -71,5 +71,5 @@ def _keyword(tokens: Tokens, i: int, current: str) -> tuple[str | None, int]:
     name = _KEYWORDS.get(word)
     if name == "Subject To":
         return name if current == "Objective" else None, 1
-    used_as_name = follower == b"free" or (follower and chr(tokens.kind[i + 1]) in "pwm<>=")
+    used_as_name = follower == b"free" or (follower and chr(tokens.kind[i + 1]) in "pwmPM<>=^*")
     return None if used_as_name else name, 1

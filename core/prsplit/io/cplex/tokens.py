@@ -2,7 +2,8 @@
 
 n  number    p  number after a sign    L  label        <  >  =  relations
 v  name      w  name after a plus      m  name after a minus    c  name after a number
-?  anything else                       E  the end of the file
+[  ]  ^  *  /  themselves              P  [ after a plus       M  [ after a minus
+?  anything else                       E  the end of the file  _  a quadratic term, once it is read
 
 `inf` is a name here. Only the grammar can tell a limit from a column that is called so.
 """
@@ -18,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.io.cplex.thinning import Thinning
-from prsplit.io.faults import Doubts, Fault, not_linear, quoted
+from prsplit.io.faults import Doubts, Fault, quoted, unsupported
 from prsplit.io.memory import Budget
 from prsplit.io.source import CHUNK, Block
 from prsplit.io.words import (
@@ -36,6 +37,8 @@ from prsplit.io.words import (
 # A line is cut at blanks to be scanned, and a longer piece would keep Ctrl-C waiting.
 LONGEST_PIECE = 1 << 22
 _BYTES_PER_TOKEN = 48  # at the peak, while the rows are parsed
+
+OPENING = "[PM"
 
 _OPERATORS = {
     **dict.fromkeys([b"<=", b"=<", b"<"], ord("<")),
@@ -78,7 +81,8 @@ _TOKEN = re.compile(
     | <?-> | [<>=]++
     | \d*+\.?+\d*+ , \d\S*+                                     # a decimal comma, to be refused
     | (?:\d++\.?+\d*+|\.\d++) (?:[eE][+-]?\d+)?
-    | [^\s.,;/(\[\]+\-<>=:*^] (?: [^\s(\[+\-<>=:*^]++ | %b )*+  # a name
+    | [^\s.,;/(\[\]+\-<>=:*^]                                   # a name, which in x*y]/2
+      (?: [^\s(\[\]+\-<>=:*^]++ | %b | \](?!\s*+/\s*+2\b) )*+     # ends before the bracket
     | \S | \n [^\S\n]?
     """
     % (_BRACKETS, _BRACKETS),
@@ -131,6 +135,9 @@ class Tokens:
         whole = (np.concatenate([*parts.pop(0), end]) for end in ends)
         self.kind, self.value, self.line, self.at_margin = whole
         self.names, infinities = list(self._index), self._infinities()
+        for symbol in b"[]^*/":
+            if (index := self._index.get(bytes([symbol]))) is not None:
+                self.kind[(self.value == index) & (self.kind == ord("?"))] = symbol
         del self._index
         self._fold_signs()
         self.maybe_infinite = np.zeros(self.kind.size, bool)
@@ -158,16 +165,19 @@ class Tokens:
             return self.names[int(value)]
         if kind in "npL":
             return self.labels[int(value)] + b":" if kind == "L" else b"%.15g" % value
-        return {"<": b"<=", ">": b">=", "E": b""}.get(kind, kind.encode())
+        return {"<": b"<=", ">": b">=", "P": b"[", "M": b"[", "E": b""}.get(kind, kind.encode())
 
     def unexpected(self, i: int, expected: str) -> Fault:
         line, text = self.line[i], self.text(i)
         if not text:
             return Fault(line, f"unexpected end of file: expected {expected}")
         if text in (b"[", b"^"):
-            return not_linear(line, f"{quoted(text)} belongs to a quadratic term")
+            where = "in the objective, inside [ ] / 2, and takes no quadratic constraints"
+            return Fault(
+                line, f"{quoted(text)} belongs to a quadratic term: prsplit takes these {where}"
+            )
         if text in (b"->", b"<->"):
-            return not_linear(line, f"{quoted(text)} belongs to an indicator constraint")
+            return unsupported(line, f"{quoted(text)} belongs to an indicator constraint")
         return Fault(line, f"expected {expected}, but found {quoted(text)}")
 
     def _infinities(self) -> list[int]:
@@ -194,7 +204,7 @@ class Tokens:
     def _fold_signs(self) -> None:
         """Merge each run of signs into the number or name that follows it."""
         sign = among(self.kind, "+-")
-        sign[:-1] &= among(self.kind[1:], "+-npv?")  # others are left for the grammar to refuse
+        sign[:-1] &= among(self.kind[1:], "+-npv[?")  # others are left for the grammar to refuse
         signed = np.append(False, sign[:-1])
         self.opens_line = np.append(True, self.line[1:] != self.line[:-1])[~signed]
         odd = np.logical_xor.accumulate(self.kind == ord("-"))[~sign]
@@ -208,6 +218,17 @@ class Tokens:
         kind[number & signed] = ord("p")
         kind[name & signed] = ord("w")
         kind[name & negative] = ord("m")
+        opening = np.flatnonzero((kind == ord("[")) & signed)
+        kind[opening] = np.where(negative[opening], ord("M"), ord("P"))
+
+
+def is_one_token(name: str, label: bool) -> bool:
+    """Whether this is read as the name of one column, or as one row's label."""
+    if "\\" in name or "\N{MINUS SIGN}" in name or _SIGN_OF_INFINITY.match(word := name.encode()):
+        return False
+    if label:
+        return _TOKEN.findall(word + b":") == [word, b":"]
+    return _BY_FIRST_BYTE[word[0]] == ord("v") and _TOKEN.findall(word) == [word]
 
 
 def _pieces(blocks: Iterable[Block], doubts: Doubts) -> Iterator[Block]:

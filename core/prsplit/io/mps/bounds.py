@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from prsplit.io.draft import Draft, GivenBounds, Interval, filled
-from prsplit.io.faults import not_linear, quoted
+from prsplit.io.faults import quoted, unsupported
 from prsplit.io.mps.columns import Columns
 from prsplit.io.mps.lines import Lines, numbers
 from prsplit.io.mps.sets import FirstSet
-from prsplit.io.words import Ints, Words, look_up
+from prsplit.io.words import Mask, look_up
 
 _GIVEN, _KEPT = 2.0, np.nan  # a side is the line's value, stays as it is, or is a constant
 
@@ -38,7 +38,7 @@ _CODES = {
     for a in (name[0], name.lower()[0])
     for b in (name[1], name.lower()[1])
 }
-_NOT_LINEAR = {b"SC": "semi-continuous", b"SI": "semi-integer"}
+_UNSUPPORTED = {b"SC": "semi-continuous", b"SI": "semi-integer"}
 
 
 class Bounds:
@@ -54,8 +54,8 @@ class Bounds:
         kind = lines.word(0)
         code = look_up(kind, _CODES)
         for i in np.flatnonzero(code < 0)[:1].tolist():
-            if what := _NOT_LINEAR.get(kind[i].upper()):
-                raise not_linear(lines.number[i], f"bound type {quoted(kind[i])} is {what}")
+            if what := _UNSUPPORTED.get(kind[i].upper()):
+                raise unsupported(lines.number[i], f"bound type {quoted(kind[i])} is {what}")
         lines.require(code >= 0, f"a bound type ({b', '.join(_TYPES).decode()})")
         lower, upper, integer = _TABLE[code].T
         needs_value = (lower == _GIVEN) | (upper == _GIVEN)
@@ -75,7 +75,8 @@ class Bounds:
 
         ours = self._set.members(lines, lines.word(1), named)
         column = np.full(len(lines), -1)
-        column[ours] = self._columns_named(name[ours], lines.number[ours])
+        column[ours] = self._columns.named(name[ours], lines.number[ours])
+        self._given.extend(len(columns))
         lower, upper = (np.where(side == _GIVEN, value, side)[ours] for side in (lower, upper))
         self._given.give(column[ours], lower, upper, lines.number[ours])
         whole = np.flatnonzero(ours & (integer > 0))
@@ -83,6 +84,9 @@ class Bounds:
             i = next(i for i in whole if column[i] in new)
             self._draft.drop_integrality(lines.number[i], name[i], len(new))
             self._integer |= new
+
+    def are_given(self) -> Mask:
+        return self._given.line > 0
 
     def finish(self) -> Interval:
         def name(j: int) -> str:
@@ -95,6 +99,7 @@ class Bounds:
             return f"column {name(j)} has a negative upper bound and no lower one, taken as -inf"
 
         given, marked = self._given, self._columns.marked
+        given.extend(len(self._columns.index))
         marked_on = np.zeros_like(given.line)
         marked_on[list(marked)] = list(marked.values())
         binary = (marked_on > 0) & (given.line == 0)
@@ -105,14 +110,3 @@ class Bounds:
             filled(given.lower, np.where(negative, -np.inf, 0.0)),
             filled(given.upper, np.where(binary, 1.0, np.inf)),
         )
-
-    def _columns_named(self, name: Words, line: Ints) -> Ints:
-        """Some writers leave a column without entries out of COLUMNS, so it is added here."""
-        index = self._columns.index
-        column = look_up(name, index).astype(np.intp)
-        if (new := np.flatnonzero(column < 0)).size:
-            before = len(index)
-            column[new] = [index.setdefault(word, len(index)) for word in name[new].tolist()]
-            self._draft.note_unused(line[new[0]], name[new[0]], len(index) - before)
-            self._given.extend(len(index))
-        return column

@@ -5,10 +5,10 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.io.draft import Draft, name_at
-from prsplit.io.faults import Fault, not_linear, quoted, refuse
+from prsplit.io.faults import Fault, quoted, refuse, unsupported
 from prsplit.io.mps.lines import Lines
 from prsplit.io.mps.rows import Rows
-from prsplit.io.words import Mask, compact
+from prsplit.io.words import Ints, Mask, Words, compact, look_up
 
 # Fixed format may leave the name out to go on with the same column. The row's field is here.
 _ROW_FIELD = 14
@@ -18,6 +18,7 @@ class Columns:
     def __init__(self, draft: Draft, rows: Rows) -> None:
         self.index: dict[bytes, int] = {}
         self.marked: dict[int, int] = {}  # the first line of each column between markers
+        self._added_on: list[int] = []  # the line of each column that a later section added
         self._draft, self._rows = draft, rows
         self._current = -1
         self._between_markers = False
@@ -65,6 +66,26 @@ class Columns:
     def name(self, column: int) -> bytes:
         return name_at(self.index, column)
 
+    def named(self, name: Words, line: Ints) -> NDArray[np.int32]:
+        """Some writers leave a column without entries out of COLUMNS, so it is added here."""
+        column = look_up(name, self.index)
+        for k in np.flatnonzero(column < 0).tolist():
+            if name[k] not in self.index:
+                self._added_on.append(line[k])
+            column[k] = self.index.setdefault(name[k], len(self.index))
+        return column
+
+    def doubt_added(self, in_bounds: Mask, in_Q: Mask) -> None:
+        """A name that only one later section has may be a misspelling."""
+        first, line = len(self.index) - len(self._added_on), np.array(self._added_on)
+        if (unused := np.flatnonzero(~in_Q[first:])).size:
+            self._draft.note_unused(line[unused[0]], self.name(first + unused[0]), unused.size)
+
+        def only_in_q(k: int) -> str:
+            return f"column {quoted(self.name(first + k))} is in neither COLUMNS nor BOUNDS"
+
+        self._draft.doubts.add_where("only in Q", (in_Q & ~in_bounds)[first:], line, only_in_q)
+
     def matrix(self) -> sp.csr_array:
         rows, columns = self._rows.index, self.index
         row, column, value = (np.concatenate(self._parts.pop(0)) for _ in range(3))
@@ -93,7 +114,7 @@ class Columns:
                 if kind in (b"INTORG", b"INTEND"):
                     states.append(kind == b"INTORG")
                 elif kind.startswith(b"SOS"):
-                    raise not_linear(lines.number[i], f"marker {quoted(kind)} is for an SOS")
+                    raise unsupported(lines.number[i], f"marker {quoted(kind)} is for an SOS")
                 elif words[i] in self._rows.index:
                     marker[i] = False
                 else:

@@ -45,6 +45,13 @@ class Lines:
         """That word of each line; empty where the line is too short."""
         return self.words[np.where(position < self.count, self.first + position, -1)]
 
+    def pairs(self) -> tuple[Ints, Words, Words]:
+        """For the one or two pairs that end each line: the line's position, a name and a number."""
+        owner = np.repeat(np.arange(len(self)), self.count // 2)
+        second = np.diff(owner, prepend=-1) == 0
+        at = (self.first + self.count % 2)[owner] + 2 * second
+        return owner, self.words[at], self.words[at + 1]
+
     def words_of(self, i: int) -> list[bytes]:
         return self.words[self.first[i] : self.first[i] + self.count[i]].tolist()
 

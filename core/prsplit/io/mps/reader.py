@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from prsplit.io.draft import Draft
-from prsplit.io.faults import Fault, not_linear, quoted
+from prsplit.io.faults import Fault, quoted, unsupported
+from prsplit.io.mps import quadratic
 from prsplit.io.mps.bounds import Bounds
 from prsplit.io.mps.columns import Columns
 from prsplit.io.mps.lines import Lines, split
@@ -20,13 +21,12 @@ from prsplit.problem import Problem
 _SECTIONS = {
     **dict.fromkeys(["NAME", "OBJSENSE", "OBJNAME", "ROWS"]),
     **dict.fromkeys(["LAZYCONS", "COLUMNS"], "ROWS"),
-    **dict.fromkeys(["RHS", "RANGES", "BOUNDS", "ENDATA"], "COLUMNS"),
+    **dict.fromkeys(["RHS", "RANGES", "BOUNDS", *quadratic.SECTIONS, "ENDATA"], "COLUMNS"),
 }
 _SPELLINGS = {"OBJSENS": "OBJSENSE", "OBJSEN": "OBJSENSE", "ENDDATA": "ENDATA"}
 _WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME")
-_NOT_LINEAR = {
-    **dict.fromkeys(["QUADOBJ", "QMATRIX", "QUADS", "HESSIAN"], "a quadratic objective"),
-    **dict.fromkeys(["QSECTION", "QCMATRIX"], "quadratic terms"),
+_UNSUPPORTED = {
+    "QCMATRIX": "a quadratic constraint",
     **dict.fromkeys(["SOS", "SETS"], "special ordered sets"),
     **dict.fromkeys(["USERCUTS", "MODELCUTS", "DELAYEDROWS"], "rows for branch and cut"),
     "CSECTION": "cones",
@@ -60,6 +60,7 @@ class _Reader:
         self.draft = draft
         self.rows = Rows()
         self.columns = Columns(draft, self.rows)
+        self.quadratic: quadratic.Quadratic | None = None
         self.seen: list[str] = []
         self.arguments: dict[str, tuple[int, bytes]] = {}  # of OBJSENSE and OBJNAME, by line
         self.margin = 0  # the indent of the first header, usually none
@@ -89,7 +90,7 @@ class _Reader:
         start = 0
         for i in np.flatnonzero((lines.count == 1) | (lines.indent <= self.margin)).tolist():
             keyword = _keyword(lines.words[lines.first[i]])
-            if keyword in _NOT_LINEAR or self._is_header(keyword, lines.count[i]):
+            if keyword in _UNSUPPORTED or self._is_header(keyword, lines.count[i]):
                 self._data(lines[start:i])
                 self._header(keyword, lines, i)
                 start = i + 1
@@ -110,10 +111,15 @@ class _Reader:
             text = "maximizing, as the *SENSE comment says; other solvers may ignore it"
             self.draft.doubts.add("sense", 1, text)
         sides, bounds, A = self.sides.finish(), self.bounds.finish(), self.columns.matrix()
+        Q = self.quadratic.matrix() if self.quadratic else None
+        in_Q = np.zeros(A.shape[1], bool) if Q is None else np.diff(Q.indptr) > 0
+        self.columns.doubt_added(self.bounds.are_given(), in_Q)
         names = list(self.rows.index), list(self.columns.index)
-        return self.draft.finish(A, self.objective, *names, sides, bounds)
+        return self.draft.finish(A, self.objective, *names, sides, bounds, Q)
 
     def _is_header(self, keyword: str, words: int) -> bool:
+        if keyword in quadratic.SECTIONS:  # it may name a row, and may follow ENDATA
+            return True
         # Data need no indent, so "RHS cap 5" is data, and so is a column called NAME.
         if (keyword == "NAME" and "ROWS" in self.seen) or "ENDATA" in self.seen:
             return False
@@ -125,11 +131,11 @@ class _Reader:
 
     def _header(self, keyword: str, lines: Lines, i: int) -> None:
         line = lines.number[i]
-        if keyword in _NOT_LINEAR:
-            raise not_linear(line, f"section {keyword} holds {_NOT_LINEAR[keyword]}")
+        if keyword in _UNSUPPORTED:
+            raise unsupported(line, f"section {keyword} holds {_UNSUPPORTED[keyword]}")
         if self.seen[-1:] in (["OBJSENSE"], ["OBJNAME"]) and self.seen[-1] not in self.arguments:
             raise Fault(line, f"section {self.seen[-1]} is empty")
-        if keyword in self.seen:
+        if keyword in self.seen and keyword not in quadratic.SECTIONS:
             raise Fault(line, f"a second {keyword} section")
         if (needed := _SECTIONS[keyword]) and needed not in self.seen:
             raise Fault(line, f"there is no {needed} section before {keyword}")
@@ -138,6 +144,22 @@ class _Reader:
         self.seen.append(keyword)
         if keyword != "NAME" and lines.count[i] > 1:
             self.arguments[keyword] = line, lines.text_of(i).split(None, 1)[1].strip()
+        if keyword in quadratic.SECTIONS:
+            self._open_quadratic(keyword, line)
+
+    def _open_quadratic(self, keyword: str, line: int) -> None:
+        if keyword in self.arguments:
+            name = self.arguments[keyword][1]
+            if name not in self.rows.index:
+                raise Fault(line, f"row {quoted(name)} is not declared in ROWS")
+            if self.rows.index[name] != self.objective:
+                what = f"section {keyword} holds a quadratic constraint, row {quoted(name)}"
+                raise unsupported(line, what)
+        if self.quadratic:
+            raise Fault(line, f"{keyword} is a second section for the objective's quadratic terms")
+        self.quadratic = quadratic.Quadratic(keyword, self.draft, self.columns)
+        if "ENDATA" in self.seen:  # CPLEX once wrote Q as a second model, with its own ENDATA
+            self.seen.remove("ENDATA")
 
     def _data(self, lines: Lines) -> None:
         if not len(lines):
@@ -156,8 +178,11 @@ class _Reader:
             self.sides.read_ranges(lines)
         elif section == "BOUNDS":
             self.bounds.read(lines)
+        elif self.quadratic and section in quadratic.SECTIONS:
+            self.quadratic.read(lines)
         elif section == "ENDATA":
-            text = f"{quoted(lines.text_of(0).strip())} comes after ENDATA and is ignored"
-            self.draft.doubts.add("after the end", lines.number[0], text, len(lines))
+            if len(lines) > 1 or _keyword(lines.words_of(0)[0]) != "NAME":  # as before a late Q
+                text = f"{quoted(lines.text_of(0).strip())} comes after ENDATA and is ignored"
+                self.draft.doubts.add("after the end", lines.number[0], text, len(lines))
         else:
             lines.require(lines.count == 0, "a section such as ROWS")

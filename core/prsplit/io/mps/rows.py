@@ -54,10 +54,7 @@ class Rows:
 
     def pairs(self, lines: Lines) -> Pairs:
         """The one or two pairs that end each line."""
-        owner = np.repeat(np.arange(len(lines)), lines.count // 2)
-        second = np.diff(owner, prepend=-1) == 0
-        at = (lines.first + lines.count % 2)[owner] + 2 * second
-        line, name, text = lines.number[owner], lines.words[at], lines.words[at + 1]
-        row = look_up(name, self.index)
+        owner, name, text = lines.pairs()
+        line, row = lines.number[owner], look_up(name, self.index)
         refuse(row < 0, line, lambda i: f"row {quoted(name[i])} is not declared in ROWS")
         return Pairs(owner, line, name, row, text, numbers(text, line))

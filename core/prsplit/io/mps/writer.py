@@ -1,30 +1,25 @@
 """A Problem as the lines of an MPS file that reads back as the same Problem."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 
 import numpy as np
+import scipy.sparse as sp
 
 from prsplit.errors import InputError
-from prsplit.io.mps.lines import LONGEST_LINE
 from prsplit.io.mps.sides import DECIMAL, other_side
+from prsplit.io.names import names_to_write, require_writable
 from prsplit.problem import INFINITE, Problem, uncrossed
 
 _FIELD = 8  # the width of a name in fixed format
-_LONGEST_NAME = LONGEST_LINE // 16  # two names on a line, at up to four bytes a character
-_ADVICE = "rename it, or give the Problem no names"
 
 
 def mps_lines(problem: Problem) -> Iterator[str]:
     """Names sit in the fixed columns where they fit, and numbers take the room they need."""
-    m, n = problem.A.shape
-    rows = problem.row_names or [f"R{i}" for i in range(m)]
-    columns = problem.column_names or [f"C{j}" for j in range(n)]
+    rows, columns, objective = names_to_write(problem)
     fixed = all(len(name) <= _FIELD for names in (rows, columns) for name in names)
-    _check_names("row", rows, fixed)
-    _check_names("column", columns, fixed)
-    taken = set(rows)
-    objective = next(name for k in range(m + 1) if (name := f"OBJ{k or ''}") not in taken)
+    for kind, names in (("row", rows), ("column", columns)):
+        require_writable("MPS", kind, names, lambda name: _fault(name, fixed))
     # MPS cannot hold sides that cross, so those that do by round-off become the value a solve uses.
     row_lower, row_upper = uncrossed(problem.row_lower, problem.row_upper)
     sides = list(map(_row, rows, row_lower.tolist(), row_upper.tolist()))
@@ -55,26 +50,20 @@ def mps_lines(problem: Problem) -> Iterator[str]:
     yield "BOUNDS\n"
     for bounds in map(_bounds, columns, problem.lower.tolist(), problem.upper.tolist()):
         yield from bounds
+    if problem.Q is not None:
+        yield "QUADOBJ\n"
+        upper = sp.triu(problem.Q, format="coo")
+        for i, j, value in zip(*upper.coords, map(float, upper.data), strict=True):
+            yield _line("", columns[i], columns[j], repr(value))
     yield "ENDATA\n"
 
 
-def _check_names(kind: str, names: Sequence[str], fixed: bool) -> None:
-    seen = set()
-    for name in names:
-        if name in seen:
-            fault = "is used twice"
-        elif not 0 < len(name) <= _LONGEST_NAME:
-            fault = f"has {len(name):,} characters"
-        elif not name.isprintable():
-            fault = "has a character that cannot be printed"
-        elif name != name.strip() or " $" in name:
-            fault = "has a blank at an end or before a $"
-        elif " " in name and not fixed:
-            fault = f"has a blank, which needs all names to have at most {_FIELD} characters"
-        else:
-            seen.add(name)
-            continue
-        raise InputError(f"MPS cannot hold the {kind} name {name[:60]!r}: it {fault}; {_ADVICE}")
+def _fault(name: str, fixed: bool) -> str | None:
+    if name != name.strip() or " $" in name:
+        return "has a blank at an end or before a $"
+    if " " in name and not fixed:
+        return f"has a blank, which needs all names to have at most {_FIELD} characters"
+    return None
 
 
 def _row(name: str, lower: float, upper: float) -> tuple[str, float, str]:

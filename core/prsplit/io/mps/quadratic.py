@@ -1,0 +1,80 @@
+"""The section that holds the objective's Q, of ½x'Qx."""
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from prsplit.io.draft import Draft, mirrored
+from prsplit.io.faults import quoted, refuse
+from prsplit.io.mps.columns import Columns
+from prsplit.io.mps.lines import Lines, numbers
+from prsplit.io.words import Mask, compact
+from prsplit.problem import ASYMMETRY
+
+# QMATRIX has the whole matrix. The others have each pair of entries once, in either triangle.
+SECTIONS = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
+
+
+class Quadratic:
+    def __init__(self, section: str, draft: Draft, columns: Columns) -> None:
+        self._section, self._draft, self._columns = section, draft, columns
+        # Two columns, values and line numbers, an array of each per block.
+        self._parts: list[list[NDArray]] = [[np.empty(0, np.int32)] for _ in range(4)]
+
+    def read(self, lines: Lines) -> None:
+        lines.mend(self._columns.index)
+        expected = "a column, then one or two pairs of a column and a value"
+        lines.require((lines.count == 3) | (lines.count == 5), expected)
+        owner, name, text = lines.pairs()
+        line = lines.number[owner]
+        value = numbers(text, line)
+        refuse(np.isinf(value), line, lambda k: f"coefficient {quoted(text[k])} is infinite")
+        first = self._columns.named(lines.word(0), lines.number)[owner]
+        entries = first, self._columns.named(name, line), value, compact(line)
+        for part, new in zip(self._parts, entries, strict=True):
+            part.append(new)
+
+    def matrix(self) -> sp.csr_array:
+        i, j, value, line = (np.concatenate(self._parts.pop(0)) for _ in range(4))
+        n, section = len(self._columns.index), self._section
+
+        def entry(k: int) -> str:
+            return "{} and {}".format(*(quoted(self._columns.name(at[k])) for at in (i, j)))
+
+        def second(k: int) -> str:
+            return f"{section} has a second entry for {entry(k)}"
+
+        Q = sp.csr_array((value, (i, j)), shape=(n, n), dtype=float)
+        if Q.nnz < value.size:
+            refuse(_is_repeated(i, j, n), line, second)
+        if not Q.nnz:
+            return Q
+        opposite = Q[j, i]
+        with np.errstate(over="ignore"):
+            differs = np.abs(value - opposite) > ASYMMETRY * np.abs(value)
+        if section == "QMATRIX":
+            refuse(
+                differs,
+                line,
+                lambda k: (
+                    f"QMATRIX must hold both triangles of a symmetric matrix, but has "
+                    f"{value[k]:.12g} for {entry(k)}, and {opposite[k]:.12g} the other way round; "
+                    "the section for one triangle is QUADOBJ"
+                ),
+            )
+            return Q
+        twice = (i != j) & (value != 0) & (opposite != 0)
+        if not twice.any():
+            return mirrored(Q)
+        if differs.any():
+            again = _is_repeated(np.minimum(i, j), np.maximum(i, j), n)
+            refuse(again, line, lambda k: f"{second(k)}; it holds one triangle, unlike QMATRIX")
+        text = f"{section} has both triangles, so it is read as QMATRIX; other solvers add them up"
+        self._draft.doubts.add("both triangles", line[twice.argmax()], text)
+        return Q
+
+
+def _is_repeated(i: NDArray, j: NDArray, n: int) -> Mask:
+    again = np.ones(i.size, bool)
+    again[np.unique(i.astype(np.int64) * n + j, return_index=True)[1]] = False
+    return again
