@@ -1,6 +1,9 @@
 """Small random LPs with a planted structure. Most have an optimum, and most of those ties."""
 
+from dataclasses import replace
+
 import numpy as np
+import scipy.sparse as sp
 from hypothesis import strategies as st
 
 from tests.presolve.oracle import INF, make
@@ -209,3 +212,15 @@ def planted(seed, *structures):
     for plant in structures:
         plant(draft)
     return draft.finish()
+
+
+def curved(lp, seed):
+    """With a Q of low rank on some columns, and a square of their own on others."""
+    rng, n = np.random.default_rng([seed, 1]), lp.c.size
+    F = rng.integers(-2, 3, (rng.integers(0, 4), n)) * (rng.random(n) < 0.4)
+    squares = rng.choice([0, 0, 0, 0.5, 2], n)
+    squares[rng.integers(n)] = 1
+    Q = sp.csr_array(F.T @ F + np.diag(squares))
+    for array in (Q.data, Q.indices, Q.indptr):
+        array.flags.writeable = False
+    return replace(lp, Q=Q)

@@ -1,8 +1,10 @@
-"""HiGHS as the oracle, and checks on dense data that share no code with presolve."""
+"""HiGHS and Clarabel as the oracles, and checks on dense data that share no code with presolve."""
 
+import clarabel
 import highspy
 import numpy as np
 import scipy.sparse as sp
+from hypothesis import assume
 
 from prsplit.model import LP, Point
 
@@ -20,6 +22,8 @@ def make(c, A, L, U, l, u, offset=0.0):
 
 def optimum(lp):
     """An optimal point by the simplex method without presolve, or None if there is none."""
+    if lp.Q is not None:
+        return _quadratic_optimum(lp)
     m, n = lp.A.shape
     highs = highspy.Highs()
     for name, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
@@ -40,13 +44,46 @@ def optimum(lp):
     )
 
 
+def _quadratic_optimum(lp):
+    """The simplex method decides whether there is one, as an interior point may be unsure."""
+    if dual_ray(lp) is not None or primal_ray(lp) is not None:
+        return None
+    rows = np.vstack([lp.A.toarray(), np.eye(lp.c.size)])
+    lower, upper = np.r_[lp.L, lp.l], np.r_[lp.U, lp.u]
+    equal = lower == upper
+    pick = np.eye(lower.size)
+    pick = np.vstack([pick[equal], pick[~equal & (upper < INF)], -pick[~equal & (lower > -INF)]])
+    b = np.r_[upper[equal], upper[~equal & (upper < INF)], -lower[~equal & (lower > -INF)]]
+    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(b.size - equal.sum())]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-13
+    data = sp.triu(lp.Q, format="csc"), lp.c, sp.csc_array(pick @ rows), b
+    s = clarabel.DefaultSolver(*data, cones, settings).solve()
+    y, z = np.split(-pick.T @ s.z, [lp.L.size])
+    point = Point(np.clip(s.x, lp.l, lp.u), y, z)
+    assume(largest(errors(lp, point)) < TOL / 100 and max(map(largest, point)) < 1e4)
+    return point
+
+
+def gradient(lp, x):
+    return lp.c if lp.Q is None else lp.c + lp.Q @ x
+
+
+def objective(lp, x):
+    return (lp.c + gradient(lp, x)) @ x / 2 + lp.offset
+
+
 def cone(bound, box=INF):
     return np.where(np.isinf(bound), np.copysign(box, bound), 0.0)
 
 
 def primal_ray(lp):
     """The best improving direction in the unit box, or None."""
-    dx = optimum(LP(lp.c, lp.A, cone(lp.L), cone(lp.U), cone(lp.l, 1), cone(lp.u, 1))).x
+    A, L, U = lp.A, cone(lp.L), cone(lp.U)
+    if lp.Q is not None:
+        A, L, U = sp.vstack([A, lp.Q], format="csr"), np.r_[L, 0 * lp.c], np.r_[U, 0 * lp.c]
+    dx = optimum(LP(lp.c, A, L, U, cone(lp.l, 1), cone(lp.u, 1))).x
     return dx if lp.c @ dx < -TOL else None
 
 
@@ -80,7 +117,8 @@ def errors(lp, point):
     dual_objective = support(y, lp.L, lp.U) + support(z, lp.l, lp.u)
     assert np.isfinite(dual_objective)
     violation = activity - np.clip(activity, lp.L, lp.U)
-    return largest(violation), largest(lp.c - lp.A.T @ y - z), lp.c @ x - dual_objective
+    slope = gradient(lp, x)
+    return largest(violation), largest(slope - lp.A.T @ y - z), slope @ x - dual_objective
 
 
 def assert_optimal(lp, point):
@@ -92,6 +130,7 @@ def assert_primal_ray(lp, dx):
     assert (cone(lp.l) <= dx).all() and (dx <= cone(lp.u)).all()
     assert (cone(lp.L) - TOL <= activity).all() and (activity <= cone(lp.U) + TOL).all()
     assert lp.c @ dx < -TOL
+    assert lp.Q is None or largest(lp.Q @ dx) <= TOL
 
 
 def assert_dual_ray(lp, dy):
@@ -118,9 +157,9 @@ def assert_equivalent(outer, reduction, inexact=True):
             assert_primal_ray(outer, reduction.undo_primal_ray(dx))
         return
     assert_optimal(outer, reduction.undo(inner))
-    assert abs(lp.c @ inner.x + lp.offset - outer.c @ reference.x - outer.offset) <= TOL
+    assert abs(objective(lp, inner.x) - objective(outer, reference.x)) <= TOL
     x, y = reduction.apply(reference.x, reference.y)
-    assert_optimal(lp, Point(x, y, signed(lp.c - lp.A.T @ y, lp.l, lp.u)))
+    assert_optimal(lp, Point(x, y, signed(gradient(lp, x) - lp.A.T @ y, lp.l, lp.u)))
     if inexact:
         assert_errors_kept(outer, reduction, inner)
 

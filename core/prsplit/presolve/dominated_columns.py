@@ -42,7 +42,7 @@ class AbsorbedRows(Step):
 def dominated_columns(w: Workspace) -> None:
     locks = np.zeros(w.n, dtype=np.uint8)
     _lock(*w.matrix.by_row, w.matrix.live_rows, w.L, w.U, w.c, locks)
-    j = where((locks != _UP | _DOWN) & w.matrix.column_alive)
+    j = where((locks != _UP | _DOWN) & w.matrix.column_alive & ~w.in_Q)
     if not j.size:
         return
     rises, falls = locks[j] & _UP == 0, locks[j] & _DOWN == 0

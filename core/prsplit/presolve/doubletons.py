@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import float64, int8, int32, intp
+from numba import boolean, float64, int8, int32, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import LARGE, Index, cancel, where
+from prsplit.presolve.arithmetic import LARGE, Index, Mask, cancel, where
 from prsplit.presolve.matrix import Entries
 from prsplit.presolve.step import Step
 from prsplit.presolve.tightening import Handover, tighten
@@ -60,7 +60,7 @@ def doubletons(w: Workspace) -> None:
     column = np.concatenate([rows.across for rows in batches])
     value = np.concatenate([rows.value for rows in batches])
     goes, role = np.empty(i.size, dtype=np.intp), np.zeros(w.n, dtype=np.int8)
-    goes = goes[: _choose(column, value, w.L[i], w.matrix.column_count, role, goes)]
+    goes = goes[: _choose(column, value, w.L[i], w.matrix.column_count, w.in_Q, role, goes)]
     if goes.size < fewest:
         return
     i, k, j, pivot = i[goes >> 1], column[goes], column[goes ^ 1], value[goes]
@@ -83,9 +83,17 @@ def doubletons(w: Workspace) -> None:
     w.matrix.add_columns(k[at], slope[at], j[at])
 
 
-@kernel(reads(intp), reads(float64), reads(float64), reads(int32), int8[::1], intp[::1])
+@kernel(
+    reads(intp), reads(float64), reads(float64), reads(int32), reads(boolean), int8[::1], intp[::1]
+)
 def _choose(
-    column: Index, value: Vector, side: Vector, count: NDArray, role: NDArray, goes: Index
+    column: Index,
+    value: Vector,
+    side: Vector,
+    count: NDArray,
+    in_Q: Mask,
+    role: NDArray,
+    goes: Index,
 ) -> int:
     """List the entries whose columns go, of equations with two each. Returns their number.
 
@@ -94,12 +102,13 @@ def _choose(
     found = 0
     for p in range(side.size):
         a, b = column[2 * p], column[2 * p + 1]
-        # The shorter column goes, unless another equation keeps it.
-        second = role[a] == _KEPT or (role[b] != _KEPT and count[b] < count[a])
+        # The shorter column goes, unless another equation keeps it or Q touches it.
+        a_stays, b_stays = role[a] == _KEPT or in_Q[a], role[b] == _KEPT or in_Q[b]
+        second = a_stays or (not b_stays and count[b] < count[a])
         at = 2 * p + second
         k, j, pivot, other = column[at], column[at ^ 1], abs(value[at]), abs(value[at ^ 1])
         steep = max(pivot, other) > STEEPEST * min(pivot, other)
-        if role[k] or role[j] == _REMOVED or steep or abs(side[p]) > LARGE * pivot:
+        if role[k] or in_Q[k] or role[j] == _REMOVED or steep or abs(side[p]) > LARGE * pivot:
             continue
         role[k], role[j], goes[found] = _REMOVED, _KEPT, at
         found += 1

@@ -1,8 +1,9 @@
-"""A column whose value is known moves into the sides and the offset."""
+"""A column whose value is known moves into the sides, the costs and the offset."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from prsplit.model import Vector
 from prsplit.presolve.arithmetic import Index, Mask, where
@@ -18,6 +19,10 @@ class FixedColumns(Step):
     c: Vector
     at_lower: Mask
     at_upper: Mask
+    rows_of_Q: sp.csr_array | None  # without the columns that went before, whose terms are in c
+
+    def linearized_at(self, x: Vector) -> Step:
+        return self if self.rows_of_Q is None else replace(self, c=self.c + self.rows_of_Q @ x)
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
         if not ray:
@@ -33,9 +38,11 @@ class FixedColumns(Step):
 def fix(w: Workspace, ids: Index, values: Vector) -> None:
     """Remove columns at values that some optimum has, if there is an optimum."""
     for columns, x in w.matrix.columns_with(ids, values):
-        j = columns.ids
-        w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j]))
+        j, of_Q = columns.ids, w.live_rows_of_Q(columns.ids)
+        w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j], of_Q))
         w.move_to_constants(columns, x)
+        if of_Q is not None:
+            w.move_products_to_costs(j, x, of_Q)
         w.drop_columns(columns.ids, columns.across)
 
 

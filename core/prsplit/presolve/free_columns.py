@@ -63,7 +63,7 @@ class FreeColumns(Step):
 def free_columns(w: Workspace) -> None:
     matrix = w.matrix
     fewest = max(1.0, FEWEST * matrix.live_rows.size)
-    equations, j = where(w.L == w.U), where(matrix.column_count == 2)
+    equations, j = where(w.L == w.U), where((matrix.column_count == 2) & ~w.in_Q)
     if j.size < fewest or np.count_nonzero(matrix.row_count[equations] <= SHORT) < fewest:
         return
     # Two places for each column. The row is −1 where it is no equation.

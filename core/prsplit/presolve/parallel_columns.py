@@ -38,8 +38,12 @@ class MergedColumns(Step):
 
 def parallel_columns(w: Workspace) -> None:
     groups = column_groups(w.matrix)
-    if groups is None:
+    if groups is None or w.in_Q[groups.ids].all():
         return
+    if w.Q is not None:
+        linear = where(~w.in_Q[groups.ids])
+        _, group = np.unique(groups.group[linear], return_inverse=True)
+        groups = Groups(groups.ids[linear], group, groups.scale[linear])
     cost = w.c[groups.ids] / groups.scale
     left = where(~_fix_dominated(w, groups, cost))
     # Number the runs of equal cost within a group, and put each run's largest column first.

@@ -27,7 +27,9 @@ class Presolved:
     def undo(self, point: Point) -> Point:
         l, u = self.outer.l, self.outer.u
         x = self._primal(point.x, ray=False)
-        y, z = self._dual(point.y, point.z, ray=False)
+        y, z = self._dual(
+            [step.linearized_at(x) for step in self.steps], point.y, point.z, ray=False
+        )
         return Point(clip(x, l, u), y, clip_to_signs(z, l, u))
 
     def undo_primal_ray(self, dx: Vector) -> Vector:
@@ -37,7 +39,7 @@ class Presolved:
     def undo_dual_ray(self, dy: Vector) -> Vector:
         lp = self.lp
         dy = clip_to_signs(dy, lp.L, lp.U)
-        return self._dual(dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
+        return self._dual(self.steps, dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
 
     def _primal(self, inner: Vector, ray: bool) -> Vector:
         x = np.zeros(self.outer.c.size)
@@ -46,10 +48,12 @@ class Presolved:
             step.undo_primal(x, ray)
         return x
 
-    def _dual(self, inner_y: Vector, inner_z: Vector, ray: bool) -> tuple[Vector, Vector]:
+    def _dual(
+        self, steps: list[Step], inner_y: Vector, inner_z: Vector, ray: bool
+    ) -> tuple[Vector, Vector]:
         outer = self.outer
         y, z = np.zeros(outer.L.size), np.zeros(outer.c.size)
         y[self.rows], z[self.columns] = inner_y, inner_z
-        for step in reversed(self.steps):
+        for step in reversed(steps):
             step.undo_dual(y, z, ray)
         return clip_to_signs(y, outer.L, outer.U), z

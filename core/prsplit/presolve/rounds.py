@@ -13,6 +13,7 @@ from prsplit.presolve.parallel_columns import parallel_columns
 from prsplit.presolve.parallel_rows import parallel_rows
 from prsplit.presolve.postsolve import Presolved
 from prsplit.presolve.redundant_rows import redundant_rows
+from prsplit.presolve.separable_columns import separable_columns
 from prsplit.presolve.singleton_columns import singleton_columns
 from prsplit.presolve.singleton_rows import singleton_rows
 from prsplit.presolve.workspace import Workspace
@@ -31,16 +32,16 @@ LARGE, WORTH_A_COPY = 10**6, 0.1
 
 def presolve(lp: LP, clock: Clock) -> Reduction:
     """A smaller LP with the same status and optimal value, and the maps to and from it."""
-    if lp.Q is not None:
-        return Unchanged(lp)
     reduction = reduce(lp, clock, _all_rules)
-    if _size(lp) > LARGE and _size(reduction.lp) > (1 - WORTH_A_COPY) * _size(lp):
+    copies_Q = reduction.lp.Q is not lp.Q
+    before, after = _size(lp, copies_Q), _size(reduction.lp, copies_Q)
+    if before > LARGE and after > (1 - WORTH_A_COPY) * before:
         return Unchanged(lp)
     return reduction
 
 
-def _size(lp: LP) -> int:
-    return int(lp.A.nnz + sum(lp.A.shape))
+def _size(lp: LP, with_Q: bool) -> int:
+    return int(lp.A.nnz + sum(lp.A.shape) + (lp.Q.nnz if with_Q and lp.Q is not None else 0))
 
 
 def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
@@ -72,6 +73,7 @@ _ROUND = (
     redundant_rows,
     _peel,
     dominated_columns,
+    separable_columns,
     singleton_columns,
     doubletons,
     free_columns,

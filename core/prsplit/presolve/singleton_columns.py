@@ -45,7 +45,7 @@ class SingletonColumns(Step):
 
 def singleton_columns(w: Workspace) -> None:
     matrix = w.matrix
-    single = matrix.column_count == 1
+    single = (matrix.column_count == 1) & ~w.in_Q
     most = min(w.m, np.count_nonzero(single))
     if not most:
         return

@@ -19,6 +19,10 @@ class Step:
     def undo_primal(self, x: Vector, ray: bool) -> None:
         """Give the removed columns values that leave no row more violated than it was."""
 
+    def linearized_at(self, x: Vector) -> "Step":
+        """The step with c + Qx as its costs, where x is the outer LP's."""
+        return self
+
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
         """Give multipliers that keep c − A'y − z and the dual objective as they were."""
 

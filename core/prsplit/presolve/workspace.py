@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
 from numba import float64, intp
 
 from prsplit.model import LP, Vector
@@ -21,6 +22,9 @@ class Workspace:
         self.m, self.n = lp.A.shape
         self.c, self.offset = lp.c.copy(), lp.offset
         self.L, self.U, self.l, self.u = lp.L.copy(), lp.U.copy(), lp.l.copy(), lp.u.copy()
+        # Q itself never changes, as a column that it touches goes only by being fixed.
+        self.Q = lp.Q
+        self.in_Q = np.zeros(self.n, bool) if lp.Q is None else np.diff(lp.Q.indptr) > 0
         self.steps: list[Step] = []
         self.lines = self.m + self.n  # rows and columns left
         self.last_run: dict[object, int] = {}  # for each rule, `lines` when it last began
@@ -54,6 +58,21 @@ class Workspace:
         terms = columns.value * x[columns.line]
         _subtract(columns.across, terms, self.L, self.U, self.side_terms, self._shift)
 
+    def live_rows_of_Q(self, ids: Index) -> sp.csr_array | None:
+        """With their entries in live columns only. None if Q touches none of them."""
+        if self.Q is None or not self.in_Q[ids].any():
+            return None
+        rows = self.Q[ids]
+        rows.data *= self.matrix.column_alive[rows.indices]
+        rows.eliminate_zeros()
+        return rows
+
+    def move_products_to_costs(self, ids: Index, x: Vector, rows_of_Q: sp.csr_array) -> None:
+        """Move these columns' quadratic terms at the values x into the costs and the offset."""
+        self.offset += float((x * (rows_of_Q.T @ x)[ids]).sum()) / 2
+        terms = rows_of_Q.data * np.repeat(x, np.diff(rows_of_Q.indptr))
+        self.add_costs(rows_of_Q.indices, terms)
+
     def add_equations(self, ids: Index, factor: Vector, onto: Index) -> None:
         """Add multiples of equations onto other rows, and drop the equations."""
         _subtract(onto, -factor * self.L[ids], self.L, self.U, self.side_terms, self._shift)
@@ -75,7 +94,10 @@ class Workspace:
         # Rounding one end of a very short interval to 0 can carry it past the other.
         np.minimum(L, U, out=L)
         np.minimum(l, u, out=l)
-        return LP(self.c[columns], A, L, U, l, u, self.offset)
+        Q = self.Q
+        if Q is not None and columns.size < self.n:
+            Q = Q[columns][:, columns] if self.in_Q[columns].any() else None
+        return LP(self.c[columns], A, L, U, l, u, self.offset, Q)
 
 
 @kernel(reads(intp), reads(float64), *[float64[::1]] * 4)
