@@ -9,14 +9,15 @@ from benchmarks import models, report, runner, solvers
 from benchmarks.arguments import positive
 from benchmarks.tables import plain
 
-PEERS = [name for name in solvers.SOLVERS if not solvers.is_ours(name)]
+FOR_LPS = ["prsplit", "prsplit:method=hpr", *solvers.LINEAR_PEERS]
+FOR_QPS = ["prsplit", *solvers.QUADRATIC_PEERS]
 WITH_CROSSOVER = ["prsplit:crossover=True", "highs-ipm:run_crossover=on"]
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
-    add("folder", type=Path, help="of MPS or LP files; a reference.tsv beside it is used")
+    add("folder", type=Path, help="of model files, or of folders of them, with their reference.tsv")
     add("--tol", type=positive, default=1e-6, help="(default: %(default)s)")
     add("--time-limit", type=positive, default=30.0, help="seconds (default: %(default)s)")
     add("--shift", type=positive, default=1.0, help="of the means, seconds (default: %(default)s)")
@@ -26,7 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     who.add_argument(
         "--solvers",
         nargs="+",
-        default=["prsplit", "prsplit:method=hpr", *PEERS],
+        default=FOR_LPS,
         metavar="NAME[:OPTION=VALUE,...]",
         help="prsplit@VERSION is a git revision or another checkout (default: %(default)s)",
     )
@@ -36,6 +37,13 @@ def _parser() -> argparse.ArgumentParser:
         dest="solvers",
         const=WITH_CROSSOVER,
         help=f"time the way to a vertex: short for --solvers {' '.join(WITH_CROSSOVER)}",
+    )
+    who.add_argument(
+        "--quadratic",
+        action="store_const",
+        dest="solvers",
+        const=FOR_QPS,
+        help=f"the peers for QPs: short for --solvers {' '.join(FOR_QPS)}",
     )
     which = parser.add_mutually_exclusive_group()
     which.add_argument("--models", nargs="+", default=[], help="only these")

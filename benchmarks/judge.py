@@ -32,7 +32,8 @@ def judge(model: Model, answer: Answer, tol: float, strict: bool) -> tuple[Verdi
     """The verdict and its reason.
 
     `strict` asks for all that prsplit promises. Otherwise a point needs only the measure, and a
-    claim that there is no solution needs only the reference.
+    claim that there is no solution needs only the reference. The measure alone decides on any
+    solver's point of a QP, and what else is amiss becomes the reason beside "verified".
     """
     if answer.status not in CLAIMS:
         return Verdict.UNSOLVED, ""
@@ -41,6 +42,10 @@ def judge(model: Model, answer: Answer, tol: float, strict: bool) -> tuple[Verdi
         return Verdict.UNSOLVED if hedged else Verdict.WRONG, f"the model is {model.status}"
     if CLAIMS[answer.status] == {"optimal"}:
         faults = _point_faults(model, answer, tol, strict)
+        if faults and model.problem.Q is not None:
+            measure_only = Model(model.name, model.problem)
+            if not _point_faults(measure_only, answer, tol, strict=False):
+                return Verdict.VERIFIED, "; ".join(faults)
     elif strict:
         faults = _ray_faults(model, answer, tol)
     else:

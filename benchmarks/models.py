@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import prsplit
+from benchmarks.formats import READERS
 from prsplit import Problem
 
-MODEL_SUFFIX = re.compile(r"\.(mps|lp)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+MODEL_SUFFIX = re.compile(r"\.((mps|qps|lp)(\.(gz|bz2|xz))?|mat|npz|qplib\.zip)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,13 @@ class Model:
 
 
 def find(folder: Path, names: Collection[str] = ()) -> dict[str, Path]:
-    """The model files of a folder by sorted name: all of them, or those named."""
-    files = {
-        MODEL_SUFFIX.sub("", f.name): f for f in folder.glob("*") if MODEL_SUFFIX.search(f.name)
-    }
+    """The model files of a folder, or else of the folders in it, by sorted name: all or some."""
+
+    def matching(pattern: str) -> dict[str, Path]:
+        found = (file for file in folder.glob(pattern) if MODEL_SUFFIX.search(file.name))
+        return {MODEL_SUFFIX.sub("", file.name): file for file in found}
+
+    files = matching("*") or matching("*/*")
     if not files:
         raise ValueError(f"there is no MPS or LP file in {folder}")
     if missing := sorted(set(names) - set(files)):
@@ -37,22 +41,25 @@ def find(folder: Path, names: Collection[str] = ()) -> dict[str, Path]:
 
 def read(folder: Path, names: Collection[str] = ()) -> Iterator[Model]:
     """Read the models one at a time, with integrality relaxed."""
-    known = _reference(folder.resolve())
     for name, file in find(folder, names).items():
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*integrality was dropped")
-            problem = prsplit.read(file, relax=True)
-        yield Model(name, problem, *known.get(name, (None, None)))
+            reader = READERS.get(file.suffix.lower())
+            problem = reader(file) if reader else prsplit.read(file, relax=True)
+        yield Model(name, problem, *_reference(file.parent.resolve()).get(name, (None, None)))
 
 
 def _reference(folder: Path) -> dict[str, tuple[str, float | None]]:
-    """From the reference.tsv beside the folder, whose column `set` holds the folder's name."""
+    """From the reference.tsv beside the folder, whose column `set` holds the folder's name.
+
+    In a table without the column `status`, every model has an optimum.
+    """
     table = folder.parent / "reference.tsv"
     if not table.is_file():
         return {}
     with table.open(encoding="utf-8", newline="") as lines:
         return {
-            row["name"]: (row["status"], float(row["objective"]) if row["objective"] else None)
+            row["name"]: (status, float(row["objective"]) if row["objective"] else None)
             for row in csv.DictReader(lines, delimiter="\t")
-            if row["set"] == folder.name and row["status"] != "unknown"
+            if row["set"] == folder.name and (status := row.get("status", "optimal")) != "unknown"
         }

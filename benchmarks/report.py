@@ -56,7 +56,9 @@ def report(records: Sequence[Record], shift: float) -> str:
         for name, half in HALVES.items():
             halves = {solver: column[half] for solver, column in columns.items()}
             parts.append(_summary(f"The {name} half by sorted name", halves, shift))
-    return "\n\n".join(filter(None, [*parts, _peer_wins(columns), _doubts(columns)]))
+    return "\n\n".join(
+        filter(None, [*parts, _peer_wins(columns), _doubts(columns), _remarks(columns)])
+    )
 
 
 def publish(records: Sequence[Record], shift: float, picture: Path) -> None:
@@ -113,6 +115,13 @@ def _doubts(columns: Columns) -> str:
     ]
     header = ["solver", "model", "status", "verdict", "reason"]
     return f"Answers not accepted:\n\n{table(header, rows, len(header))}" if rows else ""
+
+
+def _remarks(columns: Columns) -> str:
+    records = (r for column in columns.values() for r in column)
+    rows = [[r.solver, r.model, r.reason] for r in records if r.verified and r.reason]
+    header = ["solver", "model", "remark"]
+    return f"Accepted by the measure alone:\n\n{table(header, rows, len(header))}" if rows else ""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from benchmarks.judge import Verdict, judge
 from benchmarks.models import Model
-from benchmarks.solvers import Conditions, is_ours
+from benchmarks.quadratic_peers import QUADRATIC_PEERS
+from benchmarks.solvers import Conditions, is_ours, parse
 from benchmarks.worker import Worker
 
 
@@ -46,10 +47,19 @@ def run(
                 yield _attempt(model, worker)
 
 
+def tolerances(tol: float) -> list[float]:
+    """Those that a peer may try in turn, if its own test is looser than the measure."""
+    return [tol / 10**k for k in range(5)]
+
+
 def _attempt(model: Model, worker: Worker) -> Record:
     solver, conditions = worker.solver, worker.conditions
-    answer = worker.solve(model.problem)
-    verdict, reason = judge(model, answer, conditions.tol, strict=is_ours(solver))
+    may_retry = parse(solver)[0] in QUADRATIC_PEERS
+    for tol in tolerances(conditions.tol) if may_retry else [conditions.tol]:
+        answer = worker.solve(model.problem, tol)  # only the last run is paid for
+        verdict, reason = judge(model, answer, conditions.tol, strict=is_ours(solver))
+        if verdict != Verdict.UNCONFIRMED or answer.status != "optimal":
+            break
     if answer.seconds > conditions.time_limit and verdict not in (Verdict.WRONG, Verdict.UNSOLVED):
         verdict, reason = Verdict.UNSOLVED, "the answer came after the limit"
     status, seconds, iterations = answer.status, answer.seconds, answer.iterations

@@ -5,7 +5,7 @@ import multiprocessing
 import re
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
@@ -20,12 +20,14 @@ from benchmarks.arguments import positive
 from benchmarks.generators import GENERATORS
 from benchmarks.iteration import WHOLE_MATRIX, seconds_per_iteration
 from benchmarks.models import Model
+from benchmarks.quadratic_generators import QUADRATIC_GENERATORS
 from benchmarks.report import by_solver, mean_time
 from benchmarks.runner import Record
 from benchmarks.tables import plain, table
 
 NONZERO_MEMORY, VECTOR_MEMORY = 80, 250  # the target, in bytes a nonzero and a row or column
 SHIFT = 0.1  # of the geometric means, in seconds
+FAMILIES: dict[str, Callable[..., prsplit.Problem]] = {**GENERATORS, **QUADRATIC_GENERATORS}
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,12 @@ class Run:
 
     rows: int
     columns: int
-    nonzeros: int
+    nonzeros: int  # of A and Q
     setup: float
     iteration: float
     peak_memory: int  # of the Problem and the solve, above that of the warm interpreter
     whole_iteration: float  # on the whole matrix, whose traffic can be counted from outside
-    step_traffic: int  # 0 for another version or other settings, whose sweeps differ
+    step_traffic: int  # 0 for a QP, another version or other settings, whose sweeps differ
     traffic: float  # of such an iteration, its share of checks and restarts included
     copies: Sequence[float]  # the copy bandwidth at each of its checks
 
@@ -55,10 +57,10 @@ def measure(
     settings = {"iteration_limit": iterations, "threads": threads, "device": "cpu"}
     settings |= solvers.parse(solver)[1]
     for variant in ({}, WHOLE_MATRIX):
-        prsplit.solve(GENERATORS[family](2000), **settings | variant)
+        prsplit.solve(FAMILIES[family](2000), **settings | variant)
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far: the compiler's
     before = memory("VmRSS")
-    problem = GENERATORS[family](nonzeros)
+    problem = FAMILIES[family](nonzeros)
     result = prsplit.solve(problem, **settings)
     peak = memory("VmHWM") - before
     # A shared host's bandwidth drifts by a third within seconds, so it is taken at every check.
@@ -71,11 +73,13 @@ def measure(
 
     whole = prsplit.solve(problem, callback=at_check, **settings | WHOLE_MATRIX)
     seconds = seconds_per_iteration(whole) - sum(pauses[:-1]) / whole.iterations
-    step_traffic, traffic = _traffic(problem, whole) if solver == "prsplit" else (0, 0.0)
+    Q = getattr(problem, "Q", None)  # which an older version lacks
+    counted = solver == "prsplit" and Q is None
+    step_traffic, traffic = _traffic(problem, whole) if counted else (0, 0.0)
     return Run(
         rows=problem.A.shape[0],
         columns=problem.A.shape[1],
-        nonzeros=problem.A.nnz,
+        nonzeros=problem.A.nnz + (0 if Q is None else Q.nnz),
         setup=result.setup_time,
         iteration=seconds_per_iteration(result),
         peak_memory=peak,
@@ -190,7 +194,7 @@ def _runs(args: argparse.Namespace) -> Iterator[tuple[str, str, Run]]:
 
 def _solves(args: argparse.Namespace) -> Iterator[Record]:
     models = (
-        Model(f"{family} {nonzeros:,.0f}", GENERATORS[family](int(nonzeros), args.seed), "optimal")
+        Model(f"{family} {nonzeros:,.0f}", FAMILIES[family](int(nonzeros), args.seed), "optimal")
         for family, nonzeros in product(args.families, args.nonzeros)
     )
     conditions = solvers.Conditions(args.tol, args.time_limit, args.threads)
@@ -203,7 +207,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
     add = parser.add_argument
     add("--nonzeros", nargs="+", type=positive, default=[1e6, 1e7, 5e7])
-    add("--families", nargs="+", choices=GENERATORS, default=list(GENERATORS))
+    add("--families", nargs="+", choices=FAMILIES, default=list(GENERATORS))
     add("--iterations", type=int, default=500, help="0 leaves this table out (default: 500)")
     add("--threads", type=int, default=2, help="(default: 2)")
     add("--solvers", nargs="+", default=["prsplit"], help="as for python -m benchmarks")

@@ -9,7 +9,7 @@ Peers are imported on use, since highspy and ortools cannot share a process.
 import ast
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
@@ -17,38 +17,16 @@ import numpy as np
 import scipy.sparse as sp
 
 import prsplit
-from benchmarks.verifier import Vector
+from benchmarks.answers import Answer, Conditions
+from benchmarks.quadratic_peers import QUADRATIC_PEERS
 from prsplit import Problem
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """What all solvers of a run are given. The device is prsplit's alone."""
-
-    tol: float
-    time_limit: float
-    threads: int
-    device: str = "cpu"
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A solver's claim, with statuses and signs as prsplit has them."""
-
-    status: str
-    seconds: float
-    iterations: int = 0
-    x: Vector | None = None
-    y: Vector | None = None
-    z: Vector | None = None
-    dual_ray: Vector | None = None
-    primal_ray: Vector | None = None
-    basis: tuple[Any, Any] | None = None  # the statuses of the columns, and of the rows
 
 
 def solve(solver: str, problem: Problem, conditions: Conditions) -> Answer:
     """Solve in this process, with the version of prsplit that it has imported."""
     name, options = parse(solver)
+    if name in LINEAR_PEERS and problem.Q is not None:
+        return Answer("lp_only", 0.0)
     return SOLVERS[name](problem, conditions, options)
 
 
@@ -178,11 +156,12 @@ _HIGHS_STATUSES = {
     "iteration limit reached": "iteration_limit",
 }
 
-SOLVERS: dict[str, Callable[[Problem, Conditions, dict[str, Any]], Answer]] = {
-    "prsplit": _prsplit,
+Solve = Callable[[Problem, Conditions, dict[str, Any]], Answer]
+LINEAR_PEERS: dict[str, Solve] = {
     "ortools-pdlp": _ortools,
     "highs-pdlp": partial(_highs, "pdlp"),
     "highs-hipdlp": partial(_highs, "hipdlp"),
     "highs-ipm": partial(_highs, "ipm"),
     "highs-simplex": partial(_highs, "simplex"),
 }
+SOLVERS: dict[str, Solve] = {"prsplit": _prsplit, **LINEAR_PEERS, **QUADRATIC_PEERS}

@@ -1,6 +1,6 @@
 """Judges an answer from the raw data of a problem, sharing no code with any solver.
 
-Duals are in the user's own sense: y is d objective / d side, and z is about c - A'y. Each
+Duals are in the user's own sense: y is d objective / d side, and z is about Qx + c - A'y. Each
 `*_faults` function lists what is wrong with an answer, so an empty list accepts it. Every test is
 written so that a NaN fails it.
 """
@@ -42,10 +42,10 @@ class Measure:
         return np.inf if np.isnan(largest) else float(largest)
 
 
-def best_z(problem: "Problem", y: Vector) -> Vector:
+def best_z(problem: "Problem", x: Vector, y: Vector) -> Vector:
     """The reduced costs, of the right signs, that make the dual residual least."""
     p, sense = _as_meant(problem), _sense(problem)
-    return sense * _allowed(sense * (p.c - p.A.T @ y), p.lower, p.upper)
+    return sense * _allowed(sense * _slope(p, x, y), p.lower, p.upper)
 
 
 def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
@@ -55,25 +55,30 @@ def measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -
     `optimal_faults` checks those, and `lenient_measure` enforces them.
     """
     p, sense = _as_meant(problem), _sense(problem)
-    slope = p.c - p.A.T @ y
-    z = best_z(p, y) if z is None else z
-    objective = (p.c * x).sum() + p.offset
-    dual_objective = sense * _dual_terms(p, sense * y, sense * z).sum() + p.offset
+    z, Qx = best_z(p, x, y) if z is None else z, p.Q @ x
+    quadratic = (x * Qx).sum() / 2
+    objective = (p.c * x).sum() + quadratic + p.offset
+    dual_objective = sense * _dual_terms(p, sense * y, sense * z).sum() - quadratic + p.offset
     return Measure(
         objective=float(objective),
         dual_objective=float(dual_objective),
         primal_residual=_primal_residual(p, x),
-        dual_residual=_norm(slope - z) / (1 + _norm(p.c)),
+        dual_residual=_norm(_slope(p, x, y) - z) / (1 + max(_norm(p.c), _norm(Qx))),
         gap=float(abs(objective - dual_objective) / (1 + abs(objective) + abs(dual_objective))),
     )
 
 
 def lenient_measure(problem: "Problem", x: Vector, y: Vector, z: Vector | None = None) -> Measure:
-    """The measure after clipping to bounds and signs, with the better of z and the best z."""
+    """The measure after clipping to bounds and signs, with whichever of three z gives the least.
+
+    They are the given one, the best one, and that on the columns at a bound only.
+    """
     p, sense = _as_meant(problem), _sense(problem)
     x = np.clip(x, p.lower, p.upper)
     y = sense * _allowed(sense * y, p.row_lower, p.row_upper)
-    measures = [measure(p, x, y)]
+    best = best_z(p, x, y)
+    held = x == np.where(sense * best > 0, p.lower, p.upper)
+    measures = [measure(p, x, y, best), measure(p, x, y, best * held)]
     if z is not None:
         measures.append(measure(p, x, y, sense * _allowed(sense * z, p.lower, p.upper)))
     return min(measures, key=lambda found: found.error)
@@ -86,7 +91,7 @@ def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: flo
     if faults := _malformed("x", x, n) + _malformed("y", y, m) + _malformed("z", z, n):
         return faults
     found, allowed = measure(p, x, y, z), GUARD * tol
-    residual = np.abs(p.c - p.A.T @ y - z)
+    residual = np.abs(_slope(p, x, y) - z)
     priced = (np.abs(y) * _violations(p, x)).sum() + (np.abs(x) * residual).sum()
     objectives = 1 + abs(found.objective) + abs(found.dual_objective)
     return (
@@ -95,7 +100,7 @@ def optimal_faults(problem: "Problem", x: Vector, y: Vector, z: Vector, tol: flo
         + _wrong_signs("z", sense * z, p.lower, p.upper)
         + _above("the dual residual", found.dual_residual, tol)
         + _above("the gap", found.gap, tol)
-        + _above("the residual of column", residual, allowed * _column_sizes(p, y))
+        + _above("the residual of column", residual, allowed * _column_sizes(p, x, y))
         + _above("the priced residual", priced, allowed * objectives)
         + _complementarity_faults(p, x, sense * y, sense * z, allowed)
     )
@@ -166,16 +171,17 @@ def infeasible_faults(problem: "Problem", dual_ray: Vector | None) -> list[str]:
 
 
 def primal_ray_faults(problem: "Problem", ray: Vector | None) -> list[str]:
-    """The ray must improve the objective and never meet a bound or a row's side."""
+    """The ray must improve the objective, lie in Q's null space, and meet no bound or side."""
     p = _as_meant(problem)
     if ray is None:
         return ["there is no primal ray"]
     if faults := _malformed("the primal ray", ray, p.A.shape[1]):
         return faults
-    rows = _toward_sides(p.A @ ray, p.row_lower, p.row_upper)
+    rows, curvature = _toward_sides(p.A @ ray, p.row_lower, p.row_upper), abs(p.Q) @ abs(ray)
     return (
         _above("the primal ray's violation of column", _toward_sides(ray, p.lower, p.upper), 0.0)
         + _above("the primal ray's violation of row", rows, RAY_VIOLATION * (abs(p.A) @ abs(ray)))
+        + _above("the primal ray's curvature in column", abs(p.Q @ ray), RAY_VIOLATION * curvature)
         + _no_gain("primal", -_sense(p) * p.c * ray)
     )
 
@@ -185,14 +191,12 @@ def unbounded_faults(problem: "Problem", x: Vector, ray: Vector | None, tol: flo
     return primal_ray_faults(problem, ray) + feasible_faults(problem, x, tol)
 
 
-def _complementarity_faults(
-    p: "Problem", x: Vector, y: Vector, z: Vector, allowed: float
-) -> list[str]:
+def _complementarity_faults(p: Any, x: Vector, y: Vector, z: Vector, allowed: float) -> list[str]:
     """A price needs its side or bound to be reached, unless one of the two is negligible.
 
     The duals are those of minimising.
     """
-    entries, rows, columns = abs(p.A).tocoo(), _row_sizes(p, x), _column_sizes(p, y)
+    entries, rows, columns = abs(p.A).tocoo(), _row_sizes(p, x), _column_sizes(p, x, y)
     (i, j), a = entries.coords, entries.data
     slack = np.where(y > 0, p.A @ x - p.row_lower, p.row_upper - p.A @ x)
     price_matters = np.bincount(i, minlength=y.size) == 0  # an empty row can have no price at all
@@ -200,6 +204,9 @@ def _complementarity_faults(
     distance = np.where(z > 0, x - p.lower, p.upper - x)
     distance_matters = distance > allowed * (1 + np.abs(x))
     distance_matters[j[a * distance[j] > allowed * rows[i]]] = True
+    curvature = abs(p.Q).tocoo()
+    k, j = curvature.coords
+    distance_matters[j[curvature.data * distance[j] > allowed * columns[k]]] = True
     priced_slack = np.where(price_matters & (y != 0), slack, 0.0)
     return _above("the slack of priced row", priced_slack, allowed * rows) + _above(
         "the reduced cost of off-bound column", np.abs(z) * distance_matters, allowed * columns
@@ -210,14 +217,20 @@ def _row_sizes(p: "Problem", x: Vector) -> Vector:
     return abs(p.A) @ np.abs(x) + _floor(p.A, if_empty=1.0)
 
 
-def _column_sizes(p: "Problem", y: Vector) -> Vector:
-    unit = min(1.0, np.abs(p.c).max()) if p.c.any() else 1.0
-    return np.abs(p.c) + abs(p.A).T @ np.abs(y) + unit * _floor(p.A.T, if_empty=0.0)
+def _column_sizes(p: Any, x: Vector, y: Vector) -> Vector:
+    unit = min(1.0, np.abs(np.concatenate([p.c, p.Q.data])).max(initial=0.0)) or 1.0
+    floor = np.maximum(unit * _floor(p.A.T, if_empty=0.0), _floor(p.Q, if_empty=0.0))
+    return np.abs(p.c) + abs(p.A).T @ np.abs(y) + abs(p.Q) @ np.abs(x) + floor
+
+
+def _slope(p: Any, x: Vector, y: Vector) -> Vector:
+    return p.c + p.Q @ x - p.A.T @ y
 
 
 def _as_meant(p: "Problem") -> Any:
-    """The same data, but bounds and sides that cross only by round-off are one value."""
-    meant = SimpleNamespace(c=p.c, A=p.A, offset=p.offset, maximize=p.maximize)
+    """The same data, but an LP has a zero Q, and bounds that cross by round-off are one value."""
+    Q = sp.csr_array((p.c.size, p.c.size)) if p.Q is None else p.Q
+    meant = SimpleNamespace(c=p.c, A=p.A, Q=Q, offset=p.offset, maximize=p.maximize)
     meant.lower, meant.upper = _closed(p.lower, p.upper)
     meant.row_lower, meant.row_upper = _closed(p.row_lower, p.row_upper)
     return meant

@@ -2,11 +2,13 @@
 
 import math
 import multiprocessing
+import os
 import signal
 from contextlib import suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from unittest.mock import patch
 
 from benchmarks import checkouts, generators, solvers
 from benchmarks.solvers import Answer, Conditions
@@ -22,12 +24,13 @@ class Worker:
         self.solver, self.conditions = solver, conditions
         self._process: BaseProcess | None = None
 
-    def solve(self, problem: Problem) -> Answer:
+    def solve(self, problem: Problem, tol: float | None = None) -> Answer:
+        """At the tolerance of the conditions, unless another is given."""
         if self._process is None:
             self._start()
         limit = self.conditions.time_limit
         try:
-            self._pipe.send(problem)
+            self._pipe.send((problem, tol or self.conditions.tol))
             answer = self._pipe.recv()
             while answer is None:  # the clock has just started
                 overran = not self._pipe.poll(limit + GRACE)
@@ -49,7 +52,10 @@ class Worker:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
         arguments = theirs, self.solver, self.conditions
-        with checkouts.for_children(solvers.version(self.solver)):
+        # SCS takes its number of threads from these alone.
+        pools = () if solvers.is_ours(self.solver) else ("OMP", "MKL", "OPENBLAS")
+        threads = {f"{pool}_NUM_THREADS": str(self.conditions.threads) for pool in pools}
+        with checkouts.for_children(solvers.version(self.solver)), patch.dict(os.environ, threads):
             self._process = context.Process(target=_serve, args=arguments, daemon=True)
             self._process.start()
         theirs.close()
@@ -72,7 +78,8 @@ def _serve(pipe: Connection, solver: str, conditions: Conditions) -> None:
     pipe.send(None)
     with suppress(EOFError):
         while True:
-            pipe.send(_solve_without_compiling(pipe, solver, pipe.recv(), conditions))
+            problem, tol = pipe.recv()
+            pipe.send(_solve_without_compiling(pipe, solver, problem, replace(conditions, tol=tol)))
 
 
 def _warm_up(solver: str, conditions: Conditions) -> None:

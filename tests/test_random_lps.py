@@ -91,7 +91,7 @@ def test_cvxpy(case):
     else:
         assert model.value == objective
         y = -y if p.maximize else y
-        z = verifier.best_z(p, y)  # CVXPY has no duals for a variable's own bounds
+        z = verifier.best_z(p, x.value, y)  # CVXPY has no duals for a variable's own bounds
         assert verifier.optimal_faults(p, x.value, y, z, PLUGIN_TOL) == []
 
 

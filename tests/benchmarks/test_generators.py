@@ -3,6 +3,7 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 from benchmarks import generators
+from benchmarks.quadratic_generators import QUADRATIC_GENERATORS
 
 
 @pytest.mark.parametrize("generate", [generators.transport, generators.energy])
@@ -15,6 +16,15 @@ def test_models_have_the_size_asked_and_a_solution(generate):
     assert found.fun > 0
     assert np.array_equal(generate(3000).c, p.c)
     assert not np.array_equal(generate(3000, seed=1).c, p.c)
+
+
+@pytest.mark.parametrize("generate", QUADRATIC_GENERATORS.values())
+def test_qps_have_the_size_asked_and_are_seeded(generate):
+    p = generate(1_000_000)
+    assert 1e6 <= p.A.nnz + p.Q.nnz <= 1.1e6
+    first, again, other = (generate(3000, seed) for seed in (0, 0, 1))
+    assert (first.A != again.A).nnz == (first.Q != again.Q).nnz == 0
+    assert (first.A != other.A).nnz + (first.Q != other.Q).nnz > 0
 
 
 def test_an_hour_is_tied_only_to_itself_and_the_one_before():

@@ -14,6 +14,7 @@ FEASIBLE = Model("a", Problem([1], [[1]], row_lower=2), "optimal", 2.0)
 INFEASIBLE = Model("b", Problem([1], [[1]], row_lower=2, upper=1), "infeasible")
 UNBOUNDED = Model("c", Problem([-1], [[1]], row_lower=2), "unbounded")
 HIDDEN_ROW = Model("d", Problem([0], [[1], [1]], [1, -inf], [inf, 1e9]))
+CURVED = Model("e", Problem([-1], [[1]], row_lower=2, Q=[[1]]), "optimal", 0.0)
 RIGHT = Answer("optimal", 1.0, 5, array([2.0]), array([1.0]), array([0.0]))
 
 
@@ -26,6 +27,10 @@ RIGHT = Answer("optimal", 1.0, 5, array([2.0]), array([1.0]), array([0.0]))
         (FEASIBLE, replace(RIGHT, z=array([-1e-12])), "unconfirmed", "verified"),
         (FEASIBLE, Answer("optimal", 1.0), "unconfirmed", "unconfirmed"),
         (replace(FEASIBLE, objective=2.1), RIGHT, "unconfirmed", "unconfirmed"),
+        (CURVED, RIGHT, "verified", "verified"),
+        (CURVED, replace(RIGHT, z=array([-1e-12])), "verified", "verified"),
+        (replace(CURVED, objective=0.1), RIGHT, "verified", "verified"),
+        (CURVED, replace(RIGHT, x=array([2.1])), "unconfirmed", "unconfirmed"),
         (FEASIBLE, Answer("infeasible", 1.0), "wrong", "wrong"),
         (HIDDEN_ROW, replace(RIGHT, x=array([0.0]), y=array([0.0, 0])), "unconfirmed", "verified"),
         (INFEASIBLE, RIGHT, "wrong", "wrong"),

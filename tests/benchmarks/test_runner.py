@@ -15,6 +15,7 @@ import pytest
 from benchmarks import generators, runner, solvers, worker
 from benchmarks.__main__ import main
 from benchmarks.models import Model
+from benchmarks.quadratic_generators import QUADRATIC_GENERATORS
 from prsplit import Problem
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -29,6 +30,11 @@ def test_each_solver_is_understood_in_either_sense(solver):
     mirrored = Problem(-p.c, p.A, p.row_lower, p.row_upper, offset=3, maximize=True)
     infeasible = Problem(p.c, p.A, p.row_lower, p.row_upper, upper=0.01)
     models = [Model("min", p), Model("max", mirrored), Model("none", infeasible, "infeasible")]
+    if solver in solvers.QUADRATIC_PEERS:
+        models += [Model(name, generate(300)) for name, generate in QUADRATIC_GENERATORS.items()]
+        models.append(
+            Model("concave", replace(mirrored, upper=0.4, Q=-np.ones((25, 25)) - np.eye(25)))
+        )
     if solver == "highs-hipdlp":
         models.pop()  # it may not detect infeasibility
     records = list(runner.run(models, [solver], CONDITIONS))
@@ -59,11 +65,27 @@ def test_a_late_answer_does_not_count():
     class Late:
         solver, conditions = "highs-ipm", replace(CONDITIONS, time_limit=1.0)
 
-        def solve(self, problem):
+        def solve(self, problem, tol):
             return solvers.Answer("optimal", 1.1, 0, np.zeros(1), np.zeros(0))
 
     record = runner._attempt(Model("a", Problem([1])), Late())
     assert (record.claimed, record.reason) == (False, "the answer came after the limit")
+
+
+def test_a_peer_with_a_looser_test_retries_and_pays_for_its_last_run():
+    class Loose:
+        solver, conditions = "scs", CONDITIONS
+
+        def solve(self, problem, tol):
+            x = np.array([1 + 50 * tol])
+            return solvers.Answer("optimal", 1e-9 / tol, 0, x, np.zeros(0))
+
+    record = runner._attempt(Model("a", Problem([-1], Q=[[1]])), Loose())
+    assert (record.verdict, record.seconds) == ("verified", pytest.approx(1))
+
+
+def test_a_peer_for_lps_is_not_given_half_of_a_qp():
+    assert solvers.solve("highs-ipm", Problem([-1], Q=[[1]]), CONDITIONS).status == "lp_only"
 
 
 def test_the_command_uses_variants_and_the_reference(tmp_path, capsys):

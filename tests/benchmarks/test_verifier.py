@@ -169,3 +169,31 @@ def test_assertions_check_status_point_and_reported_figures():
         assert_infeasible(diet(), SimpleNamespace(status="infeasible", dual_ray=None))
     with pytest.raises(AssertionError, match="no primal ray"):
         assert_unbounded(diet(), SimpleNamespace(status="unbounded", x=X, primal_ray=None))
+
+
+def bowl(sense=1):
+    """min x₁² + x₁x₂ + x₂² − 2x₁ + 3x₂ + 1 with x₁ + x₂ ≥ 2 and x ≥ 0 is least at (2, 0)."""
+    Q = sense * array([[2, 1], [1, 2]])
+    return Problem(sense * array([-2, 3]), [[1, 1]], 2, offset=sense, maximize=sense < 0, Q=Q)
+
+
+@senses
+def test_a_qp_is_judged_with_its_gradient(sense):
+    x, y, z = array([2.0, 0]), sense * array([2.0]), sense * array([0.0, 3])
+    assert verifier.optimal_faults(bowl(sense), x, y, z, 1e-12) == []
+    assert verifier.measure(bowl(sense), x, y) == verifier.Measure(sense, sense, 0, 0, 0)
+    found = verifier.measure(bowl(sense), array([3.0, 0]), y, z)
+    expected = verifier.Measure(sense * 4, sense * -4, 0, 5**0.5 / (1 + 45**0.5), 8 / 9)
+    assert vars(found) == pytest.approx(vars(expected))
+
+
+def test_a_huge_gradient_does_not_hide_a_column_of_a_qp():
+    problem = Problem([-1e12, -1], lower=-inf, Q=np.diag([1e12, 1]))
+    faults = verifier.optimal_faults(problem, array([1.0, 0]), array([]), array([0.0, 0]), 1e-8)
+    assert [fault.split(" (")[0] for fault in faults] == ["the residual of column 1"]
+
+
+def test_a_ray_of_a_qp_must_lie_in_the_null_space():
+    problem = Problem([-1, 0], Q=1e-20 * array([[1, -2], [-2, 4]]))
+    assert verifier.primal_ray_faults(problem, array([2.0, 1])) == []
+    assert mentions(verifier.primal_ray_faults(problem, array([2.0, 1.001])), "curvature")
