@@ -25,6 +25,14 @@ BYTES_PER_PLACE = {
     "clip_mean_y": 4 * 8,
     "sum_columns": 11 * 8,
     "sum_rows": 7 * 8,
+    # With a P. A diagonal Q moves a little less.
+    "begin_curvature": 6 * 8,
+    "linearize": 2 * 8,
+    "step_curved": 14 * 8,
+    "step_curved32": 15 * 4,
+    "centre_curvature": 3 * 8 + 4 * 4,
+    "candidate_lag": 5 * 8,
+    "sum_curvature": 9 * 8,
 }
 
 

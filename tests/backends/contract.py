@@ -77,6 +77,42 @@ def matrix(name):
     return A
 
 
+def _gram(n, columns, density):
+    """Positive semidefinite on these columns, with ‖Q‖ about 1, and empty on the others."""
+    random = np.random.default_rng(n)
+    F = sp.random_array((columns.size, columns.size), density=density, rng=random)
+    F.data -= 0.5
+    F = F @ sp.eye_array(n, format="csr")[columns]
+    return F.T @ F / abs(F.T @ F).sum(axis=1).max()
+
+
+def _arrow(n):
+    """One row for several warps, beside rows of two entries."""
+    Q = sp.lil_array(sp.eye_array(n))
+    Q[1:, 0] = Q[0, 1:] = np.linspace(-1, 1.1, n - 1) / n
+    return Q
+
+
+def _diagonal(n):
+    return sp.diags_array(np.linspace(0.1, 3, n) * (np.arange(n) % 3 == 0))
+
+
+CURVATURES = {
+    "diagonal": _diagonal,
+    "sparse": lambda n: _gram(n, np.arange(n), 2 / n) + _diagonal(n),
+    "dense": lambda n: _gram(n, np.flatnonzero(np.arange(n) % 3)[:70], 0.5) + _diagonal(n),
+    "arrow": _arrow,
+}
+
+
+@functools.cache
+def curvature(kind, n):
+    Q = sp.csr_array(CURVATURES[kind](n))
+    Q.eliminate_zeros()
+    frozen(Q.data, Q.indices, Q.indptr)
+    return Q
+
+
 def frozen(*arrays):
     """Back ends never write to what they are given."""
     for array in arrays:
@@ -92,17 +128,21 @@ def random_bounds(random, size):
     return np.where(np.isin(kind, (0, 2)), -np.inf, lower), np.where(kind < 2, np.inf, upper)
 
 
-def random_lp(A, seed=0):
+def random_lp(A, seed=0, Q=None):
     random, (m, n) = np.random.default_rng(seed), A.shape
     c, *bounds = frozen(random.normal(size=n), *random_bounds(random, m), *random_bounds(random, n))
-    return LP(c, A, *bounds)
+    return LP(c, A, *bounds, Q=Q)
 
 
-def random_metric(A, seed=0):
-    """An uneven s² and r² under which ‖rAs‖ ≤ 1."""
+def random_metric(A, seed=0, Q=None):
+    """An uneven s² and r² under which ‖rAs‖ ≤ 1. With Q, also a d, and some infinite s²."""
     random, (m, n) = np.random.default_rng(seed), A.shape
     p, q, size = random.uniform(0.5, 2, n), random.uniform(0.5, 2, m), abs(A.copy())
-    return p / (size.T @ q + 0.1), q / (size @ p + 0.1)
+    s2, r2 = p / (size.T @ q + 0.1), q / (size @ p + 0.1)
+    if Q is None:
+        return s2, r2
+    d = abs(Q.copy()) @ p / p
+    return np.where((size.T @ q == 0) & (d > 0.1), np.inf, s2), r2, d
 
 
 class OnHost:
@@ -118,8 +158,9 @@ class OnHost:
     def start(self, x, y):
         self.iterates.start(self.backend.columns.put(x), self.backend.rows.put(y))
 
-    def set_metric(self, s2, r2):
-        self.iterates.set_metric(self.backend.columns.put(s2, 1), self.backend.rows.put(r2, 1))
+    def set_metric(self, s2, r2, *d):
+        columns, rows = self.backend.columns, self.backend.rows
+        self.iterates.set_metric(columns.put(s2, 1), rows.put(r2, 1), *map(columns.put, d))
 
     def point(self):
         return self._get(self.iterates.point())
@@ -137,11 +178,11 @@ class OnHost:
         return [space.get(v) for space, v in zip(self.spaces, vectors, strict=False)]
 
 
-def begin(iterates, A, seed=0, single=False):
+def begin(iterates, A, seed=0, single=False, Q=None):
     """Start an epoch from a random point, in a random metric."""
     random, (m, n) = np.random.default_rng(seed + 100), A.shape
     iterates.start(*frozen(random.normal(size=n), random.normal(size=m)))
-    iterates.set_metric(*frozen(*random_metric(A, seed)))
+    iterates.set_metric(*frozen(*random_metric(A, seed, Q)))
     iterates.restart(0.7, 1.1, single)
 
 
@@ -150,7 +191,8 @@ class Lockstep:
 
     def __init__(self, make, A, scheme, lp=None, tolerance=1e-10):
         self.lp, self.tolerance = lp or random_lp(A), tolerance
-        self.backend, self.reference = OnHost(make(A), self.lp, scheme), Reference(self.lp, scheme)
+        backend = make(A) if self.lp.Q is None else make(A, self.lp.Q)
+        self.backend, self.reference = OnHost(backend, self.lp, scheme), Reference(self.lp, scheme)
 
     def __getattr__(self, name):
         def call(*arguments):
@@ -192,12 +234,20 @@ def check_every_product(backend, A):
             assert backend.sums(found != target.put(target.get(found))) == [0]  # 0 where unused
 
 
-def check_every_operation(make, A, scheme, single=False):
+def check_every_product_with_q(backend, Q):
+    columns, v = backend.columns, np.random.default_rng(0).random(Q.shape[0])
+    for entries in Entries.SIGNED, Entries.ABSOLUTE, Entries.LARGEST:
+        found = backend.Q.times(columns.put(v), entries)
+        np.testing.assert_allclose(columns.get(found), product(Q, v, entries), 1e-12, 1e-12)
+        assert backend.sums(found != columns.put(columns.get(found))) == [0]
+
+
+def check_every_operation(make, A, scheme, single=False, Q=None):
     """Two epochs, with every kind of measure. Counts repeat, so graphs are replayed."""
     scheme = scheme._replace(mixed_precision=single)
-    both = Lockstep(make, A, scheme, tolerance=1e-4 if single else 1e-10)
-    begin(both, A, single=single)
-    for seed, (sigma, lam) in enumerate([(3.0, 1.3), (0.2, 1.0)], 1):
+    both = Lockstep(make, A, scheme, random_lp(A, Q=Q), tolerance=1e-4 if single else 1e-10)
+    begin(both, A, single=single, Q=Q)
+    for seed, (sigma, lam, theta) in enumerate([(3.0, 1.3, 0.3), (0.2, 1.0, 0.6)], 1):
         both.run(3)
         both.measure(Candidate.STEP_FROM_ITERATE)
         for candidate in candidates(scheme):
@@ -205,8 +255,8 @@ def check_every_operation(make, A, scheme, single=False):
             both.measure(candidate)
             for vectors in both.point, both.activities, both.base, both.anchor:
                 vectors()
-        both.set_metric(*random_metric(A, seed))
-        both.restart(sigma, lam, single)
+        both.set_metric(*random_metric(A, seed, Q))
+        both.restart(sigma, lam, single, theta)
     both.measure(Candidate.STEP_FROM_ITERATE)
 
 
@@ -217,8 +267,9 @@ def _large():
     random = np.random.default_rng(0)
     short = sp.csr_array((random.uniform(0.1, 0.3, n), random.permutation(n), np.arange(n + 1)))
     A = sp.vstack([sp.csr_array(random.normal(size=(dense_rows, n)) / n), short], format="csr")
-    lp, metric = random_lp(A), random_metric(A)
-    return lp, metric, list(_answers(Reference(lp, PR), A, metric))
+    Q = sp.diags_array([0.2, 0.5, 0.2], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    cases = [(random_lp(A, Q=Q), random_metric(A, Q=Q)) for Q in (None, Q)]
+    return [(lp, metric, list(_answers(Reference(lp, PR), A, metric))) for lp, metric in cases]
 
 
 def _answers(iterates, A, metric):
@@ -233,7 +284,7 @@ def _answers(iterates, A, metric):
 
 
 def check_a_large_matrix(make):
-    lp, metric, expected = _large()
-    iterates = OnHost(make(lp.A), lp, PR._replace(mixed_precision=True))
-    for found, answer in zip(_answers(iterates, lp.A, metric), expected, strict=True):
-        np.testing.assert_allclose(found, answer, rtol=1e-4, atol=1e-4, equal_nan=False)
+    for lp, metric, expected in _large():
+        iterates = OnHost(make(lp.A, lp.Q), lp, PR._replace(mixed_precision=True))
+        for found, answer in zip(_answers(iterates, lp.A, metric), expected, strict=True):
+            np.testing.assert_allclose(found, answer, rtol=1e-4, atol=1e-4, equal_nan=False)

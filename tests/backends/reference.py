@@ -1,6 +1,7 @@
 """The back-end protocol in plain NumPy, written from its docstrings."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from prsplit.method.protocol import Candidate, Entries, Sums
 from prsplit.model import Point, support_terms
@@ -20,21 +21,31 @@ def product(A, v, entries):
     return result
 
 
+def e_and_p(lp):
+    n = lp.c.size
+    Q = sp.csr_array((n, n)) if lp.Q is None else lp.Q.copy()
+    e = Q.diagonal() * (np.diff(Q.indptr) == 1)
+    return e, Q - sp.diags_array(e) if e.any() else Q
+
+
 class Reference:
-    """`Iterates` for a host LP, in its own order. A point is one vector, x then y."""
+    """`Iterates` for a host LP, in its own order. A point is one vector, x, y, then ξ."""
 
     def __init__(self, lp, scheme):
         self.lp, self.A, self.scheme, self.n = lp, lp.A, scheme, lp.A.shape[1]
+        self.e, self.P = e_and_p(lp)
 
     def start(self, x, y):
-        self.candidate, self.z = np.concatenate([x, y]), np.zeros(self.n)
+        self.candidate, self.z = np.concatenate([x, y, x]), np.zeros(self.n)
 
-    def set_metric(self, s2, r2):
-        self.s2, self.r2 = s2, r2
+    def set_metric(self, s2, r2, d=None):
+        self.s2, self.r2, self.d = s2, r2, d if self.P.nnz else 0 * self.e
 
-    def restart(self, sigma, lam, single=False):
-        self.tau, self.eta = sigma * self.s2, self.r2 / (lam * sigma)
-        self.w = self.w0 = self.candidate
+    def restart(self, sigma, lam, single=False, theta=1.0):
+        self.sigma, self.theta = sigma, theta
+        self.per_tau, self.eta = 1 / (sigma * self.s2) + theta * self.d, self.r2 / (lam * sigma)
+        x, y = self._split(self.candidate)
+        self.w = self.w0 = np.concatenate([x, y, x])
         self.trail = []  # (w, w̄, z̄) of each step of the epoch
 
     def run(self, steps):
@@ -59,7 +70,9 @@ class Reference:
                 np.mean(all, axis=0) for all in zip(*self.trail, strict=True)
             )
         x, y = self._split(self.candidate)
-        reduced = lp.c - A.T @ y
+        e, P, d, theta = self.e, self.P, self.d, self.theta
+        Qx, step_xi = e * x + P @ x, self._xi(self.candidate - self.w_base)
+        reduced = Qx + lp.c - A.T @ y
         if self.scheme.refit_z:
             z = np.where((np.sign(z) * np.sign(reduced) > 0) | (lp.l == lp.u), reduced, 0.0)
         self.z = z
@@ -70,7 +83,7 @@ class Reference:
             cost=lp.c @ x,
             column_support=support_terms(z, lp.l, lp.u).sum(),
             dual_error=np.sum(dual**2),
-            scaled_dual_error=np.sum(dual**2 * s2),
+            scaled_dual_error=np.sum(dual**2 / (self.per_tau + e)) / self.sigma,
             step_x=np.sum(step_x**2 / s2),
             step_cross=step_x @ (A.T @ step_y),
             move_x=np.sum(move_x**2 / s2),
@@ -81,6 +94,12 @@ class Reference:
             step_y=np.sum(step_y**2 / r2),
             move_y=np.sum(move_y**2 / r2),
             size_y=np.sum(y**2 / r2),
+            quadratic=x @ Qx,
+            size_Qx=Qx @ Qx,
+            step_P=theta * d @ step_x**2 + (step_xi / theta - 2 * step_x) @ (P @ step_xi),
+            move_P=move_x @ (P @ move_x),
+            move_d=d @ move_x**2,
+            move_e=e @ move_x**2,
         )
 
     def point(self):
@@ -96,12 +115,16 @@ class Reference:
         return self._split(self.w0)
 
     def _split(self, w):
-        return w[: self.n], w[self.n :]
+        return w[: self.n], w[self.n : w.size - self.n]
+
+    def _xi(self, w):
+        return w[w.size - self.n :]
 
     def _step(self, w):
-        lp, (x, y) = self.lp, self._split(w)
-        s = x + self.tau * (self.A.T @ y - lp.c)
-        x_bar = np.clip(s, lp.l, lp.u)
+        lp, (x, y), xi = self.lp, self._split(w), self._xi(w)
+        free = (self.per_tau * x + self.A.T @ y - self.P @ xi - lp.c) / (self.per_tau + self.e)
+        x_bar = np.clip(free, lp.l, lp.u)
+        xi_bar = (xi + self.theta * (2 * x_bar - x)) / (1 + self.theta)
         v = self.A @ (2 * x_bar - x) - y / self.eta
         y_bar = self.eta * (np.clip(v, lp.L, lp.U) - v)
-        return np.concatenate([x_bar, y_bar]), (x_bar - s) / self.tau
+        return np.concatenate([x_bar, y_bar, xi_bar]), (x_bar - free) * (self.per_tau + self.e)

@@ -10,6 +10,7 @@ from prsplit.method.protocol import Candidate
 from prsplit.model import LP
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import (
+    CURVATURES,
     MATRICES,
     PR,
     SCHEMES,
@@ -20,12 +21,15 @@ from tests.backends.contract import (
     check_a_large_matrix,
     check_every_operation,
     check_every_product,
+    check_every_product_with_q,
+    curvature,
     matrix,
     random_lp,
     with_row_lengths,
 )
 
 every_scheme = pytest.mark.parametrize("scheme", SCHEMES.values(), ids=SCHEMES)
+every_curvature = pytest.mark.parametrize("kind", CURVATURES)
 every_matrix = pytest.mark.parametrize("name", MATRICES)
 
 
@@ -50,6 +54,36 @@ def test_every_operation_matches_the_reference(make, name, scheme):
 @pytest.mark.parametrize("name", ["small", "row edges", "column edges", "ones"])
 def test_single_precision_follows_the_reference(make, name, scheme):
     check_every_operation(make, matrix(name), scheme, single=True)
+
+
+@every_curvature
+@pytest.mark.parametrize("name", ["small", "row edges", "no rows"])
+def test_every_product_with_q_matches_the_reference(make, name, kind):
+    A, Q = matrix(name), curvature(kind, matrix(name).shape[1])
+    check_every_product_with_q(backend := make(A, Q), Q)
+    assert (backend.Q.P is None) == (kind == "diagonal")
+
+
+@every_scheme
+@every_curvature
+@pytest.mark.parametrize(
+    ("name", "single"),
+    [("small", False), ("no rows", False), ("row edges", False), ("row edges", True)],
+)
+def test_every_operation_with_q_matches_the_reference(make, name, single, kind, scheme):
+    A = matrix(name)
+    check_every_operation(make, A, scheme, single, curvature(kind, A.shape[1]))
+
+
+@every_curvature
+def test_a_submatrix_has_its_columns_part_of_q(make, kind):
+    A, Q, chosen = matrix("small"), curvature(kind, 21), np.arange(21) % 4 > 0
+    backend = make(A, Q)
+    rows, columns = backend.rows.put(np.ones(15, bool)), backend.columns.put(chosen)
+    check_every_product_with_q(
+        backend.submatrix(rows, columns, Clock()).backend, Q[chosen][:, chosen]
+    )
+    assert backend.submatrix(rows, columns & False, Clock()).backend.Q is None
 
 
 @pytest.mark.parametrize("single", [False, True])

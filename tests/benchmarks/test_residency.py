@@ -44,7 +44,7 @@ def ledger():
 def make(ledger):
     device = devices.choose("cuda", 1, 0)
     with device.active():
-        yield lambda A: device.load(A, Clock())
+        yield lambda A, Q=None: device.load(A, Clock(), Q)
 
 
 @pytest.mark.parametrize("name", ["small", "row edges", "column edges", "ones", "nothing"])

@@ -131,8 +131,8 @@ def holdings(model, first_is_empty=False):
     """The columns that this rank owns, and the longest x, ghosts included, that it multiplies."""
     held, build = [], device.CpuShare
 
-    def spy(share, team, clock):
-        backend = build(share, team, clock)
+    def spy(share, team, clock, Q):
+        backend = build(share, team, clock, Q)
         held.extend([share.columns, share.A.shape[1], backend.widths[0]])
         return backend
 
@@ -153,9 +153,9 @@ def new_metrics():
         events.append(("exchange", sum(out.size for _, out, _ in parcels)))
         exchange(link, parcels, size)
 
-    def on_metric(iterates, s2, r2):
+    def on_metric(iterates, *metric):
         events.append(("metric", None))
-        set_metric(iterates, s2, r2)
+        set_metric(iterates, *metric)
 
     with (
         patch.multiple(Link, meet=on_meeting, exchange=on_exchange),
@@ -184,7 +184,7 @@ def meetings():
         patch.object(Termination, "_certificate", return_value=None),
     ):
         result = solve("scattered", iteration_limit=160, **ENDLESS)
-    return len(result.history), purposes[purposes.index("sum 14") :]
+    return len(result.history), purposes[purposes.index("sum 20") :]
 
 
 def long_wait_for_a_check():
@@ -198,9 +198,9 @@ def long_wait_for_a_check():
 def threads():
     given, build = [], device.CpuShare
 
-    def spy(share, team, clock):
+    def spy(share, team, clock, Q):
         given.append(team.size_for(blocks=1000))
-        return build(share, team, clock)
+        return build(share, team, clock, Q)
 
     with (
         patch.object(cores, "granted_cores", lambda: 6),

@@ -55,10 +55,10 @@ class Device:
         """For the few products with the user's own LP."""
         return HostMatrix(A, Q)
 
-    def load(self, A: sp.csr_array, clock: Clock) -> Backend:
+    def load(self, A: sp.csr_array, clock: Clock, Q: sp.csr_array | None = None) -> Backend:
         if self.gpu is not None:
-            return CudaBackend(A, self.gpu, clock)
-        return CpuBackend(A, self.team, clock)
+            return CudaBackend(A, self.gpu, clock, Q)
+        return CpuBackend(A, self.team, clock, Q)
 
     @contextmanager
     def active(self) -> Iterator[None]:

@@ -59,7 +59,7 @@ class HostMatrix(HostSums):
         self._arrays = csr_arrays(A)
         self.rows, self.columns = map(OwnOrder, A.shape)
         if parts := split(Q):
-            self.Q = Quadratic(parts.e, None if parts.P is None else HostMatrix(parts.P))
+            self.Q = Quadratic(parts.e, None if parts.P is None else HostMatrix(parts.P).times)
 
     def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._product(x, self.rows.size, entries, transposed=False)

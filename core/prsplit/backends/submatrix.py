@@ -25,6 +25,11 @@ def submatrix(A: sp.csr_array, rows: NDArray[np.intp], columns: NDArray[np.intp]
     return part
 
 
+def principal(Q: sp.csr_array | None, columns: NDArray[np.intp]) -> sp.csr_array | None:
+    """These columns' part of Q."""
+    return None if Q is None else submatrix(Q, columns, columns)
+
+
 def places_in(whole: HostSpace, chosen: NDArray[np.intp], part: Space) -> Array:
     """For each place of a submatrix, the place in the whole, or −1."""
     return part.put(whole.place[chosen], fill=-1)

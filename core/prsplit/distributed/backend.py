@@ -17,6 +17,7 @@ from prsplit.method.protocol import (
     Candidate,
     Entries,
     Iterates,
+    LinearizedIterates,
     LoadedLP,
     Matrix,
     Scheme,
@@ -82,9 +83,10 @@ class DistributedBackend(DistributedMatrix):
     def __init__(self, own: OwnBackend, share: RankShare) -> None:
         super().__init__(own, share)
         m, n = share.shape
-        self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros)
+        self.coupling_work = 0 if own.Q is None else share.coupling_nonzeros
+        self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros + self.coupling_work)
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> LinearizedIterates:
         return DistributedIterates(self._own.iterates(lp, scheme), add_up=self._ranks.sum)
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:

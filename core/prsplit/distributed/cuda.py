@@ -8,6 +8,7 @@ from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.backends.cuda.layout import DeviceSpace, Slices, lay_out_beside
 from prsplit.backends.cuda.matrix import CudaMatrix
+from prsplit.backends.split import Split
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.link import MPI
 from prsplit.distributed.share import RankShare
@@ -26,15 +27,18 @@ def mpi_takes_device_buffers() -> bool:
 class CudaShare(CudaMatrix):
     uses_graphs = False  # a graph cannot hold calls to MPI
 
-    def __init__(self, share: RankShare, gpu: Gpu, clock: Clock) -> None:
-        super().__init__(share.A, share.At, gpu, clock)
-        self._halos = CudaHalo(share.x_halo, self.columns), CudaHalo(share.y_halo, self.rows)
+    def __init__(self, share: RankShare, gpu: Gpu, clock: Clock, Q: Split | None) -> None:
+        super().__init__(share.A, share.At, gpu, clock, Q)
+        # Those of the vectors that each half multiplies, and P.
+        self._halos = [CudaHalo(share.y_halo, self.rows), CudaHalo(share.x_halo, self.columns)]
+        if Q is not None and share.coupling_halo is not None:
+            self._halos.append(CudaHalo(share.coupling_halo, self.columns))
 
     def iterates(self, lp: LoadedLP, scheme: Scheme) -> CudaIterates:
         return CudaIterates(self, lp, scheme)
 
     def gathering(self, half: int, vector: Array, entries: Entries = Entries.SIGNED) -> Slices:
-        self._halos[1 - half].refresh(vector, entries)
+        self._halos[half].refresh(vector, entries)
         return super().gathering(half, vector, entries)
 
 

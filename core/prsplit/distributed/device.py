@@ -35,10 +35,11 @@ class DistributedDevice(devices.Device):
     def host_matrix(self, A: sp.csr_array, Q: sp.csr_array | None = None) -> Matrix:
         return DistributedMatrix(HostShare(self._share), self._share)
 
-    def load(self, A: sp.csr_array, clock: Clock) -> Backend:
-        share, gpu = self._share, self.gpu
-        own = CpuShare(share, self.team, clock) if gpu is None else CudaShare(share, gpu, clock)
-        return DistributedBackend(own, share)
+    def load(self, A: sp.csr_array, clock: Clock, Q: sp.csr_array | None = None) -> Backend:
+        share, part = self._share, None if Q is None else self._share.Q
+        if self.gpu is None:
+            return DistributedBackend(CpuShare(share, self.team, clock, part), share)
+        return DistributedBackend(CudaShare(share, self.gpu, clock, part), share)
 
     def fall_back(self, error: DeviceError) -> None:
         """The other ranks hear of it at their next meeting, and then come here too."""

@@ -1,5 +1,7 @@
 """The host matrix of one rank's rows and columns, for the few products with the user's LP."""
 
+from functools import partial
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -11,11 +13,16 @@ from prsplit.model import Vector
 
 
 class HostShare(HostSums):
-    Q: Quadratic | None = None
-
     def __init__(self, share: RankShare) -> None:
         self._share = share
         self.rows, self.columns = OwnOrder(share.A.shape[0]), OwnOrder(share.At.shape[0])
+
+    @property
+    def Q(self) -> Quadratic | None:
+        if (Q := self._share.Q) is None:
+            return None
+        halo = self._share.coupling_halo
+        return Quadratic(Q.e, None if halo is None else partial(self._product, Q.P, halo))
 
     def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._product(self._share.A, self._share.x_halo, x, entries)

@@ -30,7 +30,7 @@ except (ImportError, RuntimeError) as error:  # the second: mpi4py found no MPI 
         "and pip install mpich if this machine has no MPI"
     ) from error
 
-ROOM = 16  # numbers that a meeting can sum
+ROOM = 20  # numbers that a meeting can sum
 LOST_GPU = "lost its GPU"  # the purpose that raises `PeerLostGpu` on ranks that came for another
 _MARKS = 4093  # small enough that the sum of their squares is exact
 # A rank with a core of its own spins for this many seconds, which covers the usual lag within a

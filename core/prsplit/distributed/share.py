@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from prsplit.backends.split import Split, split
 from prsplit.distributed import blocks, partition
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.partition import Indices
@@ -13,12 +14,18 @@ from prsplit.model import Vector
 from prsplit.problem import Problem
 from prsplit.report.strings import count
 from prsplit.share import Kind, Share
+from prsplit.solver import as_lp
 
 
 class RankShare(Share):
-    """`A` multiplies the rank's x and then its ghosts, and `At` its y and then its ghosts."""
+    """`A` multiplies the rank's x and then its ghosts, and `At` its y and then its ghosts.
+
+    `Q` has the rank's columns of the minimisation's Q, whose P has ghosts of its own.
+    """
 
     columns: Indices
+    Q: Split | None = None
+    coupling_halo: Halo | None = None
 
     def __init__(self, rows: Problem, ranks: MpiRanks) -> None:
         super().__init__(rows)
@@ -28,11 +35,21 @@ class RankShare(Share):
         self.shape, self.nonzeros = (sum(heights), n), ranks.total(rows.A.nnz)
         self.notes = [f"{count(ranks.size, 'MPI rank')}; no presolve, working set or factorization"]
         touched, lengths = np.unique(rows.A.indices, return_counts=True)
-        owner, self.columns = _assign_columns(touched, lengths, n, ranks)
+        Q = split(as_lp(rows, columns=slice(0)).Q)
+        P = Q and Q.P
+        self.coupling_nonzeros = 0 if P is None else P.nnz
+        if P is None:
+            owner, self.columns = _assign_columns(touched, lengths, n, ranks)
+        else:
+            claimed, claims = _with_coupling(touched, lengths, P, ranks)
+            owner, self.columns = _assign_columns(claimed, claims, n, ranks)
+            owner = owner[np.searchsorted(claimed, touched)]
         of_rows, of_columns = self._halves(blocks.cut(rows.A, touched, owner))
         self.A, self.At = of_rows.matrix, of_columns.matrix
         self.x_halo = Halo(sender=of_columns, receiver=of_rows, link=ranks.link)
         self.y_halo = Halo(sender=of_rows, receiver=of_columns, link=ranks.link)
+        if Q is not None:
+            self.Q = Split(Q.e[self.columns], None if P is None else self._own_coupling(P))
 
     def gather_columns(self, values: Vector) -> Vector:
         whole = np.zeros(self.shape[1])
@@ -45,6 +62,18 @@ class RankShare(Share):
     def number(self, kind: Kind, index: int) -> int:
         return self.first_row + index if kind == "row" else int(self.columns[index])
 
+    def _own_coupling(self, P: sp.csr_array) -> sp.csr_array:
+        """Every rank has all of P, and by symmetry each block is its neighbour's transposed."""
+        rank, n, rows = self.ranks.rank, self.columns.size, P[self.columns]
+        owner = self.gather_columns(np.full(n, rank)).astype(np.int32)
+        touched = np.unique(rows.indices)
+        cut = blocks.cut(rows, touched, owner[touched])
+        if rank in cut:
+            cut[rank] = cut[rank]._replace(columns=np.searchsorted(self.columns, cut[rank].columns))
+        half = blocks.assemble(cut, rank, (n, n))
+        self.coupling_halo = Halo(sender=half, receiver=half, link=self.ranks.link)
+        return half.matrix
+
     def _halves(self, of_rows: dict[int, blocks.Block]) -> tuple[blocks.Half, blocks.Half]:
         """The only time that entries of the matrix are sent."""
         rank, m, n = self.ranks.rank, self.problem.A.shape[0], self.columns.size
@@ -55,6 +84,18 @@ class RankShare(Share):
         if rank in of_columns:
             of_rows[rank] = of_columns[rank].transposed()
         return blocks.assemble(of_rows, rank, (m, n)), blocks.assemble(of_columns, rank, (n, m))
+
+
+def _with_coupling(
+    touched: Indices, lengths: Indices, P: sp.csr_array, ranks: MpiRanks
+) -> tuple[Indices, Indices]:
+    """Counts a run of P's rows among the rank's entries, so that their owners share P's work."""
+    of_P = np.diff(P.indptr)
+    first, end = partition.divide_rows(of_P, ranks.size)[ranks.rank :][:2]
+    entries = np.zeros(P.shape[0], np.int64)
+    entries[first:end] = of_P[first:end]
+    entries[touched] += lengths
+    return np.flatnonzero(entries).astype(touched.dtype), entries[entries > 0]
 
 
 def _assign_columns(

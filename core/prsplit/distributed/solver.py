@@ -15,7 +15,7 @@ from prsplit.model import Point, Vector
 from prsplit.pipeline import Pipeline
 from prsplit.problem import Problem
 from prsplit.result import Progress, Result
-from prsplit.runtime.jit import load_kernels
+from prsplit.runtime.jit import csr_arrays, load_kernels
 from prsplit.settings import Settings
 from prsplit.solver import solve_share, users_start
 
@@ -28,14 +28,14 @@ _HASHED_AT_ONCE = 1 << 16  # entries
 
 
 def solve(rows: Problem, comm: Any = None, **settings: Any) -> Result:
-    """Solve the LP whose rows are those of all ranks of `comm`, by default MPI.COMM_WORLD.
+    """Solve the LP or QP whose rows are those of all ranks of `comm`, by default MPI.COMM_WORLD.
 
     >>> rows = prsplit.Problem(c, my_A, my_row_lower, my_row_upper, lower, upper)
     >>> result = prsplit.distributed.solve(rows, tol=1e-6)
 
     Every rank calls this with a `Problem` that has its own rows, which may be none, and the whole
-    `c`, `lower` and `upper`. It gets a `Result` with the common status and objective, the whole `x`
-    and `z`, and its own rows' `y`. A failure or a stop on one rank reaches all.
+    `c`, `lower`, `upper` and any `Q`. It gets a `Result` with the common status and objective, the
+    whole `x` and `z`, and its own rows' `y`. A failure or a stop on one rank reaches all.
 
     The settings are those of `prsplit.solve`, but presolve, working sets and the factorisation are
     off. Only `time_limit`, `device`, `threads`, `callback` and a warm start's y may differ between
@@ -96,6 +96,7 @@ def _require_agreement(
     vectors = {name: getattr(rows, name) for name in ("c", "lower", "upper")}
     vectors["warm_start's x"] = np.empty(0) if start is None else start.x
     digests = {name: _digest(vector) for name, vector in vectors.items()}
+    digests["Q"] = b"" if rows.Q is None else b"".join(map(_digest, csr_arrays(rows.Q)))
     first, *others = ranks.everyones(facts | digests)
     for rank, theirs in enumerate(others, 1):
         for name, value in first.items():

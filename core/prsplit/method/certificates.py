@@ -138,7 +138,7 @@ class PrimalRays(Rays):
         self._P, self._sides = lp.Q and lp.Q.P, (lp.L, lp.U)
         if self._P is not None:
             zeros, sizes = np.zeros_like(lp.c), np.ones_like(lp.c) * scale
-            sizes = self._P.times(sizes, Entries.ABSOLUTE)  # so that Q's unit does not matter
+            sizes = self._P(sizes, Entries.ABSOLUTE)  # so that Q's unit does not matter
             scales = np.ones_like(lp.L) * image_scale, 1 / (sizes + (sizes == 0))
             image_scale = np.concatenate(scales)
             self._sides = np.concatenate([lp.L, zeros]), np.concatenate([lp.U, zeros])
@@ -146,13 +146,13 @@ class PrimalRays(Rays):
 
     def _image(self, ray: Array, entries: Entries = Entries.SIGNED) -> Array:
         image = self.lp.A.times(ray, entries)
-        return image if self._P is None else np.concatenate([image, self._P.times(ray, entries)])
+        return image if self._P is None else np.concatenate([image, self._P(ray, entries)])
 
     def _back(self, image: Array) -> Array:
         if self._P is None:
             return self.lp.A.transposed_times(image)
         m = self.lp.L.size
-        return self.lp.A.transposed_times(image[:m]) + self._P.times(image[m:])
+        return self.lp.A.transposed_times(image[:m]) + self._P(image[m:], Entries.SIGNED)
 
     def _clip(self, ray: Array) -> Array:
         ray = clip_to_recession(ray, self.lp.l, self.lp.u)

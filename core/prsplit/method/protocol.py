@@ -46,23 +46,16 @@ class Entries(IntEnum):
     LOGARITHM = 4  # Σ (log|aⱼ| + vⱼ)
 
 
-class Coupling(Protocol):
-    """P, a symmetric matrix on the columns."""
-
-    def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
-        """Px in a new array, for an x of doubles."""
-
-
 class Quadratic(NamedTuple):
     """Q = diag(e) + P, where e has the columns that have only a diagonal entry, and P the rest."""
 
     e: Array
-    P: Coupling | None
+    P: Callable[[Array, Entries], Array] | None  # its product with doubles, in a new array
 
     def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
         """Qx in a new array, with signed, absolute or largest entries."""
         # No row has a part in both, so the sum also serves for the largest.
-        return self.e * x if self.P is None else self.e * x + self.P.times(x, entries)
+        return self.e * x if self.P is None else self.e * x + self.P(x, entries)
 
 
 class Matrix(Protocol):
@@ -131,7 +124,7 @@ class LoadedLP:
 class Scheme(NamedTuple):
     rho: float
     halpern: bool
-    # Replace z̄ by the part of c − Aᵀy that has z̄'s sign (any sign where l = u), and 0 elsewhere.
+    # Replace z̄ by the part of Qx + c − Aᵀy that has z̄'s sign (any where l = u), and 0 elsewhere.
     refit_z: bool
     # Whether `Iterates.restart` may ever be asked for single precision.
     mixed_precision: bool = False
@@ -143,20 +136,20 @@ class Candidate(IntEnum):
     STEP_FROM_ITERATE = 0  # base = w, candidate = T(base)
     STEP_FROM_MEAN = 1  # base = mean, candidate = T(base)
     # candidate = mean, and base = mean − (w − w⁰)/(ρt), which is the average of the points w. So
-    # the average of z̄ is (x − x_base)/τ + c − Aᵀy_base. It and y are clipped to their signs.
+    # the average of z̄ follows from x and the base. It and y are clipped to their signs.
     MEAN = 2
 
 
 class Sums(NamedTuple):
-    """Sums over the columns, then over the rows, at the candidate (x, y, z), in double precision.
+    """Sums over the columns, over the rows and with Q, at the candidate (x, y, z), as doubles.
 
     Each adds up across MPI ranks. A NaN in the iterate must show in at least one of them.
     """
 
     cost: float  # cᵀx
     column_support: float  # Σ z⁺l − z⁻u, a zero z counting as 0 against an infinite bound
-    dual_error: float  # ‖c − Aᵀy − z‖²
-    scaled_dual_error: float  # ‖s(c − Aᵀy − z)‖²
+    dual_error: float  # ‖Qx + c − Aᵀy − z‖²
+    scaled_dual_error: float  # the same with the weights τ/σ, which are s² in an LP
     step_x: float  # ‖(x − x_base)/s‖²
     step_cross: float  # ⟨x − x_base, Aᵀy − Aᵀy_base⟩
     move_x: float  # ‖(x − x⁰)/s‖²
@@ -167,6 +160,15 @@ class Sums(NamedTuple):
     step_y: float  # ‖(y − y_base)/r‖²
     move_y: float  # ‖(y − y⁰)/r‖²
     size_y: float  # ‖y/r‖²
+    quadratic: float = 0.0  # xᵀQx
+    size_Qx: float = 0.0  # ‖Qx‖²
+    step_P: float = 0.0  # θ⟨dx, d dx⟩ + ⟨dξ, P dξ⟩/θ − 2⟨dx, P dξ⟩, for the step from the base
+    move_P: float = 0.0  # ⟨x − x⁰, P(x − x⁰)⟩, with the round-off of Px
+    move_d: float = 0.0  # ⟨x − x⁰, d(x − x⁰)⟩
+    move_e: float = 0.0  # ⟨x − x⁰, e(x − x⁰)⟩
+
+
+COLUMN_SUMS, LINEAR_SUMS = map(Sums._fields.index, ("row_support", "quadratic"))
 
 
 class Iterates(Protocol):
@@ -227,6 +229,22 @@ class Iterates(Protocol):
         """
 
 
+class LinearizedIterates(Iterates, Protocol):
+    """Those of a `Backend` itself, whose step also takes a Q.
+
+    With Q, c in x's step becomes c + Pξ + ex, and τ becomes 1/(1/(σs²) + θd + e). Each point gains
+    ξ, a lagging copy of x that is relaxed and averaged like the rest, and which only P needs:
+
+        ξ̄ = (ξ + θ(2x̄ − x))/(1 + θ)
+    """
+
+    def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
+        """If there is a P, diag(d) ⪰ P. s² may be infinite where d + e is positive."""
+
+    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
+        """The epoch begins with ξ = x, and 0 < θ ≤ 1."""
+
+
 class Submatrix(NamedTuple):
     """Some rows and columns of a back end's matrix, in a back end of their own."""
 
@@ -262,14 +280,18 @@ class Backend(Matrix, Protocol):
         """The cost of a step, as `step_work` of the whole LP's sizes."""
 
     @property
+    def coupling_work(self) -> float:
+        """The part of that which is the product with P."""
+
+    @property
     def rebuild_steps(self) -> float:
         """About how many steps take as long as `submatrix`; infinite if there is no such thing."""
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> LinearizedIterates:
         """For an LP whose matrix is this one. Several may exist at once."""
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
-        """The rows and columns that these booleans choose."""
+        """The rows and columns that these booleans choose, with those columns' part of Q."""
 
     def factorization(self, most_work: float) -> Factorization | None:
         """None if the back end has none, or if a step with it would cost more than this."""

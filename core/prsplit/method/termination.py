@@ -56,8 +56,9 @@ class Norms(NamedTuple):
 
     def estimate(self, sums: Sums, offset: float) -> Errors:
         """The errors that a back end's sums show."""
-        dual = sums.row_support + sums.column_support + offset
-        return self.errors(sums.cost + offset, dual, sums.primal_error, sums.dual_error)
+        primal = sums.cost + sums.quadratic / 2 + offset
+        dual = sums.row_support + sums.column_support - sums.quadratic / 2 + offset
+        return self.errors(primal, dual, sums.primal_error, sums.dual_error, sums.size_Qx)
 
 
 def reduced_costs_at(lp: LoadedLP, x: Array, y: Array) -> Array:

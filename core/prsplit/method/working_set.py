@@ -110,18 +110,23 @@ class WorkingSet:
         lp, A, (x, y, z) = self._whole, self._whole.A, point
         dx, dy = np.abs(x - self.columns.values), np.abs(y - self.rows.values)
         self.columns.values[...], self.rows.values[...], self._reviewed = x, y, steps
-        columns, missed_columns = self.columns.choose(
-            move=dx, reach=A.transposed_times(dy, Entries.ABSOLUTE), room=np.abs(z)
-        )
+        reach, P = A.transposed_times(dy, Entries.ABSOLUTE), lp.Q and lp.Q.P
+        if P is not None:
+            reach += P(dx, Entries.ABSOLUTE)
+        columns, missed_columns = self.columns.choose(move=dx, reach=reach, room=np.abs(z))
         rows, missed_rows = self.rows.choose(
             move=dy, reach=A.times(dx, Entries.ABSOLUTE), room=row_room(A.times(x), y, lp.L, lp.U)
         )
-        del dx, dy  # memory is at its peak here
+        del dx, dy, reach  # memory is at its peak here
         nonzeros = A.times(columns.astype(float), Entries.PATTERN) * rows
         *sizes, rows_missed, columns_missed = A.sums(
             rows, columns, nonzeros, missed_rows, missed_columns
         )
         work = step_work(*sizes)
+        if P is not None:
+            sets = columns.astype(float), np.ones_like(x)
+            kept, whole = A.sums(*(P(chosen, Entries.PATTERN) * chosen for chosen in sets))
+            work += self._whole_backend.coupling_work * kept / whole
         if rows_missed or columns_missed:
             if work > SHRINK * self._whole_backend.work:
                 rows[...] = columns[...] = True
@@ -152,12 +157,14 @@ def _restricted(lp: LoadedLP, part: Submatrix, fixed: Array) -> LoadedLP:
     """`fixed` is x on the columns that are left out, and 0 on the others."""
     rows, columns = part.rows, part.columns
     shift = lp.A.times(fixed)[rows]
+    gradient = lp.gradient(fixed)
     return LoadedLP(
-        c=lp.c[columns],
+        c=gradient[columns],
         A=part.backend,
         L=lp.L[rows] - shift,
         U=lp.U[rows] - shift,
         l=lp.l[columns],
         u=lp.u[columns],
-        offset=lp.offset + lp.A.sums(lp.c * fixed)[0],
+        offset=lp.offset + lp.A.sums((lp.c + gradient) * fixed)[0] / 2,
+        Q=part.backend.Q,
     )

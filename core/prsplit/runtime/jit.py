@@ -1,6 +1,7 @@
 """Compiling with Numba: once for a fixed signature, cached on disk, without the GIL."""
 
 import contextlib
+import functools
 import pickle
 import sys
 import threading
@@ -73,6 +74,12 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._compiled or self.load())(*arguments)
+
+    @functools.cached_property
+    def unchecked(self) -> Callable[..., Any]:
+        """The kernel without Numba's look at the arguments, which must have its exact types."""
+        dispatcher: Any = self.load()
+        return dispatcher.get_overload(self._signature)
 
     def load(self) -> Callable[..., Any]:
         with _lock:

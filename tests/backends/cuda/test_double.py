@@ -14,15 +14,15 @@ ONE = np.float64(1)
 
 
 def fill(gpu, array, last=ONE, blocks=1, threads=BLOCK):
-    gpu._kernels["set_numbers"]((blocks,), (threads,), (array, ONE, ONE, ONE, last))
+    gpu._kernels["set_numbers"]((blocks,), (threads,), (array, ONE, ONE, ONE, ONE, last))
 
 
 MISUSES = {
-    "must be a device array": lambda gpu, a: fill(gpu, np.zeros(4)),
+    "must be a device array": lambda gpu, a: fill(gpu, np.zeros(5)),
     "must be double, not float$": lambda gpu, a: fill(gpu, a, 1.0),
     "must be double, not float32": lambda gpu, a: fill(gpu, a, np.float32(1)),
-    "memory of double": lambda gpu, a: fill(gpu, gpu.zeros(4, np.int32)),
-    "tuple of 5 arguments": lambda gpu, a: gpu.launch("set_numbers", 1, a),
+    "memory of double": lambda gpu, a: fill(gpu, gpu.zeros(5, np.int32)),
+    "tuple of 6 arguments": lambda gpu, a: gpu.launch("set_numbers", 1, a),
     "one struct Vectors": lambda gpu, a: gpu.launch("begin_epoch", 1, a),
     r"shape \(0,\)": lambda gpu, a: fill(gpu, a, blocks=0),
     r"shape \(2147483648,\)": lambda gpu, a: fill(gpu, a, blocks=2**31),
@@ -30,7 +30,7 @@ MISUSES = {
     "are for 256 threads": lambda gpu, a: fill(gpu, a, threads=512),
     "same type and shape": lambda gpu, a: gpu.write(a, np.zeros(1)),
     "copy to host during capture": lambda gpu, a: gpu.capture(a.get),
-    "copy to device during capture": lambda gpu, a: gpu.capture(lambda: a.set(np.zeros(4))),
+    "copy to device during capture": lambda gpu, a: gpu.capture(lambda: a.set(np.zeros(5))),
     "synchronisation during capture": lambda gpu, a: gpu.capture(gpu.wait),
     "graph launch during capture": lambda gpu, a: gpu.capture(gpu.capture(list).launch),
 }
@@ -40,11 +40,11 @@ NOT_FOR_ARRAYS = {
     "bool": bool,
     "float": float,
     "iteration": list,
-    "a host operand": lambda a: a + np.ones(4),
-    "a host operand first": lambda a: np.ones(4) * a,
+    "a host operand": lambda a: a + np.ones(5),
+    "a host operand first": lambda a: np.ones(5) * a,
     "a list": lambda a: np.maximum(a, [1, 2, 3, 4]),
-    "a host output": lambda a: np.add(a, a, out=np.ones(4)),
-    "host values assigned": lambda a: a.__setitem__(..., np.ones(4)),
+    "a host output": lambda a: np.add(a, a, out=np.ones(5)),
+    "host values assigned": lambda a: a.__setitem__(..., np.ones(5)),
     "a mask as an index": lambda a: a[a > 0],
     "a ufunc's where": lambda a: np.divide(a, a, where=a > 0, out=a),
     "a ufunc's reduce": np.maximum.reduce,
@@ -56,26 +56,26 @@ NOT_FOR_ARRAYS = {
 @pytest.mark.parametrize("complaint", MISUSES)
 def test_misuse_is_rejected(gpu, complaint):
     with pytest.raises(Violation, match=complaint):
-        MISUSES[complaint](gpu, gpu.zeros(4))
+        MISUSES[complaint](gpu, gpu.zeros(5))
 
 
 @pytest.mark.parametrize("use", NOT_FOR_ARRAYS.values(), ids=NOT_FOR_ARRAYS)
 def test_an_array_refuses(gpu, use):
     with pytest.raises(Violation):
-        use(gpu.zeros(4))
+        use(gpu.zeros(5))
 
 
 def test_a_graph_runs_only_when_launched_with_its_arguments_as_captured(gpu):
-    numbers, last = gpu.zeros(4), [np.float64(5)]
+    numbers, last = gpu.zeros(5), [np.float64(5)]
     graph = gpu.capture(lambda: fill(gpu, numbers, last[0]))
-    assert numbers.get()[3] == 0
+    assert numbers.get()[4] == 0
     last[0] = np.float64(100)
     graph.launch()
-    assert numbers.get()[3] == 5
+    assert numbers.get()[4] == 5
 
 
 def test_a_graph_does_not_keep_its_memory_alive(gpu):
-    arrays = [gpu.zeros(4)]
+    arrays = [gpu.zeros(5)]
     graph = gpu.capture(lambda: fill(gpu, *arrays))
     arrays.clear()
     with pytest.raises(Violation, match="freed memory"):
@@ -83,12 +83,12 @@ def test_a_graph_does_not_keep_its_memory_alive(gpu):
 
 
 def test_a_graph_of_array_operations_needs_its_temporary_arrays_kept(gpu):
-    a, results = gpu.zeros(4), []
+    a, results = gpu.zeros(5), []
     graph = gpu.capture(lambda: results.append(np.add(a, 1, out=a) * 2 + 1))
     assert np.isnan(results[0].get()).all() and not a.get().any()
     for expected in 3, 5:
         graph.launch()
-        assert results[0].get().tolist() == [expected] * 4
+        assert results[0].get().tolist() == [expected] * 5
     graph.memory.clear()
     with pytest.raises(Violation, match="freed memory"):
         graph.launch()
@@ -105,7 +105,7 @@ def test_work_on_the_wrong_stream_or_device_is_rejected(machine):
     machine.devices = 2
     first, second = Gpu(machine.cupy, 0), Gpu(machine.cupy, 1)
     with first.active():
-        array = first.zeros(4)
+        array = first.zeros(5)
     with pytest.raises(Violation, match="default stream"):
         array.get()
     with second.active(), pytest.raises(Violation, match="another stream or device"):
@@ -113,7 +113,7 @@ def test_work_on_the_wrong_stream_or_device_is_rejected(machine):
 
 
 def test_an_invalidated_capture_spoils_its_stream_until_it_is_ended(machine, gpu):
-    numbers, stream = gpu.zeros(4), machine.current.stream
+    numbers, stream = gpu.zeros(5), machine.current.stream
     stream.begin_capture()
     machine.synchronize_device()
     with pytest.raises(RuntimeError, match="invalidated"):

@@ -108,7 +108,7 @@ def test_solves_in_turn_share_a_stream_and_so_the_pools_memory(machine):
 def no_room_for_steps(machine, monkeypatch):
     """The self-test passes and the solve starts, before its first long graph fails."""
     monkeypatch.setattr(devices, "GPU_NONZEROS", 100)
-    machine.graph_room = 20 * NODE_BYTES
+    machine.graph_room = 30 * NODE_BYTES
     devices.choose("cuda", 1, 0)
 
 

@@ -17,6 +17,7 @@ from tests.backends.contract import (
     check_a_large_matrix,
     check_every_operation,
     check_every_product,
+    curvature,
     matrix,
 )
 from tests.backends.emulation.program import replacing
@@ -44,7 +45,7 @@ WRONG_ANSWERS = {
     "reduce_parts": ("k < width;", "k + 1 < width;"),
     "set_numbers": ("numbers[UNFOLDED] = unfolded", "numbers[UNFOLDED] = unfolded / 2"),
     "begin_epoch": ("if (vectors.sum) vectors.sum[i] = 0;", ""),
-    "step_x": ("reflection, numbers[SIGMA], rho", "reflection, 1.0, rho"),
+    "step_x": ("columns, reflection, numbers[SIGMA], rho", "columns, reflection, 1.0, rho"),
     "step_y": ("Ax, numbers), rho, numbers, ahead)", "Ax, numbers), 2.0, numbers, ahead)"),
     "centre": ("vectors.anchor[i] - w;", "0;"),
     "step_x32": ("1.0f, (float)rho, numbers, ahead", "1.0f, (float)rho, numbers, 0"),
@@ -55,6 +56,21 @@ WRONG_ANSWERS = {
     "clip_mean_y": ("with_signs(rows.candidate[i]", "with_signs(-rows.candidate[i]"),
     "sum_columns": ("agrees || l == u ?", "agrees ?"),
     "sum_rows": ("square(miss) * r2", "square(miss) * weight"),
+    "couple": (
+        "const double* gathered, double* result, const int* place, int entries) {",
+        "const double* gathered, double* result, const int* place, int entries) { entries = 1;",
+    ),
+    "couple32": (
+        "float* result, const int* place, int entries) {",
+        "float* result, const int* place, int entries) { entries = 1;",
+    ),
+    "begin_curvature": ("numbers[THETA] * Q.d[j] + Q.e[j]", "Q.d[j] + Q.e[j]"),
+    "linearize": ("curvature_at(Q, j, x[j], image)", "Q.e[j] * x[j]"),
+    "step_curved": ("step_lag(lag, j, target, rho,", "step_lag(lag, j, target, 2.0,"),
+    "centre_curvature": ("lag.anchor[j] - lag.iterate[j];", "0;"),
+    "step_curved32": ("target + Q.gap[j]", "target"),
+    "candidate_lag": ("columns.reflection[j] - lag.base[j]", "columns.reflection[j]"),
+    "sum_curvature": ("Q.image[j] - Q.anchor_image[j]", "Q.image[j]"),
 }
 # Only a large matrix shows these.
 TOO_SMALL = {
@@ -80,7 +96,7 @@ KERNELS = re.findall(r"^KERNEL (\w+)", kernel_source(), re.M)
 def run(machine, check):
     gpu = Gpu(machine.cupy, 0)
     with gpu.active():
-        check(lambda A: CudaBackend(A, gpu, Clock()))
+        check(lambda A, Q=None: CudaBackend(A, gpu, Clock(), Q))
 
 
 def contract(make):
@@ -88,7 +104,8 @@ def contract(make):
     check_every_product(make(A), A)
     for single in False, True:
         for scheme in SCHEMES.values():
-            check_every_operation(make, A, scheme, single)
+            for Q in None, curvature("sparse", A.shape[1]):
+                check_every_operation(make, A, scheme, single, Q)
 
 
 def assert_caught(machine):
@@ -141,7 +158,8 @@ def test_a_thread_that_does_not_arrive_is_caught(machine, missed):
 def test_a_stale_sigma_in_a_graph_is_caught(machine, monkeypatch):
     """Sent within the restart's graph, σ is right until that is replayed."""
 
-    def restart(self, sigma, lam, single=False):
+    def restart(self, sigma, lam, single=False, theta=1.0):
+        self._theta = theta
         self._sigma, self._lam, self._single, self._t, self._unmeasured = sigma, lam, single, 0, 0
         self._replay(lambda: (self._send_numbers(), self._launch_restart()))
 

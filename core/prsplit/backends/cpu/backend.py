@@ -7,7 +7,8 @@ from prsplit.backends.cpu.factorized import CpuFactorization, plan_factorization
 from prsplit.backends.cpu.iterates import CpuIterates
 from prsplit.backends.cpu.matrix import CpuMatrix
 from prsplit.backends.cpu.team import Team
-from prsplit.backends.submatrix import places_in, submatrix
+from prsplit.backends.split import split
+from prsplit.backends.submatrix import places_in, principal, submatrix
 from prsplit.method.protocol import Array, LoadedLP, Scheme, Submatrix, step_work
 from prsplit.runtime.clock import Clock
 
@@ -16,10 +17,13 @@ _REBUILD_STEPS, _REBUILD_WORK = 40, 2e6
 
 
 class CpuBackend(CpuMatrix):
-    def __init__(self, A: sp.csr_array, team: Team, clock: Clock) -> None:
-        super().__init__(A, A.T, team, clock)
+    def __init__(
+        self, A: sp.csr_array, team: Team, clock: Clock, Q: sp.csr_array | None = None
+    ) -> None:
+        super().__init__(A, A.T, team, clock, split(Q))
         self._source: sp.csr_array | None = A
-        self.work = step_work(A.shape[0], A.shape[1], A.nnz)
+        self._source_Q = Q
+        self.work = step_work(A.shape[0], A.shape[1], A.nnz + self.coupling_work)
         self.rebuild_steps = _REBUILD_STEPS + _REBUILD_WORK / self.work
 
     def iterates(self, lp: LoadedLP, scheme: Scheme) -> CpuIterates:
@@ -31,8 +35,9 @@ class CpuBackend(CpuMatrix):
             np.flatnonzero(self.rows.get(rows)),
             np.flatnonzero(self.columns.get(columns)),
         )
-        part = CpuBackend(submatrix(self._source, rows, columns), self.team, clock)
-        part._source = None  # the next working set is cut from the whole again
+        A, Q = submatrix(self._source, rows, columns), principal(self._source_Q, columns)
+        part = CpuBackend(A, self.team, clock, Q)
+        part._source = part._source_Q = None  # the next working set is cut from the whole again
         return Submatrix(
             part,
             rows=places_in(self.rows, rows, part.rows),
@@ -41,4 +46,6 @@ class CpuBackend(CpuMatrix):
 
     def factorization(self, most_work: float) -> CpuFactorization | None:
         assert self._source is not None
+        if self._source_Q is not None:
+            return None
         return plan_factorization(self._source, self, most_work)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.backends.cpu.curvature import BOUND, DIAGONAL, FLAT, LAG_STEP, Curvature
 from prsplit.backends.cpu.kernels import (
     ANCHOR,
     BASE,
@@ -13,6 +14,7 @@ from prsplit.backends.cpu.kernels import (
     IMAGE,
     ITERATE,
     LOWER,
+    PRODUCT,
     REFLECTION,
     SCALE,
     UPPER,
@@ -27,10 +29,12 @@ from prsplit.backends.cpu.simd import LANES
 from prsplit.backends.cpu.sweeps import (
     CENTRE,
     COLUMNS,
+    COUPLING,
     FORM_BASE,
     FORM_CANDIDATE,
     MEASURE,
     MULTIPLY,
+    MULTIPLY32,
     RESTART,
     ROWS,
     STEP,
@@ -39,7 +43,7 @@ from prsplit.backends.cpu.sweeps import (
     Sweeps,
 )
 from prsplit.backends.cpu.triangular import NO_FACTOR
-from prsplit.method.protocol import Candidate, LoadedLP, Scheme, Sums
+from prsplit.method.protocol import COLUMN_SUMS, LINEAR_SUMS, Candidate, LoadedLP, Scheme, Sums
 from prsplit.model import Point, Vector
 
 
@@ -49,7 +53,6 @@ def _on_both(operation: int, gathers: tuple[int, ...] = (), into: int = 0) -> Sw
 
 _IMAGES, _RESTART = _on_both(MULTIPLY, (CANDIDATE,), IMAGE), _on_both(RESTART)
 _FIRST_CENTRE, _CENTRE = _on_both(CENTRE), _on_both(CENTRE, (ITERATE,))
-_COLUMN_SUMS = Sums._fields.index("row_support")
 
 
 class CpuIterates:
@@ -68,32 +71,57 @@ class CpuIterates:
             )
             for half, width in zip(A.halves, A.widths, strict=True)
         )
-        self._halves = columns, rows
         self._x, self._y = columns.table[:, : A.columns.size], rows.table[:, : A.rows.size]
         self._x[COST], self._x[LOWER], self._x[UPPER] = lp.c, lp.l, lp.u
         self._y[LOWER], self._y[UPPER] = lp.L, lp.U
+        Q, self._given = FLAT, self._x  # which has c and s² as they were given
+        self._coupled = lp.Q is not None and lp.Q.P is not None
+        if lp.Q is not None:
+            # Each table has one more row, for P's product in its own order.
+            table = _table(VECTORS + 1, A.coupling_width, np.float64)
+            table32 = _table(scheme.mixed_precision * (PRODUCT + 2), A.coupling_width, np.float32)
+            Q = Curvature(A.coupling, table, table32, np.zeros_like(columns.sums))
+            self._given = table[:, : A.columns.size]
+            self._given[COST], self._given[DIAGONAL] = lp.c, lp.Q.e
+        self._parts = columns, rows, Q
+
+        def coupled(vector: int, into: int = PRODUCT, operation: int = MULTIPLY) -> Sweeps:
+            return (Sweep(operation, COUPLING, (vector,), into),) * self._coupled
+
         self._step, self._step32 = (
-            (Sweep(step, COLUMNS, (ITERATE,)), Sweep(step, ROWS, (reflection,)))
-            for step in (STEP, STEP32)
+            (
+                *coupled(ITERATE, operation=multiply),
+                Sweep(step, COLUMNS, (ITERATE,)),
+                Sweep(step, ROWS, (reflection,)),
+            )
+            for step, multiply in ((STEP, MULTIPLY), (STEP32, MULTIPLY32))
         )
+        self._images, self._centre = coupled(CANDIDATE, IMAGE) + _IMAGES, coupled(ITERATE) + _CENTRE
         self._measure: Sweeps = (
             *_on_both(FORM_BASE),
+            *coupled(BASE),
             Sweep(FORM_CANDIDATE, COLUMNS, (BASE,)),
+            *coupled(LAG_STEP),
+            *coupled(CANDIDATE, IMAGE),
             Sweep(MEASURE, ROWS, (REFLECTION, CANDIDATE)),
             Sweep(MEASURE, COLUMNS, (CANDIDATE,)),
         )
-        self._sigma, self._lam, self._single = 1.0, 1.0, False
+        self._sigma, self._lam, self._theta, self._single = 1.0, 1.0, 1.0, False
         self._t = self._unfolded = 0
 
     def start(self, x: Vector, y: Vector) -> None:
         self._x[CANDIDATE], self._y[CANDIDATE], self._x[Z] = x, y, 0.0
-        self._execute(_IMAGES)
+        if self._coupled:
+            self._given[CANDIDATE] = x
+        self._execute(self._images)
 
-    def set_metric(self, s2: Vector, r2: Vector) -> None:
-        self._x[SCALE], self._y[SCALE] = s2, r2
+    def set_metric(self, s2: Vector, r2: Vector, d: Vector | None = None) -> None:
+        self._given[SCALE], self._y[SCALE] = s2, r2
+        if self._coupled:
+            self._given[BOUND] = d
 
-    def restart(self, sigma: float, lam: float, single: bool = False) -> None:
-        self._sigma, self._lam, self._single = sigma, lam, single
+    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
+        self._sigma, self._lam, self._theta, self._single = sigma, lam, theta, single
         self._t = self._unfolded = 0
         self._execute(_RESTART + (_FIRST_CENTRE if single else ()))
 
@@ -101,15 +129,20 @@ class CpuIterates:
         if not self._single:
             self._execute((), self._step, steps)
         elif steps:
-            self._execute(_CENTRE if self._t and not self._unfolded else (), self._step32, steps)
+            centre = self._centre if self._t and not self._unfolded else ()
+            self._execute(centre, self._step32, steps)
             self._unfolded += steps
         self._t += steps
 
     def measure(self, candidate: Candidate) -> Sums:
         self._execute(self._measure, choice=int(candidate))
         self._unfolded = 0
-        columns, rows = (np.add.reduce(half.sums).tolist() for half in self._halves)
-        return Sums(*columns[:_COLUMN_SUMS], *rows[: len(Sums._fields) - _COLUMN_SUMS])
+        columns, rows, Q = self._parts
+        sums = np.add.reduce(columns.sums).tolist()[:COLUMN_SUMS]
+        sums += np.add.reduce(rows.sums).tolist()[: LINEAR_SUMS - COLUMN_SUMS]
+        if Q is not FLAT:
+            sums += np.add.reduce(Q.sums).tolist()[: len(Sums._fields) - LINEAR_SUMS]
+        return Sums(*sums)
 
     def point(self) -> Point:
         return Point(self._x[CANDIDATE], self._y[CANDIDATE], self._x[Z])
@@ -131,14 +164,17 @@ class CpuIterates:
             sigma=float(self._sigma),
             lam_sigma=float(self._lam * self._sigma),
             rho=float(self._scheme.rho),
+            theta=float(self._theta),
             t=self._t,
             unfolded=self._unfolded,
             choice=choice,
             halpern=self._scheme.halpern,
             refit_z=self._scheme.refit_z,
             factorized=self._factor is not NO_FACTOR,
+            curved=self._parts[2] is not FLAT,
+            coupled=self._coupled,
         )
-        self._A.execute(self._halves, numbers, first, then, times, self._factor)
+        self._A.execute(self._parts, numbers, first, then, times, self._factor)
 
 
 def _table(vectors: int, width: int, dtype: type) -> NDArray:

@@ -52,6 +52,7 @@ class Numbers(NamedTuple):
     sigma: float = 1.0
     lam_sigma: float = 1.0
     rho: float = 2.0
+    theta: float = 1.0
     t: int = 0  # steps so far in the epoch
     unfolded: int = 0  # those of them that are still held as offsets
     choice: int = 0  # a Candidate
@@ -59,9 +60,11 @@ class Numbers(NamedTuple):
     halpern: bool = False
     refit_z: bool = False
     factorized: bool = False  # the rows' PRODUCT holds λσ(ȳ − y); see factorized.py
+    curved: bool = False  # there is a Q; see curvature.py
+    coupled: bool = False  # it has a P
 
 
-NUMBERS = types.NamedTuple([float64] * 3 + [int64] * 4 + [boolean] * 3, Numbers)
+NUMBERS = types.NamedTuple([float64] * 4 + [int64] * 4 + [boolean] * 5, Numbers)
 
 
 @inner
@@ -206,8 +209,10 @@ def measure_rows(rows: Half, block: Block, columns: Table, sums: NDArray, p: Num
 
 
 @hot
-def measure_columns(columns: Half, block: Block, rows: Table, sums: NDArray, p: Numbers) -> None:
-    """The columns' sums in the order of `Sums`."""
+def measure_columns(
+    columns: Half, block: Block, rows: Table, given: Table, sums: NDArray, p: Numbers
+) -> None:
+    """The columns' sums in the order of `Sums`. `given` has c and s² as they are without Q."""
     own_registers()
     table = columns.table
     cost = priced = error = scaled = step = cross = move = size = zeros(table)
@@ -223,9 +228,8 @@ def measure_columns(columns: Half, block: Block, rows: Table, sums: NDArray, p: 
             z = if_less(l, u, clip(reduced, least, most), reduced)
             store(table, Z, j, z)
         miss, dx, moved = reduced - z, x - load(table, BASE, j), x - load(table, ANCHOR, j)
-        s2 = load(table, SCALE, j)
-        weight = 1.0 / s2
-        cost += c * x
+        s2, weight = load(table, SCALE, j), 1.0 / load(given, SCALE, j)
+        cost += load(given, COST, j) * x
         priced += _support(z, l, u)
         error += miss * miss
         scaled += miss * miss * s2

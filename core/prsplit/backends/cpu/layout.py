@@ -96,14 +96,19 @@ def lay_out(matrix: sp.csr_array | sp.csc_array, order: Order, source: NDArray[n
     by_rows, lone_end = matrix.format == "csr", int(start[order.lone])
     _interleave(*csr_arrays(matrix), by_rows, cursor, lone_end, source, index, single, double)
 
-    work = start + np.arange(start.size) * (LANES * ROW_WORK)
-    count = max(min(int(work[-1]) // _BLOCK_WORK // 2 * 2, _MOST_BLOCKS), 1)  # even, to share
-    blocks = np.searchsorted(work, np.arange(count + 1) * int(work[-1]) // count).astype(np.int64)
+    blocks = cut_into_blocks(start + np.arange(start.size) * (LANES * ROW_WORK))
+    count = blocks.size - 1
     base, in_bytes = np.empty(count, np.int64), np.empty(count, bool)
     _compress_indices(start[blocks], index, index.view(np.uint16), base)
     _compress_entries(start[blocks], single, double, single.view(np.int8), in_bytes)
     claimed = np.zeros(count, np.int64)
     return Slices(start, index, single, double, order.lone, blocks, base, in_bytes, claimed)
+
+
+def cut_into_blocks(work: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where each block's slices begin, given the work before each slice."""
+    count = max(min(int(work[-1]) // _BLOCK_WORK // 2 * 2, _MOST_BLOCKS), 1)  # even, to share
+    return np.searchsorted(work, np.arange(count + 1) * int(work[-1]) // count).astype(np.int64)
 
 
 def aligned_zeros(size: int, dtype: type) -> NDArray:

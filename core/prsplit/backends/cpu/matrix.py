@@ -6,14 +6,26 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from prsplit.backends.cpu.coupling import NO_COUPLING, lay_out_coupling
+from prsplit.backends.cpu.curvature import FLAT, Curvature
 from prsplit.backends.cpu.kernels import Half, Numbers
 from prsplit.backends.cpu.layout import NO_SLICES, Order, lay_out, order_rows, row_lengths
 from prsplit.backends.cpu.panels import Runs, cut_into_runs
-from prsplit.backends.cpu.sweeps import COLUMNS, MULTIPLY, ROWS, Sweep, Sweeps, program
+from prsplit.backends.cpu.sweeps import (
+    COLUMNS,
+    COUPLING,
+    MULTIPLY,
+    ROWS,
+    Parts,
+    Sweep,
+    Sweeps,
+    program,
+)
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.backends.host import HostSums
 from prsplit.backends.space import HostSpace
+from prsplit.backends.split import Split
 from prsplit.method.protocol import Entries, Quadratic
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
@@ -22,13 +34,14 @@ Sparse: TypeAlias = sp.csr_array | sp.csc_array
 
 _NO_TABLE, _NO_TABLE32 = np.zeros((0, 0)), np.zeros((0, 0), np.float32)
 _MULTIPLY = tuple((Sweep(MULTIPLY, half, gathers=(0,), into=0),) for half in (COLUMNS, ROWS))
+_COUPLE = (Sweep(MULTIPLY, COUPLING, gathers=(0,), into=1),)
 _NUMBERS = {entries: Numbers(entries=int(entries)) for entries in Entries}
 
 
 class CpuMatrix(HostSums):
-    Q: Quadratic | None = None
-
-    def __init__(self, A: Sparse, At: Sparse, team: Team, clock: Clock) -> None:
+    def __init__(
+        self, A: Sparse, At: Sparse, team: Team, clock: Clock, Q: Split | None = None
+    ) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts from other ranks."""
         self.team = team
         (column_runs, At, columns), (row_runs, A, rows) = team.both(
@@ -45,7 +58,21 @@ class CpuMatrix(HostSums):
         self.widths = x_width, y_width  # the places and the ghosts
         self._have_runs = column_runs is not None, row_runs is not None
         blocks = sum(half.matrix.claimed.size + half.runs.claimed.size for half in self.halves)
-        self._threads = team.size_for(blocks)
+        self._e = None if Q is None else self.columns.put(Q.e)
+        self.coupling, self.coupling_work, self.coupling_width = NO_COUPLING, 0.0, self.columns.size
+        if Q is not None and Q.P is not None:
+            clock.poll()
+            self.coupling, self.coupling_work = lay_out_coupling(Q.P, self.columns)
+            ghosts = Q.P.shape[1] - Q.P.shape[0]
+            self.coupling_width = max(self.columns.size + ghosts, self.coupling.place.size)
+        self._threads = team.size_for(blocks + self.coupling.matrix.claimed.size)
+
+    @property
+    def Q(self) -> Quadratic | None:
+        """Made anew each time: kept here, it would form a cycle and delay the freeing of memory."""
+        if self._e is None:
+            return None
+        return Quadratic(self._e, None if self.coupling is NO_COUPLING else self._coupled_product)
 
     def times(self, x: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._product(ROWS, x, self.rows.size, entries)
@@ -55,7 +82,7 @@ class CpuMatrix(HostSums):
 
     def execute(
         self,
-        halves: tuple[Half, Half],
+        parts: Parts,
         numbers: Numbers,
         first: Sweeps,
         then: Sweeps = (),
@@ -64,18 +91,25 @@ class CpuMatrix(HostSums):
     ) -> None:
         """Run the sweeps `first`, and after them `then` this many times."""
         lines = program(first, then, times, self._have_runs)
-        self.team.run(self._threads, lines, *halves, factor, numbers)
+        self.team.run(self._threads, lines, parts, factor, numbers)
 
     def _product(self, half: int, v: Vector, size: int, entries: Entries) -> Vector:
         width, result = self.widths[1 - half], np.empty((1, size))
-        if width > v.size or not v.flags.carray:
+        if width > v.size or not v.flags.carray or v.dtype != np.float64:
             v = np.concatenate([v, np.zeros(width - v.size)])
         tables = (v[None], result) if half == ROWS else (result, v[None])
         columns, rows = (
             Half(*own[:3], table, *own[4:]) for own, table in zip(self.halves, tables, strict=True)
         )
-        self.execute((columns, rows), _NUMBERS[entries], _MULTIPLY[half])
+        self.execute((columns, rows, FLAT), _NUMBERS[entries], _MULTIPLY[half])
         return result[0]
+
+    def _coupled_product(self, x: Vector, entries: Entries) -> Vector:
+        table = np.zeros((3, self.coupling_width))
+        table[0, : x.size] = x
+        Q = Curvature(self.coupling, table, _NO_TABLE32, _NO_TABLE)
+        self.execute((*self.halves, Q), _NUMBERS[entries], _COUPLE)
+        return table[1, : x.size].copy()
 
 
 def lay_out_beside(matrix: Sparse, gathered: HostSpace) -> tuple[Half, HostSpace, int]:

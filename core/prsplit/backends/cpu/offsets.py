@@ -71,9 +71,8 @@ def step_y(
 
 
 @inner
-def fold(half: Half, block: Block, p: Numbers) -> None:
+def fold(table: Table, offsets: Table, block: Block, p: Numbers) -> None:
     """Add the offsets to the iterate and the sum."""
-    table, offsets = half.table, half.table32
     for piece in range(block.first, block.last):
         i = piece * LANES
         w = load(table, ITERATE, i)

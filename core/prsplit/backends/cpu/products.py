@@ -46,7 +46,7 @@ def block_of(matrix: Slices, number: int) -> Block:
 
 
 @inner
-def _entries(matrix: Slices, block: Block, k: int, like: Table) -> Pack:
+def entries_at(matrix: Slices, block: Block, k: int, like: Table) -> Pack:
     if block.in_bytes:
         return load_bytes(matrix.single, k + 3 * block.offset, like)
     if holds_doubles(like) and matrix.double.size:
@@ -66,7 +66,7 @@ def product(matrix: Slices, block: Block, piece: int, table: Table, row: int) ->
     result = zeros(table)
     k, end = matrix.start[np.uint64(piece)], matrix.start[np.uint64(piece + 1)]
     while k < end:
-        result += _entries(matrix, block, k, table) * _gathered(matrix, block, k, table, row)
+        result += entries_at(matrix, block, k, table) * _gathered(matrix, block, k, table, row)
         k += LANES
     return sum_in_first_lane(result) if piece < matrix.lone else result
 
@@ -79,6 +79,19 @@ def multiply(
     own_registers()
     for piece in range(block.first, block.last):
         store(target, into, at + piece * LANES, product(matrix, block, piece, table, row))
+
+
+@inner
+def accumulate(result: Pack, a: Pack, v: Pack, entries: int) -> Pack:
+    """One more term of a product whose entries are not signed."""
+    size = if_less(a, 0.0 - a, 0.0 - a, a)
+    if entries == _ABSOLUTE:
+        return result + size * v
+    if entries == _LARGEST:
+        return if_less(size * v, result, result, size * v)
+    if entries == _PATTERN:
+        return result + if_less(0.0, size, v, 0.0)
+    return result + if_less(0.0, size, logarithm(if_less(0.0, size, size, 1.0)) + v, 0.0)
 
 
 @hot
@@ -97,16 +110,8 @@ def reduce(
     for piece in range(block.first, block.last):
         result = zeros(table)
         for k in range(matrix.start[piece], matrix.start[piece + 1], LANES):
-            a, v = _entries(matrix, block, k, table), _gathered(matrix, block, k, table, row)
-            size = if_less(a, 0.0 - a, 0.0 - a, a)
-            if entries == _ABSOLUTE:
-                result += size * v
-            elif entries == _LARGEST:
-                result = if_less(size * v, result, result, size * v)
-            elif entries == _PATTERN:
-                result += if_less(0.0, size, v, 0.0)
-            else:
-                result += if_less(0.0, size, logarithm(if_less(0.0, size, size, 1.0)) + v, 0.0)
+            a, v = entries_at(matrix, block, k, table), _gathered(matrix, block, k, table, row)
+            result = accumulate(result, a, v, entries)
         if piece < matrix.lone:
             largest = entries == _LARGEST
             result = largest_in_first_lane(result) if largest else sum_in_first_lane(result)

@@ -12,17 +12,30 @@ import numpy as np
 from numba import int64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu import kernels, offsets
+from prsplit.backends.cpu import curvature, kernels, offsets
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
-from prsplit.backends.cpu.kernels import HALF, NUMBERS, Half, Numbers
-from prsplit.backends.cpu.products import block_of, multiply, reduce
+from prsplit.backends.cpu.coupling import couple, couple_entries
+from prsplit.backends.cpu.curvature import CURVATURE, Curvature
+from prsplit.backends.cpu.kernels import (
+    BASE,
+    CANDIDATE,
+    HALF,
+    IMAGE,
+    ITERATE,
+    NUMBERS,
+    PRODUCT,
+    Half,
+    Numbers,
+)
+from prsplit.backends.cpu.products import Block, block_of, multiply, reduce
 from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.runtime.jit import inner, kernel
 
 # The operations. SOLVE is a single block, and the last two go over a half's runs.
 STEP, STEP32, CENTRE, RESTART, FORM_BASE, FORM_CANDIDATE, MEASURE = range(7)
 MULTIPLY, MULTIPLY32, SOLVE, RUNS, RUNS32 = range(7, 12)
-COLUMNS, ROWS = 0, 1
+# What a sweep goes over. That of P is only ever a bare product, within Q's own table.
+COLUMNS, ROWS, COUPLING = range(3)
 
 # About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -47,6 +60,7 @@ class Sweep(NamedTuple):
 
 
 Sweeps = tuple[Sweep, ...]
+Parts = tuple[Half, Half, Curvature]  # what they go over
 
 
 @functools.lru_cache(maxsize=128)
@@ -56,7 +70,7 @@ def program(first: Sweeps, then: Sweeps, times: int, have_runs: tuple[bool, bool
     def lines(sweeps: Sweeps) -> NDArray:
         listed = []
         for sweep in sweeps:
-            if have_runs[sweep.half]:
+            if sweep.half != COUPLING and have_runs[sweep.half]:
                 runs = RUNS32 if sweep.is_single else RUNS
                 listed += [(runs, sweep.half, vector, vector) for vector in sweep.gathers]
             listed.append((sweep.operation, sweep.half, (*sweep.gathers, 0)[0], sweep.into))
@@ -67,11 +81,21 @@ def program(first: Sweeps, then: Sweeps, times: int, have_runs: tuple[bool, bool
 
 @inner
 def _run_block(
-    line: NDArray, number: int, half: Half, other: Half, factor: Factor, p: Numbers, t: int
+    line: NDArray,
+    number: int,
+    half: Half,
+    other: Half,
+    Q: Curvature,
+    factor: Factor,
+    p: Numbers,
+    t: int,
 ) -> None:
     operation, is_rows, source, into = line[0], line[1] == ROWS, line[2], line[3]
     matrix = half.runs if operation >= RUNS else half.matrix
     block = block_of(matrix, number)
+    curved = p.curved and not is_rows
+    if curved:
+        _before_columns(operation, block, half, Q, p)
     if operation == STEP32 and is_rows:
         offsets.step_y(matrix, block, half.table32, other.table32, p, t)
     elif operation == STEP32:
@@ -86,14 +110,15 @@ def _run_block(
         kernels.restart(half.table, block)
     elif operation == FORM_BASE:
         if p.unfolded:
-            offsets.fold(half, block, p)
+            offsets.fold(half.table, half.table32, block, p)
         kernels.form_base(half.table, block, p)
     elif operation == FORM_CANDIDATE:
         kernels.candidate_x(half, block, other.table, p)
     elif operation == MEASURE and is_rows:
         kernels.measure_rows(half, block, other.table, half.sums[number], p)
     elif operation == MEASURE:
-        kernels.measure_columns(half, block, other.table, half.sums[number], p)
+        given = Q.table if curved else half.table
+        kernels.measure_columns(half, block, other.table, given, half.sums[number], p)
     elif operation == SOLVE:
         solve_rows(factor, half.table)
     elif operation == MULTIPLY32:
@@ -106,6 +131,55 @@ def _run_block(
             reduce(matrix, block, other.table, source, target, into, at, p.entries)
         else:
             multiply(matrix, block, other.table, source, target, into, at)
+    if curved:
+        _after_columns(operation, block, number, half, Q, p, t)
+
+
+@inner
+def _before_columns(operation: int, block: Block, columns: Half, Q: Curvature, p: Numbers) -> None:
+    point = BASE if operation == FORM_CANDIDATE else CANDIDATE if operation == MEASURE else ITERATE
+    image = IMAGE if operation == MEASURE else PRODUCT
+    if operation == STEP32:
+        curvature.linearize(columns.table32, Q.table32, block, point, image, p)
+    elif operation in (STEP, CENTRE, FORM_CANDIDATE, MEASURE):
+        curvature.linearize(columns.table, Q.table, block, point, image, p)
+
+
+@inner
+def _after_columns(
+    operation: int, block: Block, number: int, columns: Half, Q: Curvature, p: Numbers, t: int
+) -> None:
+    if operation == RESTART:
+        curvature.restart(columns.table, Q.table, block, p)
+    elif operation == CENTRE:
+        curvature.centre(columns.table, columns.table32, Q, block, p)
+    elif operation == MEASURE:
+        curvature.measure(columns.table, Q.table, block, Q.sums[number], p)
+    if not p.coupled:
+        return
+    if operation == STEP32:
+        curvature.step_lag(columns.table32, Q.table32, block, p, t)
+    elif operation == STEP:
+        curvature.step_lag(columns.table, Q.table, block, p, t)
+    elif operation == RESTART:
+        kernels.restart(Q.table, block)
+    elif operation == FORM_BASE:
+        if p.unfolded:
+            offsets.fold(Q.table, Q.table32, block, p)
+        kernels.form_base(Q.table, block, p)
+    elif operation == FORM_CANDIDATE:
+        curvature.candidate_lag(columns.table, Q.table, block, p)
+
+
+@inner
+def _couple_block(line: NDArray, number: int, Q: Curvature, p: Numbers) -> None:
+    block, source, into = block_of(Q.P.matrix, number), line[2], line[3]
+    if line[0] == MULTIPLY32:
+        couple(Q.P, block, Q.table32, source, into)
+    elif p.entries:
+        couple_entries(Q.P, block, Q.table, source, into, p.entries)
+    else:
+        couple(Q.P, block, Q.table, source, into)
 
 
 @inner
@@ -119,7 +193,7 @@ def _wait(counters: NDArray, target: int) -> None:
             give_way()
 
 
-@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, FACTOR, NUMBERS)
+@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, CURVATURE, FACTOR, NUMBERS)
 def execute(
     thread: int,
     threads: int,
@@ -128,6 +202,7 @@ def execute(
     lines: NDArray,
     columns: Half,
     rows: Half,
+    Q: Curvature,
     factor: Factor,
     p: Numbers,
 ) -> int:
@@ -140,6 +215,8 @@ def execute(
         operation, is_rows = line[0], line[1] == ROWS
         half, other = (rows, columns) if is_rows else (columns, rows)
         claimed = half.runs.claimed if operation >= RUNS else half.matrix.claimed
+        if line[1] == COUPLING:
+            claimed = Q.P.matrix.claimed
         blocks, finished = 1 if operation == SOLVE else claimed.size, 0
         target += blocks  # it only grows, so it also names this sweep in a claim
         for turn in range(threads):
@@ -149,7 +226,10 @@ def execute(
                 block = first + k if turn == 0 else last - 1 - k
                 if threads > 1 and fetch_max(claimed, block, target) >= target:
                     break
-                _run_block(line, block, half, other, factor, p, t)
+                if line[1] == COUPLING:
+                    _couple_block(line, block, Q, p)
+                else:
+                    _run_block(line, block, half, other, Q, factor, p, t)
                 finished += 1
         if threads > 1:
             fetch_add(counters, DONE, finished)

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.kernels import Half, Numbers
+from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import aligned_zeros
-from prsplit.backends.cpu.sweeps import BEGUN, DONE, execute
-from prsplit.backends.cpu.triangular import Factor
+from prsplit.backends.cpu.sweeps import BEGUN, DONE, Parts, execute
+from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.runtime.cores import usable_cores
 
 T = TypeVar("T")
@@ -32,6 +32,7 @@ class Team:
         self._threads = threads
         self._counters = aligned_zeros(BEGUN + 1, np.int64)
         self._target = 0
+        self._checked: set[bool] = set()
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
 
     def size_for(self, blocks: int) -> int:
@@ -39,17 +40,19 @@ class Team:
         worthwhile = blocks // _BLOCKS_PER_THREAD
         return min(worthwhile, self._most()) if worthwhile > 1 else 1
 
-    def run(
-        self, size: int, lines: NDArray, columns: Half, rows: Half, factor: Factor, p: Numbers
-    ) -> None:
-        job = (size, self._target, self._counters, lines, columns, rows, factor, p)
+    def run(self, size: int, lines: NDArray, parts: Parts, factor: Factor, p: Numbers) -> None:
+        job = (size, self._target, self._counters, lines, *parts, factor, p)
+        # Checking the types of so many arrays takes longer than a small model's product. They are
+        # always the same, so only the first call with a factor is checked, and the first without.
+        run = execute.unchecked if (factor is NO_FACTOR) in self._checked else execute
+        self._checked.add(factor is NO_FACTOR)
         if size == 1:
-            execute(0, *job)
+            run(0, *job)
             return
         self._hire(size)
         for _, jobs in self._helpers[: size - 1]:
             jobs.put(job)
-        self._target = execute(0, *job)
+        self._target = run(0, *job)
 
     def both(self, one: Callable[[], T], other: Callable[[], T], nonzeros: int) -> tuple[T, T]:
         """The results of two calls, made side by side where that pays."""

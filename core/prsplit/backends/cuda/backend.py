@@ -9,7 +9,8 @@ from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.backends.cuda.layout import DeviceSpace
 from prsplit.backends.cuda.matrix import CudaMatrix
-from prsplit.backends.submatrix import submatrix
+from prsplit.backends.split import split
+from prsplit.backends.submatrix import principal, submatrix
 from prsplit.method.protocol import Array, LoadedLP, Scheme, Submatrix
 from prsplit.runtime.clock import Clock
 
@@ -21,9 +22,12 @@ REBUILD_STEPS = 500
 
 
 class CudaBackend(CudaMatrix):
-    def __init__(self, A: sp.csr_array, gpu: Gpu, clock: Clock) -> None:
-        super().__init__(A, None, gpu, clock)
+    def __init__(
+        self, A: sp.csr_array, gpu: Gpu, clock: Clock, Q: sp.csr_array | None = None
+    ) -> None:
+        super().__init__(A, None, gpu, clock, split(Q))
         self._source: sp.csr_array | None = A
+        self._source_Q = Q
         gain = 1 - LAUNCH_WORK / self.work  # the share of a step that a working set could save
         self.rebuild_steps = REBUILD_STEPS / gain if gain > 0 else math.inf
 
@@ -36,8 +40,9 @@ class CudaBackend(CudaMatrix):
             np.flatnonzero(self.rows.get(rows)),
             np.flatnonzero(self.columns.get(columns)),
         )
-        part = CudaBackend(submatrix(self._source, rows, columns), self.gpu, clock)
-        part._source = None  # the next working set is cut from the whole again
+        A, Q = submatrix(self._source, rows, columns), principal(self._source_Q, columns)
+        part = CudaBackend(A, self.gpu, clock, Q)
+        part._source = part._source_Q = None  # the next working set is cut from the whole again
         return Submatrix(
             part,
             rows=_places_in(self.rows, rows, part.rows),

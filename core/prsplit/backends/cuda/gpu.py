@@ -17,7 +17,7 @@ from prsplit.errors import DeviceError
 from prsplit.method.protocol import Array
 
 BLOCK = 256  # threads, as in layout.cu
-SOURCES = ("layout.cu", "threads.cu", "kernels.cu")
+SOURCES = ("layout.cu", "threads.cu", "kernels.cu", "curvature.cu")
 OPTIONS = ("--std=c++17",)
 
 

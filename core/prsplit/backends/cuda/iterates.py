@@ -9,8 +9,16 @@ from prsplit.backends.cuda.gpu import Graph
 from prsplit.backends.cuda.layout import in_precision
 from prsplit.backends.cuda.matrix import COLUMNS, ROWS, CudaMatrix
 from prsplit.backends.cuda.reductions import Reduction
-from prsplit.backends.cuda.vectors import Half, reflection_is_iterate
-from prsplit.method.protocol import Array, Candidate, LoadedLP, Scheme, Sums
+from prsplit.backends.cuda.vectors import Curvature, Half, reflection_is_iterate
+from prsplit.method.protocol import (
+    COLUMN_SUMS,
+    LINEAR_SUMS,
+    Array,
+    Candidate,
+    LoadedLP,
+    Scheme,
+    Sums,
+)
 from prsplit.model import Point
 
 # Runs are made of graphs of 1, 2, 4, … steps up to this many, so there are few and each is small.
@@ -22,8 +30,6 @@ QUEUE_WORK = 2e9
 # memory, and its kernels take longer than their launches anyway.
 RULE_PLACES = 2**21
 
-_COLUMN_SUMS = Sums._fields.index("row_support")
-
 
 class CudaIterates:
     """Every buffer keeps its address, so the graphs serve under any metric, σ and λ."""
@@ -31,11 +37,15 @@ class CudaIterates:
     def __init__(self, A: CudaMatrix, lp: LoadedLP, scheme: Scheme) -> None:
         self._A, self._gpu, self._scheme, self._rho = A, A.gpu, scheme, np.float64(scheme.rho)
         self._x, self._y = self._halves = Half(A, COLUMNS, lp, scheme), Half(A, ROWS, lp, scheme)
-        self._numbers = A.gpu.empty(4)  # in the order of `enum Numbers`
-        self._sums = Reduction(A.gpu, len(Sums._fields), max(A.rows.size, A.columns.size))
+        Q = self._Q = None if lp.Q is None else Curvature(A, lp.c, lp.Q, scheme)
+        self._coupled = Q if Q and Q.is_coupled else None  # the same, if it has a P
+        self._given = lp.c, Q.doubles["scale"] if Q else self._x.own("scale")  # c and s²
+        self._numbers = A.gpu.empty(5)  # in the order of `enum Numbers`
+        count = len(Sums._fields) if Q else LINEAR_SUMS
+        self._sums = Reduction(A.gpu, count, max(A.rows.size, A.columns.size))
         self._graphs: dict[tuple[object, ...], Graph | None] = {}
         self._rules: set[str] = set()
-        self._sigma, self._lam, self._single = 1.0, 1.0, False
+        self._sigma, self._lam, self._theta, self._single = 1.0, 1.0, 1.0, False
         self._t = self._unmeasured = 0  # steps launched since the restart, and since the measure
         self._queued = 0
         # MPI ranks must exchange their ghosts at the same point of the loop.
@@ -45,13 +55,18 @@ class CudaIterates:
         self._x.own("candidate")[...], self._y.own("candidate")[...] = x, y
         self._x.own("z")[...] = 0.0
         self._launch_image(ROWS)
+        if Q := self._coupled:
+            Q.lag["candidate"][: Q.size] = x
+            self._launch_coupling("candidate", into="image")
 
-    def set_metric(self, s2: Array, r2: Array) -> None:
+    def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
         self._take_steps()
-        self._x.own("scale")[...], self._y.own("scale")[...] = s2, r2
+        self._given[1][...], self._y.own("scale")[...] = s2, r2
+        if Q := self._coupled:
+            Q.doubles["d"][: Q.size] = d
 
-    def restart(self, sigma: float, lam: float, single: bool = False) -> None:
-        self._sigma, self._lam, self._single = sigma, lam, single
+    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
+        self._sigma, self._lam, self._theta, self._single = sigma, lam, theta, single
         self._t = self._unmeasured = self._queued = 0
         self._send_numbers()
         self._replay(self._launch_restart)
@@ -105,7 +120,8 @@ class CudaIterates:
 
     def _send_numbers(self) -> None:
         """As a kernel's arguments, since a copy would make the host wait."""
-        numbers = self._sigma, self._lam * self._sigma, self._t, self._unmeasured * self._single
+        counts = self._t, self._unmeasured * self._single
+        numbers = self._sigma, self._lam * self._sigma, self._theta, *counts
         self._gpu.launch("set_numbers", 1, self._numbers, *map(np.float64, numbers))
 
     def _replay(self, launches: Callable[..., None], *arguments: int) -> None:
@@ -127,24 +143,51 @@ class CudaIterates:
         candidate = self._halves[1 - half].doubles["candidate"]
         self._A.gathering(half, candidate).multiply(candidate, self._halves[half].doubles["image"])
 
+    def _launch_coupling(self, point: str, into: str = "product") -> None:
+        if Q := self._coupled:
+            self._A.couple(Q.lag[point], Q.doubles[into])
+
+    def _launch_costs(self, point: str, image: str = "product") -> None:
+        """With Q, set the costs at one of the points."""
+        if Q := self._Q:
+            x, vectors = self._x.doubles, (self._x.vectors, Q.vectors)
+            self._launch_coupling(point, into=image)
+            self._gpu.launch("linearize", Q.size, *vectors, x[point], Q.doubles[image], x["cost"])
+
     def _launch_restart(self) -> None:
         for half in self._halves:
             self._gpu.launch("begin_epoch", half.size, half.vectors)
+        if Q := self._coupled:
+            self._gpu.launch("begin_epoch", Q.size, Q.lag_vectors)
+        if Q := self._Q:
+            vectors = self._x.vectors, Q.vectors, self._x.doubles["scale"]
+            self._gpu.launch("begin_curvature", Q.size, *vectors, self._numbers)
 
     def _launch_centre(self) -> None:
+        if Q := self._Q:
+            self._launch_costs("iterate")
+            tables = Q.vectors, Q.offsets, Q.lag_vectors, Q.lag_offsets
+            self._gpu.launch("centre_curvature", Q.size, self._x.vectors, *tables)
         for half, own, other in (COLUMNS, self._x, self._y), (ROWS, self._y, self._x):
-            tables = own.vectors, own.offsets
-            self._product(half, "centre", other.doubles["iterate"], *tables, self._numbers)
+            vectors = other.doubles["iterate"], own.vectors, own.offsets
+            self._product(half, "centre", *vectors, self._numbers)
 
     def _launch_steps(self, steps: int, single: bool) -> None:
         x, y = (half.singles if single else half.doubles for half in self._halves)
         columns, rows = (half.offsets if single else half.vectors for half in self._halves)
-        step_x, step_y = (in_precision(name, x["iterate"]) for name in ("step_x", "step_y"))
+        names, of_Q = ["step_x", "step_y"], []
+        if Q := self._Q:
+            names[0] = "step_curved"
+            of_Q = [Q.offsets, Q.lag_offsets] if single else [Q.vectors, Q.lag_vectors]
+        step_x, step_y = (in_precision(name, x["iterate"]) for name in names)
         apart = None if reflection_is_iterate(self._scheme) else x["reflection"]
         reflection = x["iterate"] if apart is None else apart
         for ahead in np.arange(steps, dtype=np.int32):
             numbers = self._rho, self._numbers, ahead
-            self._product(COLUMNS, step_x, y["iterate"], columns, apart, *numbers)
+            if Q := self._coupled:
+                lag, own = (Q.lag_singles, Q.singles) if single else (Q.lag, Q.doubles)
+                self._A.couple(lag["iterate"], own["product"])
+            self._product(COLUMNS, step_x, y["iterate"], columns, apart, *of_Q, *numbers)
             self._product(ROWS, step_y, reflection, rows, *numbers)
 
     def _launch_measure(self, candidate: Candidate) -> None:
@@ -152,13 +195,24 @@ class CudaIterates:
         for half in self._halves:
             tables = half.vectors, half.offsets
             self._gpu.launch("form_base", half.size, *tables, self._rho, numbers, choice)
+        if Q := self._coupled:
+            tables = Q.lag_vectors, Q.lag_offsets
+            self._gpu.launch("form_base", Q.size, *tables, self._rho, numbers, choice)
+        self._launch_costs("base")
         self._product(COLUMNS, "candidate_x", y.doubles["base"], x.vectors, numbers, choice)
+        if Q:
+            self._gpu.launch("candidate_lag", Q.size, x.vectors, Q.lag_vectors, numbers)
+        self._launch_coupling("reflection")
+        self._launch_costs("candidate", image="image")
         if candidate == Candidate.MEAN:
             self._gpu.launch("clip_mean_y", y.size, y.vectors)
         else:
             self._product(ROWS, "candidate_y", x.doubles["reflection"], y.vectors, numbers)
         self._launch_image(ROWS)
         self._launch_image(COLUMNS)
-        self._sums.launch("sum_columns", 0, x.vectors, np.int32(self._scheme.refit_z))
-        self._sums.launch("sum_rows", _COLUMN_SUMS, y.vectors)
+        self._sums.launch("sum_columns", 0, x.vectors, *self._given, np.int32(self._scheme.refit_z))
+        self._sums.launch("sum_rows", COLUMN_SUMS, y.vectors)
+        if Q := self._Q:
+            vectors = x.vectors, Q.vectors, Q.lag_vectors
+            self._sums.launch("sum_curvature", LINEAR_SUMS, *vectors, numbers)
         self._sums.finish()

@@ -34,7 +34,7 @@ struct Offsets {
 };
 
 // What changes between replays of a graph, and so cannot be an argument.
-enum Numbers { SIGMA, LAMBDA_SIGMA, STEPS, UNFOLDED };
+enum Numbers { SIGMA, LAMBDA_SIGMA, THETA, STEPS, UNFOLDED };
 
 enum Candidate { STEP_FROM_ITERATE, STEP_FROM_MEAN, MEAN };  // as in protocol.py
 
@@ -124,26 +124,34 @@ __device__ inline void advance(const Table& table, int i, Real w, Real bar, Real
     table.iterate[i] = w;
 }
 
-// `reflection` is null under plain PR, where 2 xbar - x is the next iterate.
+// Returns 2 xbar - x. `reflection` is null under plain PR, where that is the next iterate.
+template <class Table, class Real>
+__device__ inline Real step_column(const Table& columns, int j, Real descent, Real* reflection,
+                                   Real sigma, Real rho, const double* numbers, int ahead) {
+    const Real x = columns.iterate[j], tau = sigma * columns.scale[j];
+    const Real bar = clip(x + tau * descent, columns.lower[j], columns.upper[j]);
+    if (reflection) reflection[j] = bar + (bar - x);
+    advance(columns, j, x, bar, rho, numbers, ahead);
+    return bar + (bar - x);
+}
+
 template <class Table, class Real>
 __device__ inline void step_columns(const Matrix& AT, const Real* gathered, const Table& columns,
                                     Real* reflection, Real sigma, Real rho, const double* numbers,
                                     int ahead) {
     each_product(AT, gathered, SIGNED, [&](int j, Real ATy) {
-        const Real x = columns.iterate[j], tau = sigma * columns.scale[j];
-        const Real bar = clip(x + tau * (ATy - columns.cost[j]), columns.lower[j], columns.upper[j]);
-        if (reflection) reflection[j] = bar + (bar - x);
-        advance(columns, j, x, bar, rho, numbers, ahead);
+        step_column(columns, j, ATy - columns.cost[j], reflection, sigma, rho, numbers, ahead);
     });
 }
 
 // ---- Steps ----
 
-KERNEL set_numbers(double* numbers, double sigma, double lambda_sigma, double steps,
+KERNEL set_numbers(double* numbers, double sigma, double lambda_sigma, double theta, double steps,
                    double unfolded) {
     each(1, [&](long long) {
         numbers[SIGMA] = sigma;
         numbers[LAMBDA_SIGMA] = lambda_sigma;
+        numbers[THETA] = theta;
         numbers[STEPS] = steps;
         numbers[UNFOLDED] = unfolded;
     });
@@ -252,8 +260,9 @@ KERNEL clip_mean_y(Vectors rows) {
     });
 }
 
-// These two give their sums in the order of `Sums`.
-KERNEL sum_columns(Vectors columns, int refit_z, double* parts) {
+// These two give their sums in the order of `Sums`. `c` and `scale` are as they are without Q.
+KERNEL sum_columns(Vectors columns, const double* c, const double* scale, int refit_z,
+                   double* parts) {
     reduce<8>(columns.size, false, parts, [&](int j, double* terms) {
         const double x = columns.candidate[j], l = columns.lower[j], u = columns.upper[j];
         const double reduced = columns.cost[j] - columns.image[j];
@@ -262,8 +271,8 @@ KERNEL sum_columns(Vectors columns, int refit_z, double* parts) {
             const bool agrees = (z > 0 && reduced > 0) || (z < 0 && reduced < 0);
             columns.z[j] = z = agrees || l == u ? reduced : 0;
         }
-        const double step = x - columns.base[j], s2 = columns.scale[j], weight = 1 / s2;
-        terms[0] = columns.cost[j] * x;
+        const double step = x - columns.base[j], s2 = columns.scale[j], weight = 1 / scale[j];
+        terms[0] = c[j] * x;
         terms[1] = support(z, l, u);
         terms[2] = square(reduced - z);
         terms[3] = square(reduced - z) * s2;

@@ -1,40 +1,63 @@
 """A matrix laid out on a GPU, and the bare products with it."""
 
 import math
+from functools import partial
 
+import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.backends.cuda.layout import Nonzeros, Slices, order_rows
+from prsplit.backends.cuda.layout import Nonzeros, Slices, in_precision, lay_out_beside, order_rows
 from prsplit.backends.cuda.reductions import reduce
+from prsplit.backends.split import Split, used_rows
 from prsplit.method.protocol import Array, Entries, Quadratic, step_work
 from prsplit.runtime.clock import Clock
 
-COLUMNS, ROWS = 0, 1
+COLUMNS, ROWS, COUPLING = range(3)
 
 
 class CudaMatrix:
     """An MPI rank's subclass fetches ghosts in `gathering`, and so turns off `uses_graphs`."""
 
     uses_graphs = True
-    Q: Quadratic | None = None
 
-    def __init__(self, A: sp.csr_array, At: sp.csr_array | None, gpu: Gpu, clock: Clock) -> None:
+    def __init__(
+        self,
+        A: sp.csr_array,
+        At: sp.csr_array | None,
+        gpu: Gpu,
+        clock: Clock,
+        Q: Split | None = None,
+    ) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts from other ranks.
 
         With no `At`, the device transposes A.
         """
-        self.gpu, self.work = gpu, step_work(A.shape[0], A.shape[1], A.nnz)
+        P = Q and Q.P
+        self.gpu, self.coupling_work = gpu, 0.0 if P is None else P.nnz
+        self.work = step_work(A.shape[0], A.shape[1], A.nnz + self.coupling_work)
         clock.poll()
         by_rows = Nonzeros.upload(gpu, A)
         by_columns = by_rows.transposed(gpu) if At is None else Nonzeros.upload(gpu, At)
         columns, rows = order_rows(gpu, by_columns), order_rows(gpu, by_rows)
         clock.poll()
         self.columns, self.rows = columns.space, rows.space
-        self.halves = (
+        self.halves = [  # followed by P, if there is one
             Slices(gpu, by_columns, columns, other=self.rows),
             Slices(gpu, by_rows, rows, other=self.columns),
-        )
+        ]
+        del by_rows, by_columns  # P needs their memory
+        self._e, self._coupled_places = Q and self.columns.put(Q.e), None
+        if P is not None:
+            used, P = used_rows(P)
+            self.halves.append(slices := lay_out_beside(P, self.columns))
+            self._coupled_places = slices.space.store(self.columns.place[gpu.upload(used)], fill=-1)
+
+    @property
+    def Q(self) -> Quadratic | None:
+        """Not kept, as the cycle would hold on to the device's memory."""
+        P = None if self._coupled_places is None else partial(self._product, COUPLING)
+        return None if self._e is None else Quadratic(self._e, P)
 
     def times(self, x: Array, entries: Entries = Entries.SIGNED) -> Array:
         return self._product(ROWS, x, entries)
@@ -54,14 +77,23 @@ class CudaMatrix:
         return math.inf if math.isnan(sum(tops)) else max(tops)
 
     def gathering(self, half: int, vector: Array, entries: Entries = Entries.SIGNED) -> Slices:
-        """This half, about to multiply a vector of the other. Every product asks here first."""
+        """This half or P, about to multiply a vector. Every product asks here first."""
         return self.halves[half]
+
+    def couple(self, vector: Array, result: Array, entries: Entries = Entries.SIGNED) -> None:
+        """P times a vector that has room for ghosts. Where P has no row, `result` stays."""
+        kernel, arguments = in_precision("couple", vector), (result, self._coupled_places)
+        slices = self.gathering(COUPLING, vector, entries)
+        slices.product(kernel, vector, *arguments, np.int32(entries), entries=entries)
 
     def _product(self, half: int, v: Array, entries: Entries) -> Array:
         slices = self.halves[half]
         if slices.width > v.size:
             own, v = v, self.gpu.empty(slices.width)
             v[: own.size] = own
-        result = self.gpu.empty(slices.space.size)
-        self.gathering(half, v, entries).multiply(v, result, entries)
+        if half == COUPLING:
+            self.couple(v, result := self.gpu.zeros(self.columns.size), entries)
+        else:
+            result = self.gpu.empty(slices.space.size)
+            self.gathering(half, v, entries).multiply(v, result, entries)
         return result

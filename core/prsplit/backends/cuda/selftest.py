@@ -1,8 +1,10 @@
 """A device is trusted only after a small solve on it has matched the CPU's."""
 
 import functools
+import itertools
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,8 +55,8 @@ def _prove(cupy: Any, index: int, process: int) -> None:
 def _test(gpu: Gpu, lp: LP) -> None:
     # First, because the layout takes its sizes from sums.
     _compare(gpu, "sums", TOLERANCE, lp.c.sum(), reduce(gpu, [gpu.upload(lp.c)]).get())
-    on_cpu = _results(CpuBackend(lp.A, Team(1), Clock()), lp)
-    on_gpu = _results(CudaBackend(lp.A, gpu, Clock()), lp)
+    on_cpu = _results(CpuBackend(lp.A, Team(1), Clock(), lp.Q), lp)
+    on_gpu = _results(CudaBackend(lp.A, gpu, Clock(), lp.Q), lp)
     for (name, tolerance, expected), (_, _, found) in zip(on_cpu, on_gpu, strict=True):
         _compare(gpu, name, tolerance, expected, found)
 
@@ -79,7 +81,9 @@ def _small_lp() -> LP:
     A = sp.csr_array((half + 0.5 * half.T) / np.sqrt(n))
     lower = np.resize([0.0, -np.inf, -1.0, 0.5, -np.inf], n)
     upper = np.resize([np.inf, 1.0, 1.0, 0.5, np.inf], n)
-    return LP(random.normal(size=n), A, np.roll(lower, 1), np.roll(upper, 1), lower, upper)
+    pairs = sp.eye_array(n // 2, n) - 0.5 * sp.eye_array(n // 2, n, k=1)
+    Q = sp.csr_array(pairs.T @ pairs + sp.eye_array(n)) / 4  # half of it is in e
+    return LP(random.normal(size=n), A, np.roll(lower, 1), np.roll(upper, 1), lower, upper, Q=Q)
 
 
 def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
@@ -89,13 +93,13 @@ def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
     for entries in Entries:
         yield "products", TOLERANCE, rows.get(backend.times(s2, entries))
     yield "reductions", TOLERANCE, [backend.largest(lp.c), *backend.sums(lp.c, lp.c > 0)]
-    for scheme in SCHEMES:
-        iterates = backend.iterates(lp, scheme)
+    for scheme, Q in itertools.product(SCHEMES, (None, lp.Q)):
+        iterates = backend.iterates(replace(lp, Q=Q), scheme)
         iterates.start(np.clip(lp.c, lp.l, lp.u), np.zeros_like(r2))
-        iterates.set_metric(s2, r2)
+        iterates.set_metric(s2, r2, d=2 * s2)
         tolerance = SINGLE_TOLERANCE if scheme.mixed_precision else TOLERANCE
         for sigma, candidate in zip((1.0, 0.3, 2.0), Candidate, strict=True):
-            iterates.restart(sigma, 1.0, single=scheme.mixed_precision)
+            iterates.restart(sigma, 1.0, single=scheme.mixed_precision, theta=sigma / 2)
             choice = Candidate.STEP_FROM_ITERATE if scheme.halpern else candidate
             for steps in 3, 2:
                 iterates.run(steps)

@@ -1,0 +1,151 @@
+"""P in memory, and products with it.
+
+P's rows have an order of their own, which leaves out the empty ones, so a product is afterwards
+moved to the columns' places. A sparse P has the layout of layout.py. A dense one, such as a
+covariance, is stored whole in strips of rows, so that one gathered number serves a whole strip.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numba import boolean, float32, float64, int32, int64, types
+from numpy.typing import NDArray
+
+from prsplit.backends.cpu.layout import (
+    NO_SLICES,
+    SLICES,
+    Slices,
+    aligned_zeros,
+    cut_into_blocks,
+    lay_out,
+    order_rows,
+)
+from prsplit.backends.cpu.products import Block, Table, accumulate, entries_at, multiply, reduce
+from prsplit.backends.cpu.simd import LANES, store, zeros
+from prsplit.backends.space import HostSpace
+from prsplit.backends.split import used_rows
+from prsplit.runtime.jit import CSR, csr_arrays, hot, inner, kernel, own_registers, reads
+
+# Four independent sums keep the multipliers busy.
+STRIP = 4 * LANES
+# An entry of a strip costs this share of a nonzero. P is stored whole only where this share of it
+# is nonzero, so that it takes little more memory.
+DENSE_WORK, DENSE_SHARE = 1 / 6, 1 / 3
+
+
+class Coupling(NamedTuple):
+    matrix: Slices  # if dense, a slice is a strip, and `source` has one place for each column
+    is_dense: bool
+    place: NDArray[np.int32]  # among the columns, of each place of its own
+
+
+COUPLING = types.NamedTuple([SLICES, boolean, int32[::1]], Coupling)
+NO_COUPLING = Coupling(NO_SLICES, False, np.zeros(0, np.int32))
+
+
+def lay_out_coupling(P: sp.csr_array, columns: HostSpace) -> tuple[Coupling, float]:
+    """With the work of a product. Columns of P beyond the space's own are ghosts."""
+    rows, P = used_rows(P)
+    ghosts = columns.size + np.arange(P.shape[1] - columns.place.size)
+    source = np.concatenate([columns.place, ghosts]).astype(np.int32)
+    is_used = np.zeros(P.shape[1], bool)
+    is_used[P.indices] = True
+    area = rows.size * np.count_nonzero(is_used)
+    if is_dense := P.nnz > DENSE_SHARE * area:
+        matrix = _in_strips(P, source[is_used], np.cumsum(is_used, dtype=np.int32) - np.int32(1))
+        own = HostSpace(np.arange(rows.size), (matrix.start.size - 1) * STRIP)
+    else:
+        order = order_rows(np.diff(P.indptr).astype(np.int32))
+        matrix, own = lay_out(P, order, source), order.space()
+    place = own.put(source[rows], fill=columns.size - 1)  # which is unused
+    return Coupling(matrix, bool(is_dense), place), DENSE_WORK * area if is_dense else P.nnz
+
+
+def _in_strips(P: sp.csr_array, source: NDArray[np.int32], number: NDArray[np.int32]) -> Slices:
+    start = np.arange(-(-P.shape[0] // STRIP) + 1, dtype=np.int64) * (STRIP * source.size)
+    single, double = (aligned_zeros(int(start[-1]), kind) for kind in (np.float32, np.float64))
+    _fill(*csr_arrays(P), number, source.size, single, double)
+    blocks = cut_into_blocks((start * DENSE_WORK).astype(np.int64))
+    base, claimed = np.zeros((2, blocks.size - 1), np.int64)
+    in_bytes = np.zeros(claimed.size, bool)
+    return Slices(start, source.view(np.uint32), single, double, 0, blocks, base, in_bytes, claimed)
+
+
+@kernel(*CSR, reads(int32), int64, float32[::1], float64[::1])
+def _fill(
+    indptr: NDArray,
+    indices: NDArray,
+    data: NDArray,
+    number: NDArray,
+    width: int,
+    single: NDArray,
+    double: NDArray,
+) -> None:
+    for i in range(indptr.size - 1):
+        first = i // STRIP * STRIP * width + i % STRIP
+        for k in range(indptr[i], indptr[i + 1]):
+            at = np.uint64(first + number[indices[k]] * STRIP)
+            single[at] = double[at] = data[k]
+
+
+@inner
+def couple(P: Coupling, block: Block, table: Table, row: int, into: int) -> None:
+    """table[into] = P·table[row] in the block's rows. The table's last row is room to work in."""
+    room = table.shape[0] - 1
+    if P.is_dense:
+        _multiply_strips(P.matrix, block, table, row, room)
+    else:
+        multiply(P.matrix, block, table, row, table, room, np.int64(0))
+    _move(P, block, table, into)
+
+
+@inner
+def couple_entries(
+    P: Coupling, block: Block, table: Table, row: int, into: int, entries: int
+) -> None:
+    """Like `couple`, in double precision, for the other kinds of `Entries`."""
+    room = table.shape[0] - 1
+    if P.is_dense:
+        _reduce_strips(P.matrix, block, table, row, room, entries)
+    else:
+        reduce(P.matrix, block, table, row, table, room, np.int64(0), entries)
+    _move(P, block, table, into)
+
+
+@inner
+def _move(P: Coupling, block: Block, table: Table, into: int) -> None:
+    room, height = table.shape[0] - 1, STRIP if P.is_dense else LANES
+    for i in range(np.uint64(block.first * height), np.uint64(block.last * height)):
+        table[np.uint64(into), np.uint64(P.place[i])] = table[np.uint64(room), i]
+
+
+@hot
+def _multiply_strips(matrix: Slices, block: Block, table: Table, row: int, into: int) -> None:
+    own_registers()
+    vector = table[row]
+    for strip in range(block.first, block.last):
+        k, a, b, c, d = matrix.start[strip], zeros(table), zeros(table), zeros(table), zeros(table)
+        for place in matrix.source:
+            v = vector[place]
+            a += entries_at(matrix, block, k, table) * v
+            b += entries_at(matrix, block, k + LANES, table) * v
+            c += entries_at(matrix, block, k + 2 * LANES, table) * v
+            d += entries_at(matrix, block, k + 3 * LANES, table) * v
+            k += STRIP
+        for part, product in enumerate((a, b, c, d)):
+            store(table, into, strip * STRIP + part * LANES, product)
+
+
+@hot
+def _reduce_strips(
+    matrix: Slices, block: Block, table: Table, row: int, into: int, entries: int
+) -> None:
+    own_registers()
+    for i in range(block.first * STRIP, block.last * STRIP, LANES):
+        k, result = matrix.start[i // STRIP] + i % STRIP, zeros(table)
+        for place in matrix.source:
+            v = zeros(table) + table[row, place]
+            result = accumulate(result, entries_at(matrix, block, k, table), v, entries)
+            k += STRIP
+        store(table, into, i, result)
