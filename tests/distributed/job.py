@@ -184,7 +184,7 @@ def meetings():
         patch.object(Termination, "_certificate", return_value=None),
     ):
         result = solve("scattered", iteration_limit=160, **ENDLESS)
-    return len(result.history), purposes[purposes.index("sum 20") :]
+    return len(result.history), purposes[purposes.index("sum 14") :]
 
 
 def long_wait_for_a_check():

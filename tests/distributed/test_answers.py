@@ -96,7 +96,7 @@ def test_a_new_metric_sends_no_matrix(outcomes):
     for events in outcomes(3, "new metrics"):
         assert events.count(("metric", None)) >= 3
         for purpose in {purpose for kind, purpose in events if kind == "meeting"}:
-            assert re.fullmatch(r"poll|max 1|sum 1?\d|sum 20", purpose)
+            assert re.fullmatch(r"poll|max 1|sum 1?\d", purpose)
         lengths = {length for kind, length in events if kind == "exchange"}
         assert 1 <= len(lengths) <= 2 and max(lengths) < A.nnz / 3 / 5
 
@@ -109,9 +109,9 @@ def test_long_rows_and_columns_are_summed_before_they_are_sent(outcomes):
 
 def test_a_check_takes_one_reduction_and_a_poll_none(outcomes):
     for checks, purposes in outcomes(3, "meetings"):
-        assert purposes.count("sum 20") == checks > 1
+        assert purposes.count("sum 14") == checks > 1
         assert "poll" not in purposes
-        assert purposes[:checks] == ["sum 20"] * checks
+        assert purposes[:checks] == ["sum 14"] * checks
 
 
 def test_scaling_again_is_as_in_one_process(outcomes):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from prsplit.distributed.share import RankShare
 from prsplit.method.protocol import (
+    LINEAR_SUMS,
     Array,
     Candidate,
     Entries,
@@ -87,7 +88,8 @@ class DistributedBackend(DistributedMatrix):
         self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros + self.coupling_work)
 
     def iterates(self, lp: LoadedLP, scheme: Scheme) -> LinearizedIterates:
-        return DistributedIterates(self._own.iterates(lp, scheme), add_up=self._ranks.sum)
+        own, count = self._own.iterates(lp, scheme), LINEAR_SUMS if lp.Q is None else None
+        return DistributedIterates(own, add_up=lambda sums: self._ranks.sum(sums[:count]))
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
         raise NotImplementedError("a working set never pays where rebuild_steps is infinite")
