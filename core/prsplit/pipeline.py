@@ -11,17 +11,20 @@ from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.handover import Handover
 from prsplit.errors import DeviceError
 from prsplit.method.loop import iterate
-from prsplit.method.protocol import Array, LoadedLP
+from prsplit.method.methods import Method
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.race import Race
 from prsplit.method.scaling import Scaling, equilibrate
 from prsplit.method.schedule import Schedule
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality, reduced_costs_at
-from prsplit.method.verdict import Termination, Verdict, optimal
+from prsplit.method.verdict import Termination, Verdict, holds_for, optimal
 from prsplit.model import LP, Point, Reduction, Unchanged, clip_to_signs
+from prsplit.noise import without_noise
 from prsplit.presolve import presolve
 from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
-from prsplit.result import Status
+from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 
@@ -32,6 +35,7 @@ class Pipeline:
     def __init__(self, device: Device) -> None:
         self.device = device
         self._kept: tuple[sp.csr_array, Schedule] | None = None
+        self._cold_iterations = 0  # of the last cold start that ended
 
     def run(
         self,
@@ -65,6 +69,25 @@ class Pipeline:
         monitor: Monitor,
         crossover: Crossover | None = None,
     ) -> Verdict:
+        if settings.presolve and (clean := without_noise(lp, users.A)):
+            entries = f"{lp.A.nnz - clean.A.nnz:,} of {count(lp.A.nnz, 'nonzero')}"
+            monitor.note(f"first solving without {entries}, as they look like round-off")
+            loaded = LoadedLP.of(clean, self.device.host_matrix(clean.A, clean.Q))
+            verdict = self._attempt(clean, loaded, start, settings, monitor, crossover)
+            if verdict.status != Status.OPTIMAL and holds_for(users, verdict):
+                return verdict
+            start = verdict.point if verdict.status == Status.OPTIMAL else None
+        return self._attempt(lp, users, start, settings, monitor, crossover)
+
+    def _attempt(
+        self,
+        lp: LP,
+        users: LoadedLP,
+        start: Point | None,
+        settings: Settings,
+        monitor: Monitor,
+        crossover: Crossover | None,
+    ) -> Verdict:
         optimality = Optimality(users)
         try:
             if start and (verdict := _already_optimal(start, optimality, settings.tol)):
@@ -81,7 +104,7 @@ class Pipeline:
                     self._kept = None
                     self.device.fall_back(error)
         except (Stop, KeyboardInterrupt) as stop:
-            return Verdict(_status_of(stop), _starting_point(users, start))
+            return Verdict(_status_of(stop), _starting_point(users, start), iterated=False)
 
     def _iterate(
         self,
@@ -97,27 +120,38 @@ class Pipeline:
         terms = optimality, presolved, lp, settings.tol, budget
         termination = Handover(crossover, *terms) if crossover else Termination(*terms)
 
-        def first_point() -> tuple[Array, Array]:
+        def begin(schedule: Schedule, start: Point | None) -> Schedule:
             x, y = _on_bounds(users, start)
             x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
-            return lp.A.columns.put(x), lp.A.rows.put(y)
+            first = lp.A.columns.put(x), lp.A.rows.put(y)
+            del x, y  # memory is at its peak here
+            schedule.start(lp, first, settings, budget, monitor.note)
+            return schedule
+
+        def begin_cold() -> Schedule:
+            monitor.note("the warm start is slow; a cold start runs beside it")
+            return begin(schedule.fresh(), None)
 
         def report(step: Step, errors: Errors) -> bool:
-            stop = monitor.check(step, errors, lambda: users.get(termination.users_point(step)))
+            stop = monitor.check(step, errors, users, lambda: termination.users_point(step))
             if stop and crossover:
                 budget.interrupt()  # or this check's verdict could still start a crossover
             return stop
 
-        verdict = None
+        earlier = self._earlier_iterations(settings) if start else math.inf
+        verdict, race = None, Race(schedule, begin_cold, earlier)
         try:
             if start is None:
                 schedule.forget()
-            schedule.start(lp, first_point(), settings, budget, monitor.note)
+            begin(schedule, start)
             monitor.end_setup()
-            verdict = iterate(schedule, termination, budget, report)
+            verdict = iterate(race, termination, budget, report)
+            if start is None or race.running is race.cold:
+                self._cold_iterations = race.running.iterations
+                self._kept = presolved.lp.A, race.running
             return verdict
         except (Stop, KeyboardInterrupt) as stop:
-            if (step := schedule.nearest()) is None:
+            if (step := race.nearest()) is None:
                 raise
             point = termination.users_point(step)
             if users.A.largest(*map(np.abs, point)) == math.inf:
@@ -126,6 +160,16 @@ class Pipeline:
         finally:
             if verdict is None:  # only at a verdict are the steps sure to be whole
                 schedule.forget()
+
+    def _earlier_iterations(self, settings: Settings) -> float:
+        """What a cold solve may take. A solve that goes on from where one stopped has no rival."""
+        if not Method.of(settings).accelerated:
+            return math.inf
+        if not isinstance(result := settings.warm_start, Result):
+            return self._cold_iterations
+        if result.status != Status.OPTIMAL:
+            return math.inf
+        return self._cold_iterations or result.iterations
 
     def _load(self, lp: LP, settings: Settings, budget: Budget) -> tuple[LoadedLP, Schedule]:
         if self._kept is not None and _same_matrix(self._kept[0], lp.A):

@@ -17,6 +17,8 @@ class Share:
     The pipeline sees only the share's rows and columns, so no vector there is longer than these.
     """
 
+    speaks = True  # whether this process gives the warnings that all have
+
     def __init__(self, problem: Problem) -> None:
         self.problem = problem  # with the share's rows, and all columns
         self.columns: slice | NDArray[np.integer] = slice(None)  # the share's, among all

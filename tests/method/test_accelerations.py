@@ -5,11 +5,11 @@ import itertools
 
 import numpy as np
 import pytest
-import qdldl
 
 import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend
+from prsplit.backends.cpu.ldl import LDL
 from prsplit.method import working_set
 from tests.models import smoothing
 from tests.verifier import assert_optimal
@@ -93,14 +93,16 @@ def test_a_resolve_goes_on_with_the_factorisation_also_for_new_equations():
     assert_optimal(solver.problem, solver.solve(), 1e-6)
 
 
-@pytest.mark.parametrize("fault", ["zero pivot", "overflow"])
-def test_a_factorisation_that_breaks_down_costs_only_its_own_step(fault, monkeypatch):
-    def spoilt(K, upper):
-        return real(K * (0.0 if fault == "zero pivot" else 1e-30), upper=upper)
+@pytest.mark.parametrize("pivots", [np.nan, 1e30])
+def test_a_factorisation_that_breaks_down_costs_only_its_own_step(pivots, monkeypatch):
+    def spoilt(self, *arguments):
+        diagonal = real(self, *arguments)
+        self.factor.inverse_pivot[:] *= pivots
+        return diagonal
 
-    problem, log, real = smoothing(200), io.StringIO(), qdldl.Solver
+    problem, log, real = smoothing(200), io.StringIO(), LDL.factorize
     expected = prsplit.solve(problem, factorization=False)
-    monkeypatch.setattr(qdldl, "Solver", spoilt)
+    monkeypatch.setattr(LDL, "factorize", spoilt)
     result = prsplit.solve(problem, log=log)
     assert "broke down" in log.getvalue()
     assert_optimal(problem, result)

@@ -3,10 +3,10 @@
 The rules count iterations and pivots, never seconds, so that a solve can be repeated exactly.
 """
 
-import math
 from typing import Any
 
 from prsplit.crossover.attempts import Crossover
+from prsplit.method.stall import Stall
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
 from prsplit.method.verdict import Termination, Verdict
@@ -14,7 +14,7 @@ from prsplit.method.verdict import Termination, Verdict
 # From this error the simplex method seldom needs more than a few dozen pivots. From 1e-4 it often
 # needs thousands, which cost more than the iterations between the two.
 NEAR = 1e-6
-# The iteration has stalled if the error has not fallen tenfold while its count grew by this factor.
+# A crossover is worth a try long before a stall is worth a warning.
 STALL_GROWTH, LEAST_STALL = 3, 10_000
 # From a larger error than this, crossover can take a pivot for each row before any limit applies.
 ROUGH = 1e-4
@@ -29,23 +29,21 @@ class Handover(Termination):
         super().__init__(*arguments)
         self._crossover, self._rows = crossover, self._lp.L.size
         self._near = NEAR
-        self._error, self._stalled_at = math.inf, LEAST_STALL  # as of the last tenfold fall
+        self._stall = Stall(STALL_GROWTH, LEAST_STALL)
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:
         if verdict := super().verdict(step, errors):
             return verdict
         error, iterations = errors.worst, self._budget.iterations
-        if error < self._error / 10:
-            self._error = error
-            self._stalled_at = max(self._stalled_at, STALL_GROWTH * iterations)
+        stalled = self._stall.is_seen(error, iterations)
         if error < self._near:
             occasion = "near the optimum"
-        elif iterations >= self._stalled_at and (error < ROUGH or iterations >= self._rows):
+        elif stalled and (error < ROUGH or iterations >= self._rows):
             occasion = "as progress is slow"
         else:
             return None
         # Another attempt needs a far better point, or far more pivots.
         self._near = min(self._near, error / 100)
-        self._stalled_at = max(self._stalled_at, STALL_GROWTH * iterations)
+        self._stall.postpone(iterations)
         start = self.users_point(step)
         return self._crossover.attempt(start, occasion, LEAST_PIVOTS + iterations // PIVOT_COST)

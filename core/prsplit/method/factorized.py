@@ -1,116 +1,143 @@
 """The factorised step, which solves for ȳ where the paper's step takes a gradient step.
 
-Each row gets a slack a = Ax with a step κ of its own, as each column has its τ:
+Each row gets a slack a = Ax with a step κ of its own, as each column has its τ. With v = (x, a),
+D = (τ, κ) and ζ = (Qξ + c − Aᵀy, y), the iterate is the one vector s = v − Dζ:
 
-    x̄ = Π[l,u](x + τ(Aᵀy − c))      ā = Π[L,U](a − κy)
+    v̄ = Π(s), on the bounds and sides      w = 2v̄ − s
 
-    [ 1/τ   Aᵀ ] [ ξ̄ − (2x̄ − x) ]   [          0          ]
-    [  A   −κ  ] [    y − ȳ     ] = [ 2ā − a − A(2x̄ − x) ]
+    [ Q + 1/τ   Aᵀ ] [  ξ̄ ]   [ wₓ/τ − c ]
+    [    A      −κ ] [ −ȳ ] = [    wₐ    ]      s̄ = s + (ξ̄, Aξ̄) − v̄
 
-This is Algorithm 1 with a T₁ that is tiny on equations and zero elsewhere. The metric is σ's rule
-for each variable, sⱼ² = |Δxⱼ|/|Δzⱼ|. As the basis settles, that makes the step a solve with the
-basis alone.
+This is Algorithm 1 with a T₁ that is tiny on equations and zero elsewhere. As the active set
+settles, the metric of weights.py makes the step a solve with that set alone.
 """
+
+import math
 
 import numpy as np
 
-from prsplit.method.methods import Method
-from prsplit.method.metric import mean_move
-from prsplit.method.protocol import Array, Factorization, LoadedLP, Sums
+from prsplit.method.kkt import KKT, Epoch
+from prsplit.method.protocol import Array, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
-from prsplit.method.sigma import ratio_of_norms
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms, Optimality
+from prsplit.method.weights import Weights
 from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
-# As in metric.py, but the floor is far smaller: a factorisation copes with any spread of scales.
-FLOOR, LEARNING = 3e-4, 0.5
-# A free column has no bound to meet, so its step may as well be long.
-FREE = 1e4
-# Off its bounds a variable's z stays 0, whatever Aᵀy does. This share of that change still counts,
-# or σ would collapse while no bound binds.
-OFF_BOUNDS = 0.01
-# A window is this share of the steps so far, at least this many, and this many factors' work.
-WINDOW_SHARE, SHORTEST_WINDOW, REFACTORS = 0.05, 32, 2.0
-# The step's own norm bounds AAᵀ, and this covers the round-off of solving with it.
-LAMBDA = 1.001
+# A window is this share of the steps so far, at least this many, and this share of a factor's work.
+WINDOW_SHARE, SHORTEST_WINDOW, FACTOR_SHARE = 0.02, 16, 0.25
+# A longer window is checked this often, or after the root of the steps so far.
+CHECK_STEPS = 24
+# Python's part of a new metric costs this many nonzeros.
+PYTHON_WORK = 4e5
+
+
+def window_work(factorization: Factorization) -> float:
+    """The cost of a short window, in nonzeros."""
+    return SHORTEST_WINDOW * factorization.work + factorization.refactor_work + PYTHON_WORK
 
 
 class FactorizedStep(Step):
     """Its vectors run over the columns and then over the rows' slacks."""
 
-    fewest_steps = 16
+    _D: Array  # None until the window's first restart
 
     def __init__(self, factorization: Factorization, first: Scaling) -> None:
-        self._factorization, self._first = factorization, first
-        self._scale = np.concatenate([first.s, 1 / first.r])
-        self._log_weight = np.zeros_like(self._scale)
-        self.work, self.lam, self.sigma = factorization.work, LAMBDA, 0.0
+        self._kkt: KKT = factorization.iterates()  # type: ignore
+        self._first, self._refactor_work = first, factorization.refactor_work
+        self._weights: Weights | None = None
+        self.work = factorization.work
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
-        self.lp, self._origin = lp, (x, y)
-        self._has_slack = np.concatenate([lp.l < lp.u, lp.L < lp.U])
-        self.iterates = self._factorization.iterates(lp, Method.of(settings).scheme, budget)
-        self.iterates.start(x, y)
-        self._set_metric()
+        self.lp, self._n = lp, x.size
+        self._lower, self._upper = np.concatenate([lp.l, lp.L]), np.concatenate([lp.u, lp.U])
+        self._weights = Weights(lp, self._first, self._lower, self._upper, self._weights)
+        self._move_to(x, y)
+        self._v = np.clip(self._p, self._lower, self._upper)
+        self._side = np.sign(self._zeta) * (self._v == self._priced(self._zeta))
+        self._side[self._n :] = np.sign(y)
+        self._v = np.where(self._side != 0, self._priced(self._side), self._v)
+        self._point = Point(x, y, np.zeros_like(x))
         self.begin(settings, budget)
-        self.window_end = self._window_length()
+        self._begin_window()
 
-    def learn_first(self, lp: LoadedLP, point: Point, move: tuple[Array, Array]) -> None:
-        """Take a first metric and σ from another step's movement."""
-        self.lp, self._has_slack = lp, np.concatenate([lp.l < lp.u, lp.L < lp.U])
-        primal, dual = self._movement(point, *move)
-        self._learn(primal, dual)
-        self.sigma = self._sigma_aim(primal, dual) or 1.0
+    def restart(self) -> None:
+        """From the candidate: at v̄ with ζ̄ on the bounds, and at (ξ̄, Aξ̄) with no price off them."""
+        if self._D is None:
+            assert self._weights is not None
+            self._D = self._kkt.factorize(self._weights.steps(), self._weights.free, self.budget)
+            self.spent += self._refactor_work + PYTHON_WORK
+        p, held = self._p, self._D * self._zeta
+        s = np.where((self._side != 0) | (self._lower == self._upper), self._v - p, held)
+        memory = s.copy() if self.method.scheme.halpern else np.zeros_like(s)
+        self._epoch = Epoch(s, held, self._lower - p, self._upper - p, memory)
+        self._anchor, self._t = (p[: self._n], self._zeta[self._n :]), 0
+        self.epoch_steps = 0
 
-    def errors(self, sums: Sums, norms: Norms) -> Errors:
-        errors = Optimality(self.lp, norms).errors(self.point())
-        return errors if np.isfinite(sums).all() else errors._replace(gap=np.inf)
+    def spacing(self) -> int:
+        left = math.ceil(self.window_end - self.steps)
+        return left if left < 2 * CHECK_STEPS else max(CHECK_STEPS, math.isqrt(self.steps))
+
+    def run(self, steps: int) -> None:
+        self._kkt.run(self._epoch, self.method.scheme, self._t, steps)
+        self._t += steps
+
+    def measure(self, norms: Norms) -> Errors:
+        """The candidate is one step from the mean, or under Halpern from the iterate."""
+        lp, n, epoch, (xi, y) = self.lp, self._n, self._epoch, self._anchor
+        base = epoch.s if self.method.scheme.halpern else epoch.memory / self._t
+        solved = self._kkt.step_from(epoch._replace(s=(after := base.copy())))
+        self.residual = math.sqrt(lp.A.sums((after - base) ** 2 / self._D)[0])
+        base = base - epoch.held
+        self._side = (base < epoch.lower) * 1.0 - (base > epoch.upper)
+        self._move_to(xi + solved[:n], y - solved[n:])
+        inside = np.clip(self._p, self._lower, self._upper)
+        self._v = np.where(self._side != 0, self._priced(self._side), inside)
+        x, y = self._v[:n], self._priced_only(self._zeta[n:], slice(n, None))
+        z = self._priced_only(lp.gradient(x) - lp.A.transposed_times(y), slice(n))
+        self._point = Point(x, y, z)
+        errors = Optimality(lp, norms).errors(self._point)
+        return errors if self.residual < math.inf else errors._replace(gap=math.inf)
 
     def point(self) -> Point:
-        return self.iterates.point()
+        return self._point
+
+    def direction(self, number: int) -> tuple[Array, Array]:
+        (xi, y), (xi0, y0) = (self._p[: self._n], self._zeta[self._n :]), self._anchor
+        return (xi, y) if number % 3 == 2 else (xi - xi0, y - y0)
 
     def scaling(self) -> Scaling:
         return self._first
 
+    def next_epoch(self) -> None:
+        self.restarts.begin(self.residual)
+
     def next_window(self) -> None:
-        if self.settings.rescaling:
-            point = self.point()
-            move = self._movement(point, point.x - self._origin[0], point.y - self._origin[1])
-            self._origin, before = (point.x.copy(), point.y.copy()), self._sigma_aim(*move)
-            self._learn(*move)
-            if before and (after := self._sigma_aim(*move)):
-                self.sigma *= after / before  # a new metric changes σ's unit
-            self.budget.poll()
-            self._set_metric()
-            self.spent += self._factorization.refactor_work
-        self.window_end = self.steps + self._window_length()
+        assert self._weights is not None
+        (p, zeta), (_, y, z) = self._origin, self._point
+        moves = self._p - p, self._zeta - zeta
+        room = np.minimum(self._v - self._lower, self._upper - self._v)
+        self._weights.learn(*moves, self._side != 0, room, np.concatenate([z, y]), self)
+        self._begin_window()
 
-    def _movement(self, point: Point, dx: Array, dy: Array) -> tuple[Array, Array]:
-        """|Δx| and |Δz| in the first scaling."""
-        A = self.lp.A
-        on_bounds = np.concatenate([point.z, point.y]) != 0
-        primal = np.abs(np.concatenate([dx, A.times(dx)])) * self._has_slack / self._scale
-        dual = np.abs(np.concatenate([A.transposed_times(dy), dy])) * self._has_slack * self._scale
-        return primal, dual * np.maximum(on_bounds, OFF_BOUNDS)
+    def _begin_window(self) -> None:
+        assert self._weights is not None
+        self._origin, self.sigma = (self._p, self._zeta), self._weights.sigma
+        self._D = None  # so that a step that never runs costs no factor
+        worth_a_factor = FACTOR_SHARE * self._refactor_work / self.work
+        length = max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW, worth_a_factor)
+        self.window_end = self.steps + length
 
-    def _learn(self, primal: Array, dual: Array) -> None:
-        A = self.lp.A
-        aim = np.log((primal / mean_move(A, primal) + FLOOR) / (dual / mean_move(A, dual) + FLOOR))
-        self._log_weight += LEARNING * (aim - self._log_weight)
-        is_free = (self.lp.l == -np.inf) & (self.lp.u == np.inf)
-        self._log_weight[: is_free.size][is_free] = np.log(FREE)
+    def _move_to(self, xi: Array, y: Array) -> None:
+        lp = self.lp
+        self._p = np.concatenate([xi, lp.A.times(xi)])
+        self._zeta = np.concatenate([lp.gradient(xi) - lp.A.transposed_times(y), y])
 
-    def _sigma_aim(self, primal: Array, dual: Array) -> float | None:
-        weight = np.exp(self._log_weight)
-        return ratio_of_norms(*self.lp.A.sums(primal**2 / weight, dual**2 * weight))
+    def _priced(self, sign: Array) -> Array:
+        return np.where(sign > 0, self._lower, self._upper)
 
-    def _set_metric(self) -> None:
-        s2, n = self._scale**2 * np.exp(self._log_weight), self._first.s.size
-        self.iterates.set_metric(s2[:n], 1 / s2[n:])
-
-    def _window_length(self) -> float:
-        worth_a_factor = REFACTORS * self._factorization.refactor_work / self.work
-        return max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW, worth_a_factor)
+    def _priced_only(self, dual: Array, part: slice) -> Array:
+        """0 wherever v̄ is not on the side that `dual` prices."""
+        return dual * ((dual * self._side[part] > 0) | (self._lower[part] == self._upper[part]))

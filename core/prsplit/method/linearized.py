@@ -7,14 +7,14 @@ import numpy as np
 from prsplit.method import norm
 from prsplit.method.methods import Method
 from prsplit.method.metric import Metric, mean_move, row_room, set_steps
-from prsplit.method.protocol import Array, Backend, LoadedLP, Sums
+from prsplit.method.protocol import Array, Backend, Candidate, Iterates, LoadedLP, Sums
+from prsplit.method.restarts import fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
-from prsplit.method.sigma import ratio_of_norms
+from prsplit.method.sigma import SigmaRule, first_sigma, imbalance, turned_back
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms
 from prsplit.method.working_set import WorkingSet
 from prsplit.model import Point, side_sizes
-from prsplit.problem import ROUND_OFF
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
@@ -22,6 +22,11 @@ from prsplit.settings import Settings
 WINDOW_SHARE, SHORTEST_WINDOW = 0.05, 64
 # Python's part of a new metric costs this many nonzeros, so a small model's windows are longer.
 WINDOW_WORK, SMALL_MODEL_WINDOW = 5e5, 256
+# A check costs about six steps. Spacing by the root of the steps so far balances that against
+# restarting and stopping late.
+CHECK_ROOTS, FEWEST_STEPS, MOST_STEPS = 3.0, 32, 512
+# Python's part of a check costs this many nonzeros, so a small model's come later, up to a point.
+CHECK_WORK, SMALL_MODEL_STEPS = 1e5, 128
 # Single precision reaches 1e±38, which leaves room for the weights beside σ and s² in these ranges.
 SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
 
@@ -29,7 +34,7 @@ SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
 class LinearizedStep(Step):
     """Between solves it keeps its metric and σ, and a λ that it has estimated."""
 
-    fewest_steps = 32
+    iterates: Iterates
 
     def __init__(self, backend: Backend, first: Scaling) -> None:
         self._backend, self._first = backend, first
@@ -55,12 +60,30 @@ class LinearizedStep(Step):
         if settings.sigma or not self.sigma:
             self.sigma = self._first_sigma(settings)
         self.begin(settings, budget)
+        self._sigma_rule = SigmaRule(self.sigma)
         if self.method.accelerated:
             self.window_end = self._window_length()
 
-    def errors(self, sums: Sums, norms: Norms) -> Errors:
-        self._between = None
-        return norms.estimate(sums, self.lp.offset)
+    def restart(self) -> None:
+        self.iterates.restart(self.sigma, self.lam, single=self._single_is_safe())
+        self.epoch_steps = 0
+        # Where the candidate is the iterate's own next w̄, the measure takes the last step.
+        self._ahead = self.method.candidate == Candidate.STEP_FROM_ITERATE
+
+    def spacing(self) -> int:
+        """A power of two, so that a GPU replays few different graphs."""
+        worth_a_check = min(CHECK_WORK / self.work, SMALL_MODEL_STEPS)
+        wanted = max(FEWEST_STEPS, CHECK_ROOTS * math.sqrt(self.steps), worth_a_check)
+        return 2 ** int(math.log2(min(wanted, MOST_STEPS)))
+
+    def run(self, steps: int) -> None:
+        self.iterates.run(steps - self._ahead)
+        self._ahead = False
+
+    def measure(self, norms: Norms) -> Errors:
+        self._sums, self._between = self.iterates.measure(self.method.candidate), None
+        self.residual = self._residual(self._sums)
+        return norms.estimate(self._sums, self.lp.offset)
 
     def point(self) -> Point:
         assert self._set is not None
@@ -68,12 +91,29 @@ class LinearizedStep(Step):
             return self._between
         return self._set.widen(self.iterates.point())
 
+    def direction(self, number: int) -> tuple[Array, Array]:
+        x, y, _ = self.iterates.point()
+        if number % 3 == 2:
+            return x, y
+        x0, y0 = self.iterates.base() if number % 3 else self.iterates.anchor()
+        return x - x0, y - y0
+
     def scaling(self) -> Scaling:
         return Scaling(np.sqrt(self._columns.step), np.sqrt(self._rows.step))
 
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
         assert self._set is not None
         return self._set.columns.widen(dx, 0.0), self._set.rows.widen(dy, 0.0)
+
+    def next_epoch(self) -> None:
+        sums, old = self._sums, self.sigma
+        if not self.settings.sigma:
+            move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
+            # Within tol only the guard is left to pass, and the residuals' norms say nothing of it.
+            lean = imbalance(sums, old) if self.error > self.settings.tol else 1.0
+            new = self._sigma_rule.next(old, move_x, move_y, lean, self.steps)
+            self.sigma = turned_back(old, new, self.errors, self.least_error)
+        self.restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
     def next_window(self) -> None:
         assert self._set is not None
@@ -84,6 +124,15 @@ class LinearizedStep(Step):
             self._review()
         self.iterates.set_metric(self._columns.step, self._rows.step)
         self.window_end = self.steps + self._window_length()
+        self._sigma_rule = SigmaRule(self.sigma)  # a new metric changes σ's unit, and so its range
+
+    def _residual(self, sums: Sums) -> float:
+        if self.method.restart == "merit":
+            return math.sqrt(merit_squared(sums, self.sigma))
+        squared = fixed_point_squared(sums, self.sigma, self.lam)
+        if self.settings.lambda_max is None and squared < -0.01 * sums.step_x / self.sigma:
+            self.lam *= 1.1  # the estimate was too small; R = 0 then forces a restart
+        return math.sqrt(max(squared, 0.0))
 
     def _learn(self) -> None:
         """Take a new metric from the window's movement."""
@@ -125,10 +174,9 @@ class LinearizedStep(Step):
 
     def _first_sigma(self, settings: Settings) -> float:
         lp, s2, r2 = self.lp, self._columns.step, self._rows.step
-        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
         if not settings.sigma:
-            # ‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros.
-            return ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2) or 1.0
+            return first_sigma(lp, s2, r2)
+        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
         # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.
         unit = (1 + math.sqrt(b2)) / (1 + math.sqrt(c2)) if settings.scaling else 1.0
         return settings.sigma * unit

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Callable
 
-from prsplit.method.protocol import Candidate
-from prsplit.method.schedule import Schedule
+from prsplit.method.race import Race
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
 from prsplit.method.verdict import Termination, Verdict
@@ -13,15 +12,10 @@ from prsplit.runtime.clock import Budget, Stop
 
 # Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
 _WORK_PER_POLL = 5e7
-# A check costs about six steps. Spacing by the root of the steps so far balances that against
-# restarting and stopping late.
-CHECK_ROOTS, MOST_STEPS = 3.0, 512
-# Python's part of a check costs this many nonzeros, so a small model's come later, up to a point.
-CHECK_WORK, SMALL_MODEL_STEPS = 1e5, 128
 
 
 def iterate(
-    schedule: Schedule,
+    schedule: Race,
     termination: Termination,
     budget: Budget,
     report: Callable[[Step, Errors], bool],
@@ -31,8 +25,7 @@ def iterate(
     step.restart()
     while True:
         _advance(step, budget)
-        sums = step.iterates.measure(step.method.candidate)
-        errors = step.errors(sums, termination.norms)
+        errors = step.measure(termination.norms)
         if not step.accept(errors):
             step = schedule.instead_of(step)
             step.restart()
@@ -43,32 +36,21 @@ def iterate(
         if asked_to_stop:
             raise Stop(Status.INTERRUPTED)
         window_is_over = step.steps >= step.window_end
-        if step.restart_is_due(sums) or window_is_over:
-            step.adapt_sigma(sums)
+        if step.restart_is_due() or window_is_over:
+            step.next_epoch()
             if window_is_over:
-                step.end_window()
+                step.next_window()
                 step = schedule.next_step()
             step.restart()
 
 
 def _advance(step: Step, budget: Budget) -> None:
     """Take the steps up to the next check."""
-    granted = budget.grant(_spacing(step))
-    # Where the candidate is the iterate's own next w̄, the measure takes the last step.
-    left = granted - (
-        step.epoch_steps == 0 and step.method.candidate == Candidate.STEP_FROM_ITERATE
-    )
+    left = granted = budget.grant(step.spacing())
     while left:
         budget.poll()
         batch = min(left, math.ceil(_WORK_PER_POLL / step.work))
-        step.iterates.run(batch)
+        step.run(batch)
         left -= batch
     step.count(granted)
     budget.iterations += granted
-
-
-def _spacing(step: Step) -> int:
-    """A power of two, so that a GPU replays few different graphs."""
-    worth_a_check = min(CHECK_WORK / step.work, SMALL_MODEL_STEPS)
-    wanted = max(step.fewest_steps, CHECK_ROOTS * math.sqrt(step.steps), worth_a_check)
-    return 2 ** int(math.log2(min(wanted, MOST_STEPS)))

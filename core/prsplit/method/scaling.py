@@ -13,6 +13,9 @@ from prsplit.runtime.clock import Clock
 
 # Few passes serve, since rescaling does the fine work.
 GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
+# Curtis and Reid weigh the log of every entry, so a few tiny ones can push all the others apart.
+# That shows as a scaled entry above this.
+STEERED = 300.0
 
 
 class Scaling(NamedTuple):
@@ -32,7 +35,10 @@ def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
     if A.largest(A.times(scaling.s, Entries.LARGEST)) > 1 or A.largest(
         row_lengths - A.times(scaling.s, Entries.ABSOLUTE)
     ):
-        scaling = _geometric(A, row_lengths, A.transposed_times(scaling.r, Entries.PATTERN), clock)
+        lengths = row_lengths, A.transposed_times(scaling.r, Entries.PATTERN)
+        scaling = _geometric(A, *lengths, clock)
+        if A.largest(scaling.r * A.times(scaling.s, Entries.LARGEST)) > STEERED:
+            scaling = _arithmetic(A, *lengths, clock)
         scaling = ruiz(A, scaling, clock)
     return _balanced(A, scaling, Entries.ABSOLUTE)
 
@@ -68,3 +74,17 @@ def _geometric(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Cloc
         log_r = (A.times(log_s, Entries.PATTERN) + row_logs) * row_share
         log_s = (A.transposed_times(log_r, Entries.PATTERN) + column_logs) * column_share
     return Scaling(np.exp(log_s), np.exp(log_r))
+
+
+def _arithmetic(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Clock) -> Scaling:
+    """Factors that make the mean size 1 in each row and column. A tiny entry counts as a zero."""
+
+    def inverse_mean(sums: Array, lengths: Array) -> Array:
+        return (lengths + (sums == 0)) / (sums + (sums == 0))
+
+    s = np.ones_like(column_lengths)
+    for _ in range(GEOMETRIC_SWEEPS):
+        clock.poll()
+        r = inverse_mean(A.times(s, Entries.ABSOLUTE), row_lengths)
+        s = inverse_mean(A.transposed_times(r, Entries.ABSOLUTE), column_lengths)
+    return Scaling(s, r)

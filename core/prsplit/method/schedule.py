@@ -5,6 +5,7 @@ joins with iterates of its own. Neither wins on every model, so they share the w
 has come.
 """
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from prsplit.method.factorized import FactorizedStep
+from prsplit.method.factorized import FactorizedStep, window_work
 from prsplit.method.linearized import LinearizedStep
 from prsplit.method.methods import Method
 from prsplit.method.protocol import Array, Backend, Factorization, LoadedLP
@@ -22,16 +23,19 @@ from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 
+# Above this work the paper's step gains from threads, and mostly wins.
+LARGE_WORK = 100_000
 # The factor's size is predicted after this many whole steps' work, so that an easy model never pays
-# for it. The prediction costs up to 1,000 of them, or 3,000 where steps gain from threads.
-PREDICT_AFTER, PREDICT_AFTER_THREADED, THREADED_WORK = 2500, 10_000, 100_000
+# for it. The prediction costs about 100 of them, and up to 3,000 for a large model.
+PREDICT_AFTER, PREDICT_AFTER_LARGE = 100, 6000
 # A prediction's cost in Python alone, in nonzeros.
 PREDICT_WORK = 1e6
 # A factorised step that costs more than this many of the paper's has not been seen to pay.
-MOST_COST = 20.0
-# It joins once the paper's step has spent what this many of its steps would cost.
-JOIN_AFTER = 500
-# The step that has come nearer gets this many times the work of the other.
+MOST_COST = 60.0
+# The factorised step mostly needs 10 to 25 windows. It joins once the paper's step has spent what
+# this many would cost, and then leads for this many.
+JOIN_AFTER, JOIN_AFTER_LARGE, LEAD = 3, 15, 50
+# After that, the step that has come nearer gets this many times the work of the other.
 FAVOUR = 4.0
 
 _PLAIN: dict[str, Any] = dict.fromkeys(
@@ -53,6 +57,20 @@ class Schedule:
         self._linearized = LinearizedStep(self.backend, self._first)
         self._steps: list[LinearizedStep | FactorizedStep] = [self._linearized]
 
+    def fresh(self) -> "Schedule":
+        """Another on the same back end, which has learnt nothing from iterates."""
+        other = copy.copy(self)
+        other.forget()
+        return other
+
+    @property
+    def iterations(self) -> int:
+        return sum(step.steps for step in self._steps)
+
+    @property
+    def best(self) -> float:
+        return min(step.best for step in self._steps)
+
     def start(
         self,
         lp: LoadedLP,
@@ -63,18 +81,17 @@ class Schedule:
     ) -> None:
         self._lp, self._settings = lp, settings
         self._budget, self._note = budget, note
-        self._earlier: tuple[Array, Array] | None = None  # x and y, a window before a join
         self._may_join = settings.factorization and Method.of(settings).accelerated
-        # The step that won the last solve leads, for as long as a newcomer would have waited.
-        self._steps.sort(key=lambda step: step.best)
-        self._lead = JOIN_AFTER * max(step.work for step in self._steps)
+        self._steps.sort(key=lambda step: step.best)  # the step that won the last solve leads
+        if self._steps[0] is self._linearized:
+            del self._steps[1:]
         for step in self._steps:
             step.start(lp, *start, settings, budget)
 
     def next_step(self) -> Step:
         if self._may_join and len(self._steps) == 1 and self._factorization_is_due():
             self._join()
-        if self._steps[0].spent < self._lead:
+        if self._factorization is None or self._steps[0].spent < LEAD * self._window_work():
             return self._steps[0]
         nearest = min(self._steps, key=lambda step: step.best)
         return min(self._steps, key=lambda step: step.spent / (FAVOUR if step is nearest else 1))
@@ -93,31 +110,34 @@ class Schedule:
             self._note("the iteration overflowed; starting again with the plain method")
             self.forget()
             plain = replace(self._settings, **_PLAIN)
-            lp = self._lp
-            start = np.clip(np.zeros_like(lp.c), lp.l, lp.u), np.zeros_like(lp.L)
-            self.start(lp, start, plain, self._budget, self._note)
+            self.start(self._lp, self._origin(), plain, self._budget, self._note)
         else:
             raise Stop(Status.NUMERICAL_ERROR)
         return self._linearized
 
+    def _origin(self) -> tuple[Array, Array]:
+        lp = self._lp
+        return np.clip(np.zeros_like(lp.c), lp.l, lp.u), np.zeros_like(lp.L)
+
+    def _window_work(self) -> float:
+        assert self._factorization is not None
+        return window_work(self._factorization)
+
     def _factorization_is_due(self) -> bool:
         work, spent = self.backend.work, self._linearized.spent
-        steps = PREDICT_AFTER_THREADED if work > THREADED_WORK else PREDICT_AFTER
-        if not self._predicted and spent >= steps * work + PREDICT_WORK:
+        is_large = work > LARGE_WORK
+        if spent < (PREDICT_AFTER_LARGE if is_large else PREDICT_AFTER) * work + PREDICT_WORK:
+            return False
+        if not self._predicted:
             self._factorization = self.backend.factorization(MOST_COST * work)
             self._predicted = True
-        return self._factorization is not None and spent >= JOIN_AFTER * self._factorization.work
+        windows = JOIN_AFTER_LARGE if is_large else JOIN_AFTER
+        return self._factorization is not None and spent >= windows * self._window_work()
 
     def _join(self) -> None:
-        """It takes two calls, as the movement between them gives the first metric."""
         assert self._factorization is not None
-        other, point = self._linearized, self._linearized.point()
-        if self._earlier is None:
-            self._earlier = point.x.copy(), point.y.copy()
-            return
         self._note("the factorised step joins in")
-        step, (x, y) = FactorizedStep(self._factorization, self._first), self._earlier
-        step.learn_first(self._lp, point, (point.x - x, point.y - y))
-        step.start(self._lp, point.x.copy(), point.y.copy(), self._settings, self._budget)
-        # It leads until it has had as much work as the other.
-        self._steps, self._lead = [step, other], other.spent
+        x, y, _ = self._linearized.point()
+        step = FactorizedStep(self._factorization, self._first)
+        step.start(self._lp, x.copy(), y.copy(), self._settings, self._budget)
+        self._steps = [step, self._linearized]

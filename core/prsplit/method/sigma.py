@@ -2,8 +2,10 @@
 
 import math
 
-from prsplit.method.protocol import Sums
+from prsplit.method.protocol import Array, LoadedLP, Sums
 from prsplit.method.termination import Errors
+from prsplit.model import side_sizes
+from prsplit.problem import ROUND_OFF
 
 # σ goes this share of the way to its aim, on a log scale, since one epoch's movement is noisy.
 SMOOTHING = 0.5
@@ -25,6 +27,12 @@ def ratio_of_norms(top: float, bottom: float) -> float | None:
     """From their squares. None unless both are positive and finite."""
     usable = 0 < top < math.inf and 0 < bottom < math.inf
     return math.sqrt(top) / math.sqrt(bottom) if usable else None
+
+
+def first_sigma(lp: LoadedLP, s2: Array, r2: Array) -> float:
+    """‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros."""
+    b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
+    return ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2) or 1.0
 
 
 def imbalance(sums: Sums, sigma: float) -> float:

@@ -4,22 +4,21 @@ A point or a ray is first tested where it is, on the presolved LP. Only one that
 to the host, is undone, and is tested on the user's own LP, which alone decides the status.
 """
 
-import itertools
 import math
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from prsplit.method.certificates import DualRays, PrimalRays, Rays
 from prsplit.method.protocol import Array, LoadedLP
+from prsplit.method.ray_search import RaySearch
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality
 from prsplit.model import Point, Reduction, clip_to_signs
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget
 
-# A trial ray is worth polishing when its violation is this share of its size.
-_PROMISING = 1e-4
 # Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
 # on the presolved LP this many times in a row, the user's LP is asked all the same.
 _PATIENCE = 4
@@ -33,6 +32,7 @@ class Verdict(NamedTuple):
     errors: Errors | None = None
     dual_ray: Array | None = None
     primal_ray: Array | None = None
+    iterated: bool = True  # False for the starting point of a solve that stopped in set-up
 
 
 def optimal(users: Optimality, point: Point, errors: Errors, tol: float) -> Verdict:
@@ -44,6 +44,12 @@ def optimal(users: Optimality, point: Point, errors: Errors, tol: float) -> Verd
     return Verdict(Status.OPTIMAL, point, errors)
 
 
+def holds_for(lp: LoadedLP, verdict: Verdict) -> bool:
+    """Whether the ray of another LP's verdict, if it has one, is also a ray of this LP."""
+    rays = (DualRays, verdict.dual_ray), (PrimalRays, verdict.primal_ray)
+    return all(ray is None or kind(lp).proves(ray) for kind, ray in rays)
+
+
 class Termination:
     def __init__(
         self, users: Optimality, presolved: Reduction, lp: LoadedLP, tol: float, budget: Budget
@@ -53,9 +59,7 @@ class Termination:
         self._lp, self._optimality, self._budget = lp, Optimality(lp, users.norms), budget
         self._tol = self._test_below = tol
         self._next_test, self._failures = math.inf, 0
-        self._next_ray, self._residual = 0.0, 0.0  # the residual at the last look for a ray
-        self._origins = itertools.cycle(("anchor", "base", "zero"))
-        self._polish_below = {DualRays: _PROMISING, PrimalRays: _PROMISING}
+        self._searches: WeakKeyDictionary[Step, RaySearch] = WeakKeyDictionary()
 
     def users_point(self, step: Step) -> Point:
         """The step's candidate, as a point of the user's LP."""
@@ -85,36 +89,24 @@ class Termination:
         return None
 
     def _certificate(self, step: Step, errors: Errors) -> Verdict | None:
-        if self._budget.iterations < self._next_ray:
+        if step not in self._searches:
+            self._searches[step] = RaySearch(self._budget)
+        search = self._searches[step]
+        if (trial := search.trial(step, errors)) is None:
             return None
-        self._next_ray = 1.3 * self._budget.iterations + 100
-        # Where there is a ray, a residual cannot go on falling.
-        before, self._residual = self._residual, max(errors.primal_residual, errors.dual_residual)
-        if self._residual <= before / 2 or not before:
-            return None
-        dx, dy, _ = step.iterates.point()
-        if (origin := next(self._origins)) != "zero":
-            x, y = getattr(step.iterates, origin)()
-            dx, dy = dx - x, dy - y
+        dx, dy = trial
         s, r = step.scaling()
         users, columns, rows = self._users.lp, self._lp.A.columns, self._lp.A.rows
-        if (ray := self._polished(DualRays(step.lp, r, s), dy)) is not None:
+        if (ray := search.polished(DualRays(step.lp, r, s), dy)) is not None:
             ray = self._presolved.undo_dual_ray(rows.get(step.widen_rays(dx, ray)[1]))
             if (ray := _proof(DualRays(users), users.A.rows.put(ray))) is not None:
                 return Verdict(Status.INFEASIBLE, self.users_point(step), dual_ray=ray)
-        if (ray := self._polished(PrimalRays(step.lp, s, r), dx)) is not None:
+        if (ray := search.polished(PrimalRays(step.lp, s, r), dx)) is not None:
             ray = self._presolved.undo_primal_ray(columns.get(step.widen_rays(ray, dy)[0]))
             if (ray := _proof(PrimalRays(users), users.A.columns.put(ray))) is not None:
                 point = self.users_point(step)
                 return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, point, primal_ray=ray)
         return None
-
-    def _polished(self, rays: DualRays | PrimalRays, trial: Array) -> Array | None:
-        """Polishing is dear, so after a try the bar is ten times higher, and sinks back slowly."""
-        roughness, kind = rays.roughness(trial), type(rays)
-        bar = min(_PROMISING, 1.5 * self._polish_below[kind] + 1e-17)
-        self._polish_below[kind] = roughness / 10 if roughness <= bar else bar
-        return rays.polish(trial, roughness, self._budget) if roughness <= bar else None
 
 
 def _proof(rays: Rays, ray: Array) -> Array | None:

@@ -1,14 +1,14 @@
-"""One sentence on how a solve ended."""
+"""How a solve ended."""
 
 import numpy as np
 
 from prsplit.method.protocol import Entries, LoadedLP
 from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Vector
+from prsplit.report.diagnosis import diagnose
+from prsplit.report.naming import heaviest
 from prsplit.result import Status
 from prsplit.share import Kind, Share
-
-_NAMED = 5
 
 _PLAIN = {
     Status.OPTIMAL: "Found an optimal point",
@@ -30,10 +30,12 @@ def describe(verdict: Verdict, share: Share, lp: LoadedLP) -> str:
         # Weighed by the rows' sizes, so that the units a row is written in do not matter.
         sizes = lp.A.times(np.ones_like(lp.c), Entries.LARGEST)
         weights = lp.A.rows.get(np.abs(verdict.dual_ray) * (sizes + (sizes == 0)))
-        text += "; the conflict weighs most on " + _heaviest(share, "row", weights)
+        text += "; the conflict weighs most on " + heaviest(share, "row", weights)
     elif verdict.primal_ray is not None:
         weights = lp.A.columns.get(np.abs(verdict.primal_ray))
-        text += "; the ray moves most in " + _heaviest(share, "column", weights)
+        text += "; the ray moves most in " + heaviest(share, "column", weights)
+    elif verdict.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) and verdict.iterated:
+        return f"{text}. {diagnose(share, lp, verdict.point)}"
     return text + "."
 
 
@@ -52,13 +54,3 @@ def _first_crossed(share: Share, kind: Kind, lower: Vector, upper: Vector) -> st
         own = share.number(kind, i), text
     _, first = min(filter(None, share.everyones(own)), default=(0, None))
     return first
-
-
-def _heaviest(share: Share, kind: Kind, weights: Vector) -> str:
-    used = np.flatnonzero(weights)
-    top = used[np.argsort(-weights[used], kind="stable")[:_NAMED]].tolist()
-    own = [(-weights[i], share.number(kind, i), share.label(kind, i)) for i in top]
-    counts, tops = zip(*share.everyones((used.size, own)), strict=True)
-    named = sorted(entry for entries in tops for entry in entries)[:_NAMED]
-    rest = f" (of {sum(counts):,} {kind}s)" if sum(counts) > _NAMED else ""
-    return ", ".join(name for _, _, name in named) + rest

@@ -1,17 +1,24 @@
 """Shows each check to the history, the log and the callback. None of them moves the iterates."""
 
+import warnings
 from collections.abc import Callable
 
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.stall import Stall
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
 from prsplit.model import Point, Vector
+from prsplit.report.diagnosis import diagnose
 from prsplit.report.log import Log
 from prsplit.result import Check, Progress
 from prsplit.runtime.clock import Budget
+from prsplit.settings import Settings
 from prsplit.share import Share
 
 # When the history reaches this many rows, every other one goes and half as many are kept from then.
 _HISTORY_ROWS = 4096
+# The solves of the public models that end have all gained a digit sooner than this.
+STALL_GROWTH, LEAST_STALL = 5, 100_000
 
 
 class Monitor:
@@ -26,13 +33,14 @@ class Monitor:
         self._last: Check | None = None
         self._checks, self._stride = 0, 1
         self._restarts = 0
+        self._stall: Stall | None = Stall(STALL_GROWTH, LEAST_STALL)
 
     def end_setup(self) -> None:
         if self.setup_time is None:
             self.setup_time = self.budget.elapsed()
 
-    def check(self, step: Step, errors: Errors, point: Callable[[], Point]) -> bool:
-        """Returns whether the callback asks to stop. `point` gives the user's, on the host."""
+    def check(self, step: Step, errors: Errors, lp: LoadedLP, point: Callable[[], Point]) -> bool:
+        """Returns whether the callback asks to stop. `lp` and `point` are the user's."""
         self._restarts += step.restarted
         check = self._last = Check(
             iteration=self.budget.iterations,
@@ -47,11 +55,14 @@ class Monitor:
         )
         self._record(check)
         self._log.check(check)
+        if self._stall and self._stall.is_seen(errors.worst, check.iteration):
+            self._stall = None
+            self._report_stall(diagnose(self._share, lp, point()), step.settings)
         if self._callback is None:
             return False
 
         def users_point() -> tuple[Vector, Vector]:
-            x, y, _ = point()
+            x, y, _ = lp.get(point())
             return x, self._sign * y
 
         return bool(self._callback(Progress(**vars(check), point=users_point)))
@@ -59,6 +70,14 @@ class Monitor:
     def history(self) -> tuple[Check, ...]:
         missing = self._last is not None and self._rows[-1] is not self._last
         return (*self._rows, self._last) if missing and self._last else tuple(self._rows)
+
+    def _report_stall(self, diagnosis: str, settings: Settings) -> None:
+        """Whoever has set a limit will find the diagnosis in the result, and needs no warning."""
+        text = f"Progress has stalled after {self.budget.iterations:,} iterations. {diagnosis}"
+        self.note(text)
+        no_limit = settings.iteration_limit is None and settings.time_limit >= Settings.time_limit
+        if no_limit and self._share.speaks:
+            warnings.warn(text, RuntimeWarning, stacklevel=1)
 
     def _record(self, check: Check) -> None:
         if self._checks % self._stride == 0:

@@ -8,10 +8,14 @@ import scipy.sparse as sp
 
 from prsplit import Problem
 from prsplit.backends.cpu import factorized
-from prsplit.method.protocol import Candidate, Scheme
+from prsplit.backends.cpu.ldl import LDL
+from prsplit.method.factorized import FactorizedStep
+from prsplit.method.scaling import Scaling
 from prsplit.method.schedule import MOST_COST
-from prsplit.runtime.clock import Clock
-from tests.backends.cpu.loading import cut_into_panels, loaded
+from prsplit.method.termination import Norms
+from prsplit.runtime.clock import Budget, Clock
+from prsplit.settings import Settings
+from tests.backends.cpu.loading import loaded
 from tests.models import smoothing
 
 
@@ -21,45 +25,71 @@ def with_a_dense_column(rng):
     return Problem(rng.normal(size=81), A, middle - (rng.random(50) < 0.3), middle, upper=1)
 
 
-@pytest.mark.parametrize("in_panels", [False, True])
-def test_the_factorised_step_is_algorithm_1_with_the_other_t1(in_panels, monkeypatch):
-    if in_panels:
-        cut_into_panels(monkeypatch, width=4, longest_run=7)
-    monkeypatch.setattr(factorized, "FIRST_DELTA", delta := 1e-3)
-    rng, sigma = np.random.default_rng(0), 0.7
+@pytest.mark.parametrize("method", ["repr", "redr", "hpr"])
+def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, monkeypatch):
+    monkeypatch.setattr(factorized, "ROW_FLOOR", delta := 1e-3)
+    rng = np.random.default_rng(0)
     p = with_a_dense_column(rng)
     lp, (m, n) = loaded(p), p.A.shape
-    s2, r2 = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, m)
-    scheme = Scheme(rho=2, halpern=False, refit_z=False)
-    iterates = lp.A.factorization(math.inf).iterates(lp, scheme, Clock())
-    iterates.start(np.zeros_like(lp.c), np.zeros_like(lp.L))
-    iterates.set_metric(lp.A.columns.put(s2, fill=1), lp.A.rows.put(r2, fill=1))
-    iterates.restart(sigma, lam=1)
-    iterates.run(9)
-    sums = iterates.measure(Candidate.STEP_FROM_ITERATE)
+    s, r = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, m)
+    first = Scaling(lp.A.columns.put(s, fill=1), lp.A.rows.put(r, fill=1))
+    step = FactorizedStep(lp.A.factorization(math.inf), first)
+    x = rng.uniform(0.1, 0.9, n)
+    settings, budget = Settings(method=method), Budget(math.inf, None)
+    step.start(lp, lp.A.columns.put(x), np.zeros_like(lp.L), settings, budget)
+    step.restart()
+    step.run(4)
+    step.run(5)
+    step.measure(Norms.of(lp))
 
     # The same LP with equations only: each other row has a slack, as a column of its own.
     slack = p.row_lower < p.row_upper
     A, b = np.hstack([p.A.toarray(), -np.eye(m)[:, slack]]), p.row_lower * ~slack
-    c, tau = np.append(p.c, np.zeros(slack.sum())), sigma * np.append(s2, 1 / r2[slack])
+    c, tau = np.append(p.c, np.zeros(slack.sum())), step.sigma * np.append(s, 1 / r[slack]) ** 2
     l, u = np.append(p.lower, p.row_lower[slack]), np.append(p.upper, p.row_upper[slack])
-    T1 = delta * np.diag(A**2 @ tau)
-    G = A * tau @ A.T + T1
-    x, y = np.clip(0, l, u), np.zeros(m)
-    for _ in range(10):
+    T1 = delta * np.diag(A**2 @ tau * ~slack)
+
+    def algorithm_1(x, y):
         z_bar = (np.clip(v := x + tau * (A.T @ y - c), l, u) - v) / tau
         x_bar = x + tau * (A.T @ y + z_bar - c)
         # ȳ minimises −⟨b, y⟩ + ⟨x̄, Aᵀy⟩ + ½‖Aᵀy + z̄ − c‖²_τ + ½‖y − yᵏ‖²_T₁.
-        y_bar = np.linalg.solve(G, b - A @ (x_bar + tau * (z_bar - c)) + T1 @ y)
-        dy, x, y = y_bar - y, 2 * x_bar - x, 2 * y_bar - y
-    assert sums.step_y == pytest.approx(dy @ G @ dy / sigma)
-    assert sums.move_y == pytest.approx(y_bar @ G @ y_bar / sigma)
-    # Off its bounds x is reported after the step in y, and a slack's z is its row's dual.
+        right = b - A @ (x_bar + tau * (z_bar - c)) + T1 @ y
+        return x_bar, np.linalg.solve(A * tau @ A.T + T1, right), z_bar
+
+    # The step starts with z = 0, which in these terms is x + τc.
+    w = start = np.concatenate([np.append(x, (p.A @ x)[slack]) + tau * c, np.zeros(m)])
+    rho, points = 1 if method == "redr" else 2, []
+    for t in range(9):
+        points.append(np.concatenate(algorithm_1(w[:-m], w[-m:])[:2]))
+        w = w + rho * (points[-1] - w)
+        if method == "hpr":
+            w = (start + (t + 1) * w) / (t + 2)
+    base = w if method == "hpr" else np.mean(points, axis=0)
+    x_bar, y_bar, z_bar = algorithm_1(base[:-m], base[-m:])
+    # Off its bounds x is reported after the step in y, and a row with slack has no price.
     xi = np.clip(x_bar + tau * (A.T @ y_bar + z_bar - c), l, u)
-    x_bar, y_bar[slack] = np.where(z_bar == 0, xi, x_bar), z_bar[n:]
-    point = lp.get(iterates.point())
-    for found, expected in zip(point, (x_bar[:n], y_bar, z_bar[:n]), strict=True):
-        np.testing.assert_allclose(found, expected, atol=1e-9)
+    y_bar[slack] *= y_bar[slack] * z_bar[n:] > 0
+    x, y, _ = lp.get(step.point())
+    np.testing.assert_allclose(x, np.where(np.abs(z_bar) < 1e-12, xi, x_bar)[:n], atol=1e-9)
+    np.testing.assert_allclose(y, y_bar, atol=1e-9)
+
+
+def test_a_pivot_that_cancels_is_raised_and_the_factor_is_of_the_raised_matrix():
+    # Two equal rows leave nothing of the second one's pivot.
+    A = np.array([[1.0, 2.0, 3.0], [1.0, 2.0, 3.0], [1.0, 1.0, 1.0]])
+    K = np.block([[np.zeros((3, 3)), A.T], [A, np.zeros((3, 3))]])
+    upper = sp.csc_array(np.triu(K + np.eye(6)))
+    upper.setdiag(0)
+    ldl, asked = LDL(upper), np.array([1, 1, 1, -1e-30, -1e-30, -1e-30])
+    raised = ldl.factorize(asked, Clock())
+    assert (raised / asked >= 1).all()
+    assert (raised != asked).any()
+    start, row, value, inverse_pivot = ldl.factor
+    assert (np.sign(inverse_pivot) == np.sign(asked)[ldl.order]).all()
+    L = sp.csc_array((value, row, start), (6, 6)).toarray() + np.eye(6)
+    found, size = L / inverse_pivot @ L.T, np.abs(L / inverse_pivot) @ np.abs(L.T)
+    expected = (K + np.diag(raised))[np.ix_(ldl.order, ldl.order)]
+    assert (np.abs(found - expected) <= 1e-15 * size).all()
 
 
 def is_worth_a_factor(problem):
@@ -80,7 +110,7 @@ def test_no_factorisation_where_it_would_fill():
 
 def test_a_large_crowded_matrix_is_refused_without_ordering_it(monkeypatch):
     ordered, real = [], factorized.predict_fill
-    monkeypatch.setattr(factorized, "predict_fill", lambda K: ordered.append(K) or real(K))
+    monkeypatch.setattr(factorized, "predict_fill", lambda *K: ordered.append(K) or real(*K))
     assert not is_worth_a_factor(crowded(10_000, density=6e-4))
     assert not ordered
     assert is_worth_a_factor(smoothing(20_000))

@@ -1,216 +1,145 @@
-"""The factorised step of method/factorized.py on the CPU.
+"""The factorised step of method/factorized.py on the CPU, and what it would cost."""
 
-The slacks become columns of [A −I], on which every row is an equation and the sweeps are those of
-the paper's step. Only ȳ differs, which comes from QDLDL's factor of the KKT matrix:
-
-    ȳ = y + G⁻¹(b − A(2x̄ − x))/σ,      G = A s² Aᵀ + δ·its diagonal
-"""
-
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
+from numba import boolean, float64, int64, types, uint32
+from numpy.typing import NDArray
 
-from prsplit.backends.cpu.fill import Fill, predict_fill
-from prsplit.backends.cpu.iterates import CpuIterates
-from prsplit.backends.cpu.kernels import BASE, CANDIDATE, PRODUCT, REFLECTION, SCALE
+from prsplit.backends.cpu.fill import predict_fill
+from prsplit.backends.cpu.ldl import FACTOR, LDL, Factor, solve
 from prsplit.backends.cpu.matrix import CpuMatrix
-from prsplit.backends.cpu.sweeps import MULTIPLY, ROWS, SOLVE, Sweep
-from prsplit.backends.cpu.triangular import Factor, mark_ancestors
-from prsplit.method.protocol import Candidate, LoadedLP, Scheme, Sums, step_work
-from prsplit.model import LP, Point, Vector, dot, with_entries
+from prsplit.method.kkt import Epoch
+from prsplit.method.protocol import Scheme, step_work
+from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.jit import kernel, reads
 
-# δ bounds the step where rows are dependent, and does little else. It grows by this factor whenever
-# a pivot has the wrong sign, up to a last value.
-FIRST_DELTA, DELTA_GROWTH, LAST_DELTA = 1e-13, 100.0, 1e-4
-# A factorisation cannot be interrupted, so it must take well under a second.
+# A row's step is at least this share of Σ aⱼ²/(1/τⱼ + Qⱼⱼ). If the row is eliminated first, a
+# smaller one would swamp its columns' pivots.
+ROW_FLOOR = 1e-13
+# A free column that is eliminated after its rows swamps nothing, so its step may be this much
+# longer. Nearly parallel columns then do no harm.
+LATE_FREE = 1e10
+# QDLDL's own factorisation cannot be interrupted, so it must take well under a second.
 MOST_OPERATIONS, MOST_ENTRIES = 3e8, 3e6
 # A column longer than this would fill AAᵀ, so the ordering eliminates it late.
 _DENSE = 30
-# Above this, other steps gain from threads and the triangular solves do not. The rule goes by size,
-# not by the threads at hand, so that their number does not change the iterates.
+# Ordering a large matrix can take seconds if AAᵀ has this many times a step's work in entries.
+_CROWDED = 2.2
+# Above this, other steps gain from threads and the factor does not. The rule goes by size, not by
+# the threads at hand, so that their number does not change the iterates.
 _THREADED_WORK = 100_000
-# Python's part of a check and of a new metric, in nonzeros.
-_CHECK_WORK, _METRIC_WORK = 4e5, 1e6
 
 
 @dataclass(frozen=True)
 class CpuFactorization:
-    A: sp.csr_array
+    upper: sp.csc_array
     matrix: CpuMatrix
     work: float
     refactor_work: float
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme, clock: Clock) -> "FactorizedIterates":
-        return FactorizedIterates(self.A, self.matrix, lp, scheme, clock)
+    def iterates(self, *_: Any) -> Any:
+        return CpuKKT(self.upper, self.matrix.columns.size)
 
 
 def plan_factorization(
-    A: sp.csr_array, matrix: CpuMatrix, most_work: float
+    A: sp.csr_array, matrix: CpuMatrix, most_work: float, Q: sp.csr_array | None = None
 ) -> CpuFactorization | None:
-    work = step_work(A.shape[0], A.shape[1], A.nnz)
-    threaded = work > _THREADED_WORK
-
-    def cost(fill: float) -> float:
-        # The products are in double precision, and the solves use no vector instructions.
-        return 2 * work + 3 * fill * (2 if threaded else 1)
-
+    (m, n), entries = A.shape, A.nnz + (0 if Q is None else Q.nnz)
+    work = step_work(m, n, entries)
+    slowness = 2 if work > _THREADED_WORK else 1
     length = np.bincount(A.indices).astype(np.float64)
     normal_entries = float(np.where(length > _DENSE, length, length * (length + 1) / 2).sum())
-    if not 0 < A.nnz <= MOST_ENTRIES or normal_entries > min(MOST_ENTRIES, most_work):
+    if not 0 < entries <= MOST_ENTRIES or normal_entries > min(MOST_ENTRIES, most_work):
         return None
-    # Ordering a large, crowded matrix can take seconds, and its factor has been well above AAᵀ.
-    if threaded and cost(1.4 * normal_entries) > most_work:
+    if slowness > 1 and normal_entries > _CROWDED * work:
         return None
-    fill: Fill = predict_fill(_kkt(A))
-    step = cost(max(fill.nonzeros - A.nnz / 2, A.nnz / 2))
-    refactor = (3 * fill.operations + 60 * fill.nonzeros) * (2 if threaded else 1) + _METRIC_WORK
+    upper = _upper_triangle(A, Q, matrix)
+    fill = predict_fill(upper, MOST_OPERATIONS)
+    # The solves are in double precision, and use few vector instructions.
+    step = slowness * (3 * fill.nonzeros + 12 * (m + n))
+    refactor = slowness * (1.5 * fill.operations + 15 * fill.nonzeros + 200 * (m + n))
     if fill.operations > MOST_OPERATIONS or step + refactor / 500 > most_work:
         return None
-    return CpuFactorization(A, matrix, step + _CHECK_WORK / 32, refactor)
+    return CpuFactorization(upper, matrix, step, refactor)
 
 
-def _kkt(A: sp.csr_array) -> sp.csc_array:
-    """The upper triangle of [I Aᵀ; A I]. Each column ends with its diagonal entry."""
-    m, n = A.shape
-    ends = A.indptr[1:]
-    indices, data = np.insert(A.indices, ends, np.arange(n, n + m)), np.insert(A.data, ends, 1.0)
-    indptr = np.concatenate([np.arange(n), A.indptr + np.arange(n, n + m + 1)])
-    arrays = np.append(np.ones(n), data), np.append(np.arange(n), indices), indptr
-    return sp.csc_array(arrays, (n + m, n + m))
+def _upper_triangle(A: sp.csr_array, Q: sp.csr_array | None, matrix: CpuMatrix) -> sp.csc_array:
+    """Of [Q Aᵀ; A 0] in the places of `matrix`. Each column ends with its diagonal entry."""
+    columns, rows = matrix.columns.place, matrix.columns.size + matrix.rows.place
+    places, entries = np.arange(matrix.columns.size + matrix.rows.size), A.tocoo()
+    parts = [(np.zeros(places.size), places, places)]
+    parts.append((entries.data, columns[entries.col], rows[entries.row]))
+    if Q is not None:
+        entries = Q.tocoo()
+        i, j = columns[entries.row], columns[entries.col]
+        parts.append((entries.data[i <= j], i[i <= j], j[i <= j]))
+    data, i, j = map(np.concatenate, zip(*parts, strict=True))
+    return sp.csc_array((data, (i, j)), (places.size, places.size))
 
 
-class _Equations(CpuIterates):
-    """On an LP of equations."""
+class CpuKKT:
+    """The `KKT` of method/kkt.py, with n places for the columns."""
 
-    def __init__(self, A: CpuMatrix, lp: LoadedLP, scheme: Scheme) -> None:
-        super().__init__(A, lp, scheme._replace(mixed_precision=False))
-        self.delta = FIRST_DELTA
-        step_x, step_y = self._step
-        solve = Sweep(SOLVE, ROWS)
-        self._step = step_x, Sweep(MULTIPLY, ROWS, step_y.gathers, PRODUCT), solve, step_y
-        *before, rows, columns = self._measure
-        self._measure = *before, Sweep(MULTIPLY, ROWS, (REFLECTION,), PRODUCT), solve, rows, columns
+    def __init__(self, upper: sp.csc_array, n: int) -> None:
+        self._ldl, self._n = LDL(upper), n
+        self._position = position = self._ldl.position.astype(np.uint32)
+        self._squares, self._Q_diagonal = upper[:n, n:].T.power(2), upper.diagonal()[:n]
+        entries = self._squares.tocoo()
+        rows_before = np.sign(position[entries.col].astype(float) - position[n + entries.row])
+        self._late = np.bincount(entries.col, rows_before, n) > 0
+        self._work = np.zeros(position.size)
 
-    def set_factor(self, factor: Factor) -> None:
-        self._factor = factor
+    def factorize(self, D: Vector, free: NDArray, clock: Clock) -> Vector:
+        n = self._n
+        floor = ROW_FLOOR * (self._squares @ (1 / (1 / D[:n] + self._Q_diagonal)))
+        kappa = np.maximum(D[n:], floor)
+        kappa += kappa == 0  # an empty equation
+        tau = np.where(free[:n] & self._late, LATE_FREE * D[:n], D[:n])
+        self._diagonal = self._ldl.factorize(np.concatenate([1 / tau, -kappa]), clock)
+        return np.concatenate([1 / self._diagonal[:n], -self._diagonal[n:]])
 
-    def measure(self, candidate: Candidate) -> Sums:
-        sums, s2 = super().measure(candidate), self._x[SCALE]
-        y, (_, anchor) = self._y[CANDIDATE], self.anchor()
-        step, move = (self._A.transposed_times(y - other) for other in (self._y[BASE], anchor))
-        # ξ̄ satisfies the equations, so it is the better guess wherever x̄ is off its bounds.
-        self.xi = self._x[REFLECTION] + self._sigma * self._lam * s2 * step
-        return sums._replace(
-            step_y=dot(step, step * s2) + self.delta * sums.step_y,
-            move_y=dot(move, move * s2) + self.delta * sums.move_y,
-        )
+    def run(self, epoch: Epoch, scheme: Scheme, t: int, steps: int) -> None:
+        arrays = epoch, self._diagonal, self._position, self._ldl.factor, self._work
+        _run(self._n, float(scheme.rho), scheme.halpern, t, steps, *arrays)
+
+    def step_from(self, epoch: Epoch) -> Vector:
+        self.run(epoch._replace(memory=np.zeros_like(epoch.s)), Scheme(1.0, False, False), 0, 1)
+        return self._work[self._position]
 
 
-class FactorizedIterates:
-    """Its points are in the spaces of `matrix`, and have no slacks."""
-
-    def __init__(
-        self, A: sp.csr_array, matrix: CpuMatrix, lp: LoadedLP, scheme: Scheme, clock: Clock
-    ) -> None:
-        self._A, self._matrix, self._lp = A, matrix, lp
-        self._squares, self._kkt = with_entries(A, A.data**2), _kkt(A)
-        self._solver: qdldl.Solver | None = None
-        rows, columns, (m, n) = matrix.rows, matrix.columns, A.shape
-        L, U = rows.get(lp.L), rows.get(lp.U)
-        slacks = self._slacks = np.flatnonzero(L < U)
-        minus_I = (np.full(slacks.size, -1.0), slacks, np.arange(slacks.size + 1))
-        wide = sp.hstack([A, sp.csc_array(minus_I, (m, slacks.size)).tocsr()], format="csr")
-        self._wide = CpuMatrix(wide, wide.T, matrix.team, clock)
-        b = np.where(L < U, 0.0, L)
-        c = np.append(columns.get(lp.c), np.zeros(slacks.size))
-        l, u = np.append(columns.get(lp.l), L[slacks]), np.append(columns.get(lp.u), U[slacks])
-        equations = LoadedLP.of(LP(c=c, A=wide, L=b, U=b, l=l, u=u), self._wide)
-        self._equations = _Equations(self._wide, equations, scheme)
-        # Where each place of `matrix` finds its column, its row and its slack; −1 finds a zero.
-        self._column = columns.put(self._wide.columns.place[:n], fill=-1)
-        self._row = rows.put(self._wide.rows.place, fill=-1)
-        self._slack = np.full(rows.size, -1)
-        self._slack[rows.place[slacks]] = self._wide.columns.place[n:]
-        self.restart, self.run = self._equations.restart, self._equations.run
-
-    def start(self, x: Vector, y: Vector) -> None:
-        lp, Ax = self._lp, self._matrix.times(x)
-        a = np.where(y > 0, lp.L, np.where(y < 0, lp.U, np.clip(Ax, lp.L, lp.U)))
-        self._equations.start(
-            self._with_slacks(x, a), self._wide.rows.put(self._matrix.rows.get(y))
-        )
-        self._point = Point(x, y, np.zeros_like(x))
-
-    def set_metric(self, s2: Vector, r2: Vector) -> None:
-        tau, kappa = self._matrix.columns.get(s2), np.zeros(self._A.shape[0])
-        kappa[self._slacks] = 1 / self._matrix.rows.get(r2)[self._slacks]
-        diagonal = self._squares @ tau + kappa
-        diagonal[diagonal == 0] = 1.0
-        equations = self._equations
-        while (factor := self._factorize(tau, kappa + equations.delta * diagonal)) is None:
-            equations.delta *= DELTA_GROWTH
-            if equations.delta > LAST_DELTA:
-                diagonal[:] = math.nan
-                break
-        else:
-            equations.set_factor(factor)
-        equations.set_metric(
-            self._with_slacks(s2, 1 / r2, fill=1.0), self._wide.rows.put(1 / diagonal, fill=1.0)
-        )
-
-    def measure(self, candidate: Candidate) -> Sums:
-        sums, lp = self._equations.measure(candidate), self._lp
-        x_bar, y_bar, z_bar = self._equations.point()
-        x, z = x_bar[self._column], z_bar[self._column]
-        inside = (lp.l < x) & (x < lp.u)
-        np.copyto(x, np.clip(self._equations.xi[self._column], lp.l, lp.u), where=inside)
-        # A slack's reduced cost is its row's dual, with the right sign, and 0 off the row's sides.
-        self._point = Point(x, np.where(self._slack < 0, y_bar[self._row], z_bar[self._slack]), z)
-        return sums
-
-    def point(self) -> Point:
-        return self._point
-
-    def activities(self) -> Vector:
-        return self._matrix.times(self._point.x)
-
-    def base(self) -> tuple[Vector, Vector]:
-        x, y = self._equations.base()
-        return x[self._column], y[self._row]
-
-    def anchor(self) -> tuple[Vector, Vector]:
-        x, y = self._equations.anchor()
-        return x[self._column], y[self._row]
-
-    def repeat(self, rule: Callable[[], None]) -> None:
-        rule()
-
-    def _with_slacks(self, columns: Vector, rows: Vector, fill: float = 0.0) -> Vector:
-        both = self._matrix.columns.get(columns), self._matrix.rows.get(rows)[self._slacks]
-        return self._wide.columns.put(np.concatenate(both), fill)
-
-    def _factorize(self, tau: Vector, kappa: Vector) -> Factor | None:
-        """None if round-off has given a pivot the wrong sign. Only the first call orders."""
-        K, n = self._kkt, tau.size
-        K.data[K.indptr[1:] - 1] = np.concatenate([1 / tau, -kappa])
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(K, upper=True)
+@kernel(
+    *(int64, float64, boolean, int64, int64, types.NamedUniTuple(float64[::1], 5, Epoch)),
+    *(reads(float64), reads(uint32), FACTOR, float64[::1]),
+)
+def _run(
+    n: int,
+    rho: float,
+    halpern: bool,
+    t: int,
+    steps: int,
+    epoch: Epoch,
+    diagonal: NDArray,
+    position: NDArray,
+    factor: Factor,
+    work: NDArray,
+) -> None:
+    """`diagonal` is 1/τ and −κ."""
+    s, held, lower, upper, memory = epoch
+    for step in range(t, t + steps):
+        for k in range(s.size):
+            reflection = 2 * min(max(s[k] - held[k], lower[k]), upper[k]) - s[k]
+            work[position[k]] = reflection * diagonal[k] if k < n else reflection
+        solve(factor, work)
+        pull = 1 / (step + 2)
+        for k in range(s.size):
+            v, solved = min(max(s[k] - held[k], lower[k]), upper[k]), work[position[k]]
+            move = solved - v if k < n else v - s[k] - diagonal[k] * solved
+            if halpern:
+                s[k] += rho * move + pull * (memory[k] - s[k] - rho * move)
             else:
-                self._solver.update(K, upper=True)
-        except (RuntimeError, ValueError):  # a pivot cancelled to zero
-            return None
-        L, pivots, order = self._solver.factors()
-        is_row = order >= n
-        if not np.all(np.where(is_row, pivots < 0, pivots > 0)):
-            return None
-        start, index = L.indptr.astype(np.uint64), L.indices.astype(np.uint32)
-        place = np.append(np.full(n, -1), self._wide.rows.place)[order]
-        mark_ancestors(start, index, is_row)
-        needed = np.flatnonzero(is_row).astype(np.uint32)
-        return Factor(start, index, L.data, 1 / pivots, place, needed, np.zeros(order.size))
+                memory[k] += s[k] + move
+                s[k] += rho * move

@@ -1,0 +1,82 @@
+"""Why a point may be far from optimal still, in the model's own names, and what to try."""
+
+import numpy as np
+
+from prsplit.method.protocol import Array, Entries, LoadedLP
+from prsplit.method.termination import Optimality
+from prsplit.model import Point, side_sizes
+from prsplit.problem import label
+from prsplit.report.naming import heaviest
+from prsplit.share import Kind, Share
+
+# Modelling guides ask for entries within a ratio of 1e6 or so, and for sides and bounds below 1e9.
+WIDE, HUGE = 1e7, 1e9
+# A residual within this share of its terms is what adding them up in double precision leaves.
+NOISE = 1e-15
+# In a sum whose terms are this many times the data, the point is far out along a near ray.
+FAR = 1e5
+
+
+def diagnose(share: Share, lp: LoadedLP, point: Point) -> str:
+    """A few sentences. Under MPI, all ranks call it together."""
+    A, (x, y, z) = lp.A, point
+    errors, Ax = Optimality(lp).errors(point), A.times(x)
+    rows = np.abs(Ax - np.clip(Ax, lp.L, lp.U))
+    columns = np.abs(lp.gradient(x) - A.transposed_times(y) - z)
+    row_terms = A.times(np.abs(x), Entries.ABSOLUTE)
+    column_terms = A.transposed_times(np.abs(y), Entries.ABSOLUTE)
+    kind: Kind
+    if errors.dual_residual >= max(errors.primal_residual, errors.gap):
+        error, kind, weights, terms = "dual residual", "column", columns, column_terms
+    elif errors.primal_residual >= errors.gap:
+        error, kind, weights, terms = "primal residual", "row", rows, row_terms
+    else:
+        error, kind, terms = "gap", "row", np.abs(y) * row_terms
+        weights = np.abs(y * np.where(y == 0, 0.0, Ax - np.where(y > 0, lp.L, lp.U)))
+        if A.largest(columns * np.abs(x)) > A.largest(weights):
+            kind, weights, terms = "column", columns * np.abs(x), np.abs(x) * column_terms
+    text = f"The largest error is the {error}, {errors.worst:.1e}"
+    if largest := A.largest(weights):
+        text += ", most of all in " + _named(share, lp, kind, weights)
+    causes = [_wide_entries(share), _huge_side(share, lp)]
+    if largest and A.largest(weights - NOISE * terms) < largest / 2:
+        causes.insert(0, "That is mere round-off in such large terms: centre or rescale them.")
+    elif A.largest(column_terms) > FAR * (A.largest(np.abs(lp.gradient(x))) or np.inf):
+        rows_named = _named(share, lp, "row", np.abs(y) * A.times(x * 0 + 1, Entries.LARGEST))
+        causes.append(
+            f"Huge duals on {rows_named} suggest that the model is nearly infeasible, "
+            "or has nearly parallel rows or columns."
+        )
+    remedies = "a larger tol" if lp.Q is not None else "crossover=True or a larger tol"
+    return " ".join([text + ".", *filter(None, causes), f"Try {remedies}."])
+
+
+def _named(share: Share, lp: LoadedLP, kind: Kind, weights: Array) -> str:
+    """Those that hold a fair share of the largest weight."""
+    weights = weights * (weights >= lp.A.largest(weights) / 10)
+    return heaviest(share, kind, (lp.A.rows if kind == "row" else lp.A.columns).get(weights), 3)
+
+
+def _wide_entries(share: Share) -> str | None:
+    A, own = share.problem.A, []
+    for k in (np.abs(A.data).argmin(), np.abs(A.data).argmax()) if A.nnz else ():
+        row = share.label("row", int(np.searchsorted(A.indptr, k, side="right")) - 1)
+        column = label("column", int(A.indices[k]), share.problem.column_names)
+        own.append((abs(float(A.data[k])), f"{row}, {column}"))
+    extremes = sorted(entry for entries in share.everyones(own) for entry in entries)
+    if not extremes or extremes[-1][0] < WIDE * extremes[0][0]:
+        return None
+    (least, at_least), (most, at_most) = extremes[0], extremes[-1]
+    return (
+        f"The matrix has entries from {least:.1e} ({at_least}) to {most:.1e} ({at_most}): "
+        "choose units that bring them closer."
+    )
+
+
+def _huge_side(share: Share, lp: LoadedLP) -> str | None:
+    kinds: dict[Kind, Array] = {"row": side_sizes(lp.L, lp.U), "column": side_sizes(lp.l, lp.u)}
+    for kind, sizes in kinds.items():
+        if (largest := lp.A.largest(sizes)) >= HUGE:
+            names = _named(share, lp, kind, sizes)
+            return f"Bounds reach {largest:.1e}, on {names}: write inf where no bound is meant."
+    return None
