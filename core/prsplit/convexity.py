@@ -50,6 +50,11 @@ REMARKS = {
     ),
 }
 
+MET_CONCAVITY = (
+    "the problem is not convex: Q was too large to test in advance, but the solve has met a "
+    "direction in which the objective curves the wrong way"
+)
+
 # By the id of a problem's Q, which is read-only and is shared only by problems of the same sense.
 _known: dict[int, Convexity] = {}
 

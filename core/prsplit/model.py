@@ -27,6 +27,7 @@ class LP:
     u: Vector
     offset: float = 0.0
     Q: sp.csr_array | None = None
+    unproved: bool = False  # Q was too large to prove semidefinite, so the solve keeps watch
 
 
 class Point(NamedTuple):

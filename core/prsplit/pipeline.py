@@ -7,9 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends.devices import Device
+from prsplit.convexity import MET_CONCAVITY, SLIGHT
 from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.handover import Handover
-from prsplit.errors import DeviceError
+from prsplit.errors import DeviceError, InputError
 from prsplit.method.loop import iterate
 from prsplit.method.methods import Method
 from prsplit.method.protocol import LoadedLP
@@ -28,13 +29,15 @@ from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 
+Matrices = tuple[sp.csr_array, sp.csr_array | None]  # A and Q
+
 
 class Pipeline:
-    """Keeps what it built for one LP, and uses it again if the next reduces to the same matrix."""
+    """Keeps what it built for one LP, and uses it again if the next reduces to the same A and Q."""
 
     def __init__(self, device: Device) -> None:
         self.device = device
-        self._kept: tuple[sp.csr_array, Schedule] | None = None
+        self._kept: tuple[Matrices, Schedule] | None = None
         self._cold_iterations = 0  # of the last cold start that ended
 
     def run(
@@ -53,7 +56,7 @@ class Pipeline:
             return crossover.finish(verdict) if crossover else verdict
         # An improving ray proves "unbounded" only beside a feasible point.
         monitor.note("found an improving ray; looking for a feasible point")
-        flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0)
+        flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0, Q=None)
         second = self._search(flat, LoadedLP.of(flat, users.A), None, settings, monitor)
         if second.status in (Status.INFEASIBLE, Status.INTERRUPTED):
             return second._replace(errors=None)
@@ -133,6 +136,8 @@ class Pipeline:
             return begin(schedule.fresh(), None)
 
         def report(step: Step, errors: Errors) -> bool:
+            if users.unproved and step.has_met_concavity(SLIGHT):
+                raise InputError(MET_CONCAVITY)
             stop = monitor.check(step, errors, users, lambda: termination.users_point(step))
             if stop and crossover:
                 budget.interrupt()  # or this check's verdict could still start a crossover
@@ -148,7 +153,7 @@ class Pipeline:
             verdict = iterate(race, termination, budget, report)
             if start is None or race.running is race.cold:
                 self._cold_iterations = race.running.iterations
-                self._kept = presolved.lp.A, race.running
+                self._kept = (presolved.lp.A, presolved.lp.Q), race.running
             return verdict
         except (Stop, KeyboardInterrupt) as stop:
             if (step := race.nearest()) is None:
@@ -172,13 +177,13 @@ class Pipeline:
         return self._cold_iterations or result.iterations
 
     def _load(self, lp: LP, settings: Settings, budget: Budget) -> tuple[LoadedLP, Schedule]:
-        if self._kept is not None and _same_matrix(self._kept[0], lp.A):
+        if self._kept is not None and all(map(_same_matrix, self._kept[0], (lp.A, lp.Q))):
             return LoadedLP.of(lp, self._kept[1].backend), self._kept[1]
         self._kept = None  # its memory is needed
-        backend = self.device.load(lp.A, budget)
+        backend = self.device.load(lp.A, budget, lp.Q)
         loaded = LoadedLP.of(lp, backend)
         first = equilibrate(loaded, budget) if settings.scaling else Scaling.none(loaded)
-        self._kept = lp.A, Schedule(backend, first)
+        self._kept = (lp.A, lp.Q), Schedule(backend, first)
         return loaded, self._kept[1]
 
 
@@ -219,6 +224,8 @@ def _already_optimal(start: Point, optimality: Optimality, tol: float) -> Verdic
     return None
 
 
-def _same_matrix(A: sp.csr_array, B: sp.csr_array) -> bool:
+def _same_matrix(A: sp.csr_array | None, B: sp.csr_array | None) -> bool:
+    if A is None or B is None:
+        return A is B
     parts = ((A.indptr, B.indptr), (A.indices, B.indices), (A.data, B.data))
     return A is B or (A.shape == B.shape and all(np.array_equal(*pair) for pair in parts))

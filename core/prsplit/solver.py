@@ -185,13 +185,11 @@ def solve_share(
     device = pipeline.device
     with np.errstate(all="ignore"), open_log(settings) as log:  # overflow ends in a status
         convexity = require_convex(share.problem)
-        if share.problem.Q is not None:
-            raise InputError("quadratic objectives are not solved yet")
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
         monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
-        lp = as_lp(share.problem, share.columns)
-        users = LoadedLP.of(lp, device.host_matrix(lp.A))
+        lp = replace(as_lp(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED)
+        users = LoadedLP.of(lp, device.host_matrix(lp.A, lp.Q))
         crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None
         if message := messages.crossed_bounds(share, lp):
             verdict = _crossed_verdict(users)

@@ -44,8 +44,7 @@ class Reference:
     def restart(self, sigma, lam, single=False, theta=1.0):
         self.sigma, self.theta = sigma, theta
         self.per_tau, self.eta = 1 / (sigma * self.s2) + theta * self.d, self.r2 / (lam * sigma)
-        x, y = self._split(self.candidate)
-        self.w = self.w0 = np.concatenate([x, y, x])
+        self.w = self.w0 = self.candidate
         self.trail = []  # (w, w̄, z̄) of each step of the epoch
 
     def run(self, steps):

@@ -18,7 +18,6 @@ from prsplit.method.protocol import (
     Candidate,
     Entries,
     Iterates,
-    LinearizedIterates,
     LoadedLP,
     Matrix,
     Scheme,
@@ -87,7 +86,7 @@ class DistributedBackend(DistributedMatrix):
         self.coupling_work = 0 if own.Q is None else share.coupling_nonzeros
         self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros + self.coupling_work)
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> LinearizedIterates:
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
         own, count = self._own.iterates(lp, scheme), LINEAR_SUMS if lp.Q is None else None
         return DistributedIterates(own, add_up=lambda sums: self._ranks.sum(sums[:count]))
 

@@ -17,7 +17,6 @@ from prsplit.backends.cpu.sweeps import (
     program,
 )
 from prsplit.backends.cpu.team import Team
-from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.backends.space import HostSpace
 from prsplit.backends.split import Split
 from prsplit.distributed.halo import Halo
@@ -40,13 +39,7 @@ class CpuShare(CpuMatrix):
         return CpuIterates(self, lp, scheme)
 
     def execute(
-        self,
-        parts: Parts,
-        numbers: Numbers,
-        first: Sweeps,
-        then: Sweeps = (),
-        times: int = 0,
-        factor: Factor = NO_FACTOR,
+        self, parts: Parts, numbers: Numbers, first: Sweeps, then: Sweeps = (), times: int = 0
     ) -> None:
         self._one_by_one(parts, numbers, first)
         for step in range(times):  # `then` is one step, and Halpern's weight depends on which
@@ -79,6 +72,6 @@ class CpuHalo:
         sweep = Sweep(MULTIPLY32 if single else MULTIPLY, half=ROWS, gathers=(vector,))
         lines = program((sweep,), (), 0, self._have_runs)
         gathered = outbox._replace(table=half.table, table32=half.table32)
-        self._team.run(self._threads, lines, (gathered, outbox, FLAT), NO_FACTOR, numbers)
+        self._team.run(self._threads, lines, (gathered, outbox, FLAT), numbers)
         product, table = (outbox.table32, half.table32) if single else (outbox.table, half.table)
         self._halo.exchange(sent=self._order.get(product[0]), ghosts=table[vector, self._ghosts])

@@ -30,6 +30,7 @@ class RankShare(Share):
     def __init__(self, rows: Problem, ranks: MpiRanks) -> None:
         super().__init__(rows)
         self.ranks, (m, n) = ranks, rows.A.shape
+        self.speaks = ranks.rank == 0
         heights = ranks.everyones(m)
         self.first_row = sum(heights[: ranks.rank])
         self.shape, self.nonzeros = (sum(heights), n), ranks.total(rows.A.nnz)

@@ -134,6 +134,9 @@ def fingerprint_in_pieces(problem: Problem, pieces: Callable[[str], Iterable[Any
     sides = (problem.row_lower, problem.row_upper, problem.lower, problem.upper)
     for reals in chain(pieces("data"), (problem.c, *sides, problem.offset)):
         digest.update(np.ascontiguousarray(reals + 0.0, "<f8").data)  # adding turns -0 into 0
+    if (Q := problem.Q) is not None:  # after all else, so that an LP's digest is as it always was
+        for array, kind in (Q.indptr, "<i8"), (Q.indices, "<i8"), (Q.data, "<f8"):
+            digest.update(np.ascontiguousarray(array, kind).data)
     return f"sha256:{digest.hexdigest()}"
 
 

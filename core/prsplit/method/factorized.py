@@ -16,8 +16,7 @@ import math
 
 import numpy as np
 
-from prsplit.method.kkt import KKT, Epoch
-from prsplit.method.protocol import Array, Factorization, LoadedLP
+from prsplit.method.protocol import Array, Epoch, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms, Optimality
@@ -45,7 +44,7 @@ class FactorizedStep(Step):
     _D: Array  # None until the window's first restart
 
     def __init__(self, factorization: Factorization, first: Scaling) -> None:
-        self._kkt: KKT = factorization.iterates()  # type: ignore
+        self._kkt = factorization.kkt()
         self._first, self._refactor_work = first, factorization.refactor_work
         self._weights: Weights | None = None
         self.work = factorization.work

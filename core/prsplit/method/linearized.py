@@ -6,13 +6,14 @@ import numpy as np
 
 from prsplit.method import norm
 from prsplit.method.methods import Method
-from prsplit.method.metric import Metric, mean_move, row_room, set_steps
-from prsplit.method.protocol import Array, Backend, Candidate, Iterates, LoadedLP, Sums
+from prsplit.method.metric import Metric, mean_move, row_room, set_d, set_steps
+from prsplit.method.protocol import Array, Backend, Candidate, Entries, Iterates, LoadedLP, Sums
 from prsplit.method.restarts import fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import SigmaRule, first_sigma, imbalance, turned_back
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms
+from prsplit.method.theta import least_dual_move, next_theta
 from prsplit.method.working_set import WorkingSet
 from prsplit.model import Point, side_sizes
 from prsplit.runtime.clock import Budget
@@ -32,7 +33,7 @@ SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
 
 
 class LinearizedStep(Step):
-    """Between solves it keeps its metric and σ, and a λ that it has estimated."""
+    """Between solves it keeps its metric, σ and θ, and a λ that it has estimated."""
 
     iterates: Iterates
 
@@ -41,7 +42,7 @@ class LinearizedStep(Step):
         self._columns, self._rows = Metric.of(first.s), Metric.of(first.r)
         self._set: WorkingSet | None = None
         self._between: Point | None = None  # the point, from a new working set to its first check
-        self.sigma = self.lam = 0.0
+        self.sigma, self.lam, self.theta = 0.0, 0.0, 1.0
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
         if self._set is not None and not self._set.is_whole:  # other data need other members
@@ -49,10 +50,13 @@ class LinearizedStep(Step):
             self._change_set(*everything, budget)
         self._set, self._between = WorkingSet(lp, self._backend, x, y), None
         self.method = Method.of(settings)
-        s, r = self._first
-        self._moderate = lp.A.largest(s, r, 1 / s, 1 / r) < SINGLE_SCALES
+        self._moderate = _is_moderate(lp, self._first)
         self._load(x, y)
-        self.iterates.set_metric(self._columns.step, self._rows.step)
+        if lp.Q is not None and self.method.accelerated:
+            set_steps(lp.A, self._columns, self._rows)  # the first scaling has counted Q already
+        else:
+            set_d(lp.Q, self._columns)
+        self._send_metric()
         if self.method.accelerated:
             self.lam = norm.MARGIN  # Pock and Chambolle's bound is nearly tight, and costs nothing
         elif not self.lam:
@@ -65,7 +69,7 @@ class LinearizedStep(Step):
             self.window_end = self._window_length()
 
     def restart(self) -> None:
-        self.iterates.restart(self.sigma, self.lam, single=self._single_is_safe())
+        self.iterates.restart(self.sigma, self.lam, self._single_is_safe(), self.theta)
         self.epoch_steps = 0
         # Where the candidate is the iterate's own next w̄, the measure takes the last step.
         self._ahead = self.method.candidate == Candidate.STEP_FROM_ITERATE
@@ -99,7 +103,15 @@ class LinearizedStep(Step):
         return x - x0, y - y0
 
     def scaling(self) -> Scaling:
-        return Scaling(np.sqrt(self._columns.step), np.sqrt(self._rows.step))
+        s = np.sqrt(self._columns.step)
+        return Scaling(np.where(s < np.inf, s, self._columns.first), np.sqrt(self._rows.step))
+
+    def has_met_concavity(self, slack: float) -> bool:
+        least = -slack * self._sums.move_d  # and d is at least the diagonal
+        if self.lp.Q is None or not self._sums.move_P < least:
+            return False
+        dx, _ = self.direction(0)  # that sum may be mere round-off
+        return self.lp.A.sums(dx * self.lp.Q.times(dx))[0] < least
 
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
         assert self._set is not None
@@ -109,10 +121,13 @@ class LinearizedStep(Step):
         sums, old = self._sums, self.sigma
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
+            move_y = math.hypot(move_y, least_dual_move(self.theta, sums))
             # Within tol only the guard is left to pass, and the residuals' norms say nothing of it.
             lean = imbalance(sums, old) if self.error > self.settings.tol else 1.0
             new = self._sigma_rule.next(old, move_x, move_y, lean, self.steps)
             self.sigma = turned_back(old, new, self.errors, self.least_error)
+        if self.method.accelerated:
+            self.theta = next_theta(self.theta, sums, self.steps)
         self.restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))
 
     def next_window(self) -> None:
@@ -122,9 +137,12 @@ class LinearizedStep(Step):
         converged = self.error < self.settings.tol
         if self.settings.working_set and self._set.review_is_due(self.steps, converged):
             self._review()
-        self.iterates.set_metric(self._columns.step, self._rows.step)
+        self._send_metric()
         self.window_end = self.steps + self._window_length()
         self._sigma_rule = SigmaRule(self.sigma)  # a new metric changes σ's unit, and so its range
+
+    def _send_metric(self) -> None:
+        self.iterates.set_metric(self._columns.step, self._rows.step, self._columns.d)
 
     def _residual(self, sums: Sums) -> float:
         if self.method.restart == "merit":
@@ -173,7 +191,7 @@ class LinearizedStep(Step):
         self.iterates.start(x, y)
 
     def _first_sigma(self, settings: Settings) -> float:
-        lp, s2, r2 = self.lp, self._columns.step, self._rows.step
+        lp, s2, r2 = self.lp, self._first.s**2, self._first.r**2
         if not settings.sigma:
             return first_sigma(lp, s2, r2)
         b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
@@ -188,3 +206,13 @@ class LinearizedStep(Step):
     def _single_is_safe(self) -> bool:
         moderate = self._moderate and 1 / SINGLE_SIGMAS < self.sigma < SINGLE_SIGMAS
         return self.method.scheme.mixed_precision and moderate
+
+
+def _is_moderate(lp: LoadedLP, first: Scaling) -> bool:
+    """Whether the steps suit single precision. The root of a column's Q is like a 1/s."""
+    s, r = first
+    scales = [s, r]
+    if lp.Q is not None:
+        sizes = lp.Q.times(np.ones_like(s), Entries.LARGEST)
+        scales.append(np.sqrt(sizes + (sizes == 0)))
+    return lp.A.largest(*scales, *(1 / scale for scale in scales)) < SINGLE_SCALES

@@ -7,7 +7,8 @@ go and yᵢ has qᵢ, the diagonal steps that keep ‖rAs‖ ≤ 1 and make that
 
 which is Pock and Chambolle's pass applied to diag(q) A diag(p). It is σ's rule for each variable,
 and as there the last movement stands for the distance. A variable at rest leaves its share of the
-norm to others.
+norm to others. For Q = diag(e) + P, the same reasoning picks
+d = |P|p/p among the d with diag(d) ⪰ P.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prsplit.method.protocol import Array, Entries, Matrix
+from prsplit.method.protocol import Array, Entries, Matrix, Quadratic
 
 # A weight is the movement over the mean movement, plus FLOOR, so that a variable at rest can start
 # to move. One that is far from doing so keeps as little as FAR of the floor.
@@ -45,6 +46,7 @@ class Metric:
     first: Array  # the first scaling
     distance: Array  # p or q: a weight of about 1 times `first`, so that σ keeps its unit
     step: Array  # s² or r²
+    d: Array | None = None  # only the columns have one, and only with a P
 
     @classmethod
     def of(cls, first: Array) -> "Metric":
@@ -69,13 +71,24 @@ class Metric:
         self.distance += move
         self.distance += floor
 
-    def share(self, others: Array) -> None:
+    def share(self, others: Array, Q: Quadratic | None = None) -> None:
         """Set the steps, given |A| times the others' distances."""
-        # An empty row or column has no share of the norm, so any step serves.
-        others += (others == 0) / self.first
+        # An empty row or column has no share of the norm, so any step serves. Where Q limits the
+        # step, s² is infinite, so that σ does not limit it too.
+        is_idle = others == 0
+        if Q is not None:
+            is_idle &= Q.e == 0 if self.d is None else Q.e + self.d == 0
+        others += is_idle / self.first
         np.divide(self.distance, others, out=self.step)
 
 
+def set_d(Q: Quadratic | None, columns: Metric) -> None:
+    if Q is not None and Q.P is not None:
+        p = columns.distance
+        columns.d = np.divide(Q.P(p, Entries.ABSOLUTE), p, out=columns.d)
+
+
 def set_steps(A: Matrix, columns: Metric, rows: Metric) -> None:
-    columns.share(A.transposed_times(rows.distance, Entries.ABSOLUTE))
+    set_d(A.Q, columns)
+    columns.share(A.transposed_times(rows.distance, Entries.ABSOLUTE), A.Q)
     rows.share(A.times(columns.distance, Entries.ABSOLUTE))

@@ -99,6 +99,7 @@ class LoadedLP:
     u: Array
     offset: float
     Q: Quadratic | None = None
+    unproved: bool = False
 
     @classmethod
     def of(cls, lp: LP, A: Matrix) -> "LoadedLP":
@@ -106,7 +107,7 @@ class LoadedLP:
         c, l, u = (A.columns.put(values) for values in (lp.c, lp.l, lp.u))
         L, U, Q = A.rows.put(lp.L), A.rows.put(lp.U), None if lp.Q is None else A.Q
         assert (Q is None) == (lp.Q is None)
-        return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=lp.offset, Q=Q)
+        return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=lp.offset, Q=Q, unproved=lp.unproved)
 
     def gradient(self, x: Array) -> Array:
         """Qx + c, which nobody writes to."""
@@ -180,10 +181,13 @@ class Iterates(Protocol):
         base        the point that the last measure stepped from
         candidate   the point, with its z, that was last measured or given to `start`
 
-    With τ = σs² for the columns and η = r²/(λσ) for the rows, T takes (x, y) to w̄ = (x̄, ȳ):
+    With the steps τ = 1/(1/(σs²) + θd + e) and η = r²/(λσ), T takes (x, y, ξ) to w̄ = (x̄, ȳ, ξ̄):
 
-        v = x + τ(Aᵀy − c)      x̄ = Π[l,u](v)      z̄ = (x̄ − v)/τ
-        v = A(2x̄ − x) − y/η     ȳ = η(Π[L,U](v) − v)
+        v = x + τ(Aᵀy − c − Pξ − ex)     x̄ = Π[l,u](v)      z̄ = (x̄ − v)/τ
+        v = A(2x̄ − x) − y/η              ȳ = η(Π[L,U](v) − v)
+        ξ̄ = (ξ + θ(2x̄ − x))/(1 + θ)
+
+    ξ is a lagging copy of x, which only P needs. In an LP, e, P and d are all zero.
 
     Then w ← w + ρ(w̄ − w). Under Halpern, w ← w⁰/(t+2) + w·(t+1)/(t+2) follows, with t the steps of
     the epoch before this one. Arrays passed in are never changed. Arrays returned may be views,
@@ -191,13 +195,16 @@ class Iterates(Protocol):
     """
 
     def start(self, x: Array, y: Array) -> None:
-        """Make (x, y), with z = 0, the candidate."""
+        """Make (x, y), with z = 0 and ξ = x, the candidate."""
 
-    def set_metric(self, s2: Array, r2: Array) -> None:
-        """Take s² and r², which are positive at every place. `restart` follows before any step."""
+    def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
+        """Take s², r² and, if there is a P, a d with diag(d) ⪰ P. `restart` follows before a step.
 
-    def restart(self, sigma: float, lam: float, single: bool = False) -> None:
-        """Begin an epoch with this σ and λ: w = w⁰ = candidate, and t = 0.
+        s² and r² are positive at every place. s² may be infinite where d + e is positive.
+        """
+
+    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
+        """Begin an epoch with this σ, λ and θ: w = w⁰ = candidate, and t = 0.
 
         With `single`, the epoch's steps may be taken in single precision, as offsets from the
         iterate at the last measure.
@@ -229,28 +236,45 @@ class Iterates(Protocol):
         """
 
 
-class LinearizedIterates(Iterates, Protocol):
-    """Those of a `Backend` itself, whose step also takes a Q.
-
-    With Q, c in x's step becomes c + Pξ + ex, and τ becomes 1/(1/(σs²) + θd + e). Each point gains
-    ξ, a lagging copy of x that is relaxed and averaged like the rest, and which only P needs:
-
-        ξ̄ = (ξ + θ(2x̄ − x))/(1 + θ)
-    """
-
-    def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
-        """If there is a P, diag(d) ⪰ P. s² may be infinite where d + e is positive."""
-
-    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
-        """The epoch begins with ξ = x, and 0 < θ ≤ 1."""
-
-
 class Submatrix(NamedTuple):
     """Some rows and columns of a back end's matrix, in a back end of their own."""
 
     backend: "Backend"
     rows: Array  # for each of its places, the place in the larger back end, or −1
     columns: Array
+
+
+class Epoch(NamedTuple):
+    """The iterate, as an offset from a point (p⁰, ζ⁰) with p⁰ = (ξ⁰, Aξ⁰) whose ζ⁰ is exact.
+
+    Round-off in the factor is then relative to the movement, so it limits no tolerance.
+    """
+
+    s: Array  # minus p⁰ − Dζ⁰
+    held: Array  # Dζ⁰
+    lower: Array  # minus p⁰
+    upper: Array
+    memory: Array  # the sum of the points s̄, or under Halpern the first s
+
+
+class KKT(Protocol):
+    """The matrix of factorized.py, and the steps that solve with it.
+
+    Its vectors run over the columns, then the rows.
+    """
+
+    def factorize(self, D: Array, free: Array, clock: Clock) -> Array:
+        """Take these steps, and return them as round-off allows them.
+
+        A row's may grow, as an equation's 0 must. A column's may shrink, and a `free` column's may
+        grow without bound.
+        """
+
+    def run(self, epoch: Epoch, scheme: Scheme, t: int, steps: int) -> None:
+        """Go on from the epoch's step t."""
+
+    def step_from(self, epoch: Epoch) -> Array:
+        """(ξ̄ − ξ⁰, y⁰ − ȳ) for one step. `epoch.s` becomes s̄, and `epoch.memory` stays."""
 
 
 class Factorization(Protocol):
@@ -264,12 +288,7 @@ class Factorization(Protocol):
     def refactor_work(self) -> float:
         """The cost of a new metric."""
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme, clock: Clock) -> Iterates:
-        """Their `set_metric` takes s² for the columns and 1/s² for the rows' slacks.
-
-        Lengths in y are in the norm of the step, so that λ = 1 serves. If round-off spoils the
-        factor, the sums are NaN.
-        """
+    def kkt(self) -> KKT: ...
 
 
 class Backend(Matrix, Protocol):
@@ -287,7 +306,7 @@ class Backend(Matrix, Protocol):
     def rebuild_steps(self) -> float:
         """About how many steps take as long as `submatrix`; infinite if there is no such thing."""
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> LinearizedIterates:
+    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
         """For an LP whose matrix is this one. Several may exist at once."""
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:

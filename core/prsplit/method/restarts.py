@@ -15,8 +15,11 @@ def merit_squared(sums: Sums, sigma: float) -> float:
 
 
 def fixed_point_squared(sums: Sums, sigma: float, lam: float) -> float:
-    """‖w̄ − w‖²_M = ‖dx‖²/σ + λσ‖dy‖² + 2⟨dy, A dx⟩. It is negative only if λ < λ₁(AAᵀ)."""
-    return sums.step_x / sigma + lam * sigma * sums.step_y + 2 * sums.step_cross
+    """‖w̄ − w‖²_M = ‖dx‖²/σ + λσ‖dy‖² + 2⟨dy, A dx⟩, and P's part.
+
+    It is negative only if λ < λ₁(AAᵀ).
+    """
+    return sums.step_x / sigma + lam * sigma * sums.step_y + 2 * sums.step_cross + sums.step_P
 
 
 def with_sigma(sums: Sums, old: float, new: float) -> Sums:

@@ -1,4 +1,4 @@
-"""The first metric, which goes by the matrix alone.
+"""The first metric, which goes by A and Q alone.
 
 Multiplying column j by sⱼ and row i by rᵢ is the same as giving them the steps σsⱼ² and rᵢ²/(λσ).
 So the factors are all that is kept, and the matrix stays as it is.
@@ -39,19 +39,30 @@ def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
         scaling = _geometric(A, *lengths, clock)
         if A.largest(scaling.r * A.times(scaling.s, Entries.LARGEST)) > STEERED:
             scaling = _arithmetic(A, *lengths, clock)
-        scaling = ruiz(A, scaling, clock)
-    return _balanced(A, scaling, Entries.ABSOLUTE)
+    elif lp.Q is None:
+        return _balanced(A, scaling, Entries.ABSOLUTE)
+    # The objective's unit is arbitrary, so Q counts as if its typical entry were A's.
+    weight = 0.0 if lp.Q is None else 1 / typical_entry(lp, scaling.s)
+    return _balanced(A, ruiz(A, scaling, clock, weight), Entries.ABSOLUTE, weight)
 
 
-def ruiz(A: Matrix, scaling: Scaling, clock: Clock) -> Scaling:
-    """Brings the largest entry of each row and column near 1."""
+def typical_entry(lp: LoadedLP, s: Array) -> float:
+    """Of the scaled Q: the geometric mean of its columns' largest entries."""
+    assert lp.Q is not None
+    sizes = lp.Q.times(s, Entries.LARGEST) * s
+    logs, count = lp.A.sums(np.log(sizes + (sizes == 0)), sizes > 0)
+    return float(np.exp(logs / (count or 1)))
+
+
+def ruiz(A: Matrix, scaling: Scaling, clock: Clock, weight: float = 0.0) -> Scaling:
+    """Brings the largest entry of each row and column near 1. Q counts with this weight."""
     for _ in range(RUIZ_PASSES):
         clock.poll()
-        scaling = _balanced(A, scaling, Entries.LARGEST)
+        scaling = _balanced(A, scaling, Entries.LARGEST, weight)
     return scaling
 
 
-def _balanced(A: Matrix, scaling: Scaling, entries: Entries) -> Scaling:
+def _balanced(A: Matrix, scaling: Scaling, entries: Entries, weight: float = 0.0) -> Scaling:
     """Each row and column divided by the root of its size under `scaling`."""
 
     def divided(factors: Array, sizes: Array) -> Array:
@@ -60,7 +71,11 @@ def _balanced(A: Matrix, scaling: Scaling, entries: Entries) -> Scaling:
         return np.divide(factors, np.sqrt(sizes, out=sizes), out=sizes)
 
     s, r = scaling
-    return Scaling(divided(s, A.transposed_times(r, entries)), divided(r, A.times(s, entries)))
+    sizes = A.transposed_times(r, entries)
+    if weight and A.Q is not None:
+        combine = np.maximum if entries == Entries.LARGEST else np.add
+        sizes = combine(sizes, weight * A.Q.times(s, entries))
+    return Scaling(divided(s, sizes), divided(r, A.times(s, entries)))
 
 
 def _geometric(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Clock) -> Scaling:

@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from prsplit.method.protocol import Array, LoadedLP, Sums
+from prsplit.method.scaling import typical_entry
 from prsplit.method.termination import Errors
 from prsplit.model import side_sizes
 from prsplit.problem import ROUND_OFF
@@ -30,9 +33,11 @@ def ratio_of_norms(top: float, bottom: float) -> float | None:
 
 
 def first_sigma(lp: LoadedLP, s2: Array, r2: Array) -> float:
-    """‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros."""
+    """‖b‖/‖c‖ has the units of x over y, unless b is only the round-off of zeros. So has 1/Q."""
     b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
-    return ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2) or 1.0
+    if ratio := ratio_of_norms(b2 if b2 > ROUND_OFF**2 else 0.0, c2):
+        return ratio
+    return 1.0 if lp.Q is None else 1 / typical_entry(lp, np.sqrt(s2))
 
 
 def imbalance(sums: Sums, sigma: float) -> float:

@@ -95,6 +95,10 @@ class Step(ABC):
     def scaling(self) -> Scaling:
         """One under which the matrix of `lp` is well scaled."""
 
+    def has_met_concavity(self, slack: float) -> bool:
+        """Whether the last move proves Q, scaled to a unit diagonal, an eigenvalue below −slack."""
+        return False
+
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
         """Directions of the whole LP for those of `lp`."""
         return dx, dy

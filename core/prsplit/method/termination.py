@@ -14,6 +14,8 @@ from prsplit.model import Point, side_sizes, support_terms
 GUARD = 100.0
 # Someone who recomputes the measure rounds differently, and must still find it within tol.
 _MARGIN = 0.999
+# Costs below this share of Q may be the round-off of zeros, so Q then gives the objective's unit.
+_NEGLIGIBLE_COSTS = 1e-12
 _TINY = float(np.finfo(np.float64).tiny)
 
 
@@ -155,11 +157,13 @@ class Optimality:
         lp, A = self.lp, self.lp.A
         rows = np.minimum(A.times(np.ones_like(lp.c), Entries.LARGEST), 1.0)
         columns = np.minimum(A.transposed_times(np.ones_like(lp.L), Entries.LARGEST), 1.0)
-        curvature = [] if lp.Q is None else [lp.Q.times(np.ones_like(lp.c), Entries.LARGEST)]
-        columns *= min(1.0, A.largest(np.abs(lp.c), *curvature)) or 1.0
-        if curvature:
-            columns = np.maximum(columns, np.minimum(curvature[0], 1.0))
-        return rows + (rows == 0), columns + _TINY
+        costs, of_Q = A.largest(np.abs(lp.c)), np.zeros_like(columns)
+        if lp.Q is not None:
+            of_Q = lp.Q.times(np.ones_like(lp.c), Entries.LARGEST)
+            if costs <= _NEGLIGIBLE_COSTS * (largest := A.largest(of_Q)):
+                costs = largest
+        unit = min(1.0, costs) or 1.0
+        return rows + (rows == 0), np.maximum(columns * unit, np.minimum(of_Q, unit)) + _TINY
 
 
 def _distance_to_priced_side(value: Array, dual: Array, lower: Array, upper: Array) -> Array:

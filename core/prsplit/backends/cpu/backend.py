@@ -46,6 +46,4 @@ class CpuBackend(CpuMatrix):
 
     def factorization(self, most_work: float) -> CpuFactorization | None:
         assert self._source is not None
-        if self._source_Q is not None:
-            return None
-        return plan_factorization(self._source, self, most_work)
+        return plan_factorization(self._source, self, most_work, self._source_Q)

@@ -20,11 +20,11 @@ from prsplit.backends.cpu.kernels import (
     IMAGE,
     ITERATE,
     LOWER,
-    PRODUCT,
     REFLECTION,
     SCALE,
     SUM,
     UPPER,
+    VECTORS,
     Numbers,
     Z,
     advance,
@@ -34,9 +34,11 @@ from prsplit.backends.cpu.products import Block, Table
 from prsplit.backends.cpu.simd import LANES, holds_doubles, load, store, total, zeros
 from prsplit.runtime.jit import hot, inner, own_registers
 
-# Q's table has ξ's points in the usual rows, but x as its CANDIDATE. COST and SCALE keep c and s².
-# PRODUCT is Pξ or P dξ, and IMAGE is Px. Rows that would be idle hold e, d, dξ and Px⁰.
+# Q's table has ξ's points in the usual rows. COST and SCALE keep c and s², and IMAGE is Px at the
+# candidate. Rows that would be idle hold e, d, dξ and Px⁰.
 DIAGONAL, BOUND, LAG_STEP, ANCHOR_IMAGE = LOWER, UPPER, REFLECTION, Z
+# Further rows hold Pξ or P dξ, the candidate's x with P's ghosts, and room for coupling.py.
+PRODUCT, COPY, Q_VECTORS = VECTORS, VECTORS + 1, VECTORS + 3
 # Among the singles, x − ξ at the point that the offsets are from.
 GAP = UPPER
 
@@ -84,7 +86,6 @@ def restart(columns: Table, Q: Table, block: Block, p: Numbers) -> None:
         stiffness = p.theta * load(Q, BOUND, j) + load(Q, DIAGONAL, j)
         store(columns, SCALE, j, 1.0 / (1.0 / load(Q, SCALE, j) + p.sigma * stiffness))
         store(Q, ANCHOR_IMAGE, j, load(Q, IMAGE, j))
-        store(Q, PRODUCT, j, load(Q, IMAGE, j))
 
 
 @inner
@@ -103,11 +104,13 @@ def centre(columns: Table, offsets: Table, Q: Curvature, block: Block, p: Number
 
 @inner
 def candidate_lag(columns: Table, Q: Table, block: Block, p: Numbers) -> None:
-    """The two vectors that a measure multiplies by P. ξ's step is linear, so means obey it too."""
+    """With the vectors that a measure multiplies by P. ξ's step is linear, so means obey it too."""
     share = p.theta / (1 + p.theta)
     for j in range(block.first * LANES, block.last * LANES, LANES):
-        store(Q, LAG_STEP, j, share * (load(columns, REFLECTION, j) - load(Q, BASE, j)))
-        store(Q, CANDIDATE, j, load(columns, CANDIDATE, j))
+        step = share * (load(columns, REFLECTION, j) - load(Q, BASE, j))
+        store(Q, LAG_STEP, j, step)
+        store(Q, CANDIDATE, j, load(Q, BASE, j) + step)
+        store(Q, COPY, j, load(columns, CANDIDATE, j))
 
 
 @hot

@@ -1,7 +1,6 @@
 """The factorised step of method/factorized.py on the CPU, and what it would cost."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +10,7 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu.fill import predict_fill
 from prsplit.backends.cpu.ldl import FACTOR, LDL, Factor, solve
 from prsplit.backends.cpu.matrix import CpuMatrix
-from prsplit.method.kkt import Epoch
-from prsplit.method.protocol import Scheme, step_work
+from prsplit.method.protocol import Epoch, Scheme, step_work
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import kernel, reads
@@ -41,7 +39,7 @@ class CpuFactorization:
     work: float
     refactor_work: float
 
-    def iterates(self, *_: Any) -> Any:
+    def kkt(self) -> "CpuKKT":
         return CpuKKT(self.upper, self.matrix.columns.size)
 
 
@@ -82,7 +80,7 @@ def _upper_triangle(A: sp.csr_array, Q: sp.csr_array | None, matrix: CpuMatrix) 
 
 
 class CpuKKT:
-    """The `KKT` of method/kkt.py, with n places for the columns."""
+    """The `KKT` of method/protocol.py, with n places for the columns."""
 
     def __init__(self, upper: sp.csc_array, n: int) -> None:
         self._ldl, self._n = LDL(upper), n

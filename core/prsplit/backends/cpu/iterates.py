@@ -5,7 +5,16 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.curvature import BOUND, DIAGONAL, FLAT, LAG_STEP, Curvature
+from prsplit.backends.cpu.curvature import (
+    BOUND,
+    COPY,
+    DIAGONAL,
+    FLAT,
+    LAG_STEP,
+    PRODUCT,
+    Q_VECTORS,
+    Curvature,
+)
 from prsplit.backends.cpu.kernels import (
     ANCHOR,
     BASE,
@@ -14,7 +23,6 @@ from prsplit.backends.cpu.kernels import (
     IMAGE,
     ITERATE,
     LOWER,
-    PRODUCT,
     REFLECTION,
     SCALE,
     UPPER,
@@ -42,7 +50,6 @@ from prsplit.backends.cpu.sweeps import (
     Sweep,
     Sweeps,
 )
-from prsplit.backends.cpu.triangular import NO_FACTOR
 from prsplit.method.protocol import COLUMN_SUMS, LINEAR_SUMS, Candidate, LoadedLP, Scheme, Sums
 from prsplit.model import Point, Vector
 
@@ -56,9 +63,6 @@ _FIRST_CENTRE, _CENTRE = _on_both(CENTRE), _on_both(CENTRE, (ITERATE,))
 
 
 class CpuIterates:
-    _factor = NO_FACTOR
-    _step: Sweeps
-
     def __init__(self, A: CpuMatrix, lp: LoadedLP, scheme: Scheme) -> None:
         self._A, self._scheme = A, scheme
         reflection = reflection_row.py_func(scheme)
@@ -77,9 +81,9 @@ class CpuIterates:
         Q, self._given = FLAT, self._x  # which has c and s² as they were given
         self._coupled = lp.Q is not None and lp.Q.P is not None
         if lp.Q is not None:
-            # Each table has one more row, for P's product in its own order.
-            table = _table(VECTORS + 1, A.coupling_width, np.float64)
-            table32 = _table(scheme.mixed_precision * (PRODUCT + 2), A.coupling_width, np.float32)
+            # Rows that are never written take no memory.
+            table = _table(Q_VECTORS, A.coupling_width, np.float64)
+            table32 = _table(Q_VECTORS * scheme.mixed_precision, A.coupling_width, np.float32)
             Q = Curvature(A.coupling, table, table32, np.zeros_like(columns.sums))
             self._given = table[:, : A.columns.size]
             self._given[COST], self._given[DIAGONAL] = lp.c, lp.Q.e
@@ -96,13 +100,14 @@ class CpuIterates:
             )
             for step, multiply in ((STEP, MULTIPLY), (STEP32, MULTIPLY32))
         )
-        self._images, self._centre = coupled(CANDIDATE, IMAGE) + _IMAGES, coupled(ITERATE) + _CENTRE
+        self._images, self._centre = coupled(COPY, IMAGE) + _IMAGES, coupled(ITERATE) + _CENTRE
+        self._first_centre = coupled(ITERATE) + _FIRST_CENTRE
         self._measure: Sweeps = (
             *_on_both(FORM_BASE),
             *coupled(BASE),
             Sweep(FORM_CANDIDATE, COLUMNS, (BASE,)),
             *coupled(LAG_STEP),
-            *coupled(CANDIDATE, IMAGE),
+            *coupled(COPY, IMAGE),
             Sweep(MEASURE, ROWS, (REFLECTION, CANDIDATE)),
             Sweep(MEASURE, COLUMNS, (CANDIDATE,)),
         )
@@ -112,7 +117,7 @@ class CpuIterates:
     def start(self, x: Vector, y: Vector) -> None:
         self._x[CANDIDATE], self._y[CANDIDATE], self._x[Z] = x, y, 0.0
         if self._coupled:
-            self._given[CANDIDATE] = x
+            self._given[CANDIDATE] = self._given[COPY] = x
         self._execute(self._images)
 
     def set_metric(self, s2: Vector, r2: Vector, d: Vector | None = None) -> None:
@@ -123,7 +128,7 @@ class CpuIterates:
     def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
         self._sigma, self._lam, self._theta, self._single = sigma, lam, theta, single
         self._t = self._unfolded = 0
-        self._execute(_RESTART + (_FIRST_CENTRE if single else ()))
+        self._execute(_RESTART + (self._first_centre if single else ()))
 
     def run(self, steps: int) -> None:
         if not self._single:
@@ -170,11 +175,10 @@ class CpuIterates:
             choice=choice,
             halpern=self._scheme.halpern,
             refit_z=self._scheme.refit_z,
-            factorized=self._factor is not NO_FACTOR,
             curved=self._parts[2] is not FLAT,
             coupled=self._coupled,
         )
-        self._A.execute(self._parts, numbers, first, then, times, self._factor)
+        self._A.execute(self._parts, numbers, first, then, times)
 
 
 def _table(vectors: int, width: int, dtype: type) -> NDArray:

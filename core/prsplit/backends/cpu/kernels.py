@@ -18,9 +18,9 @@ from prsplit.runtime.jit import hot, inner, own_registers
 
 # The rows of a table. The points are those of the protocol, and SUM is t times the mean. SCALE is
 # s² or r², and IMAGE is Aᵀy or Ax at the candidate. A table of singles has only what steps use.
-VECTORS = 13
+VECTORS = 12
 ITERATE, SUM, LOWER, UPPER, SCALE, COST, REFLECTION, ANCHOR = range(8)
-PRODUCT, BASE, CANDIDATE, Z, IMAGE = range(8, VECTORS)
+BASE, CANDIDATE, Z, IMAGE = range(8, VECTORS)
 
 _FROM_ITERATE, _MEAN = int(Candidate.STEP_FROM_ITERATE), int(Candidate.MEAN)
 
@@ -59,12 +59,11 @@ class Numbers(NamedTuple):
     entries: int = 0  # the Entries of a bare product
     halpern: bool = False
     refit_z: bool = False
-    factorized: bool = False  # the rows' PRODUCT holds λσ(ȳ − y); see factorized.py
     curved: bool = False  # there is a Q; see curvature.py
     coupled: bool = False  # it has a P
 
 
-NUMBERS = types.NamedTuple([float64] * 4 + [int64] * 4 + [boolean] * 5, Numbers)
+NUMBERS = types.NamedTuple([float64] * 4 + [int64] * 4 + [boolean] * 4, Numbers)
 
 
 @inner
@@ -90,8 +89,6 @@ def _new_y(
     rows: Half, block: Block, piece: int, y: Pack, columns: Table, row: int, p: Numbers
 ) -> Pack:
     table, i = rows.table, piece * LANES
-    if p.factorized:
-        return y + (1.0 / p.lam_sigma) * load(table, PRODUCT, i)
     eta = (1.0 / p.lam_sigma) * load(table, SCALE, i)
     v = product(rows.matrix, block, piece, columns, row) - y / eta
     return eta * (clip(v, load(table, LOWER, i), load(table, UPPER, i)) - v)

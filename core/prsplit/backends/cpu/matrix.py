@@ -22,7 +22,6 @@ from prsplit.backends.cpu.sweeps import (
     program,
 )
 from prsplit.backends.cpu.team import Team
-from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.backends.host import HostSums
 from prsplit.backends.space import HostSpace
 from prsplit.backends.split import Split
@@ -81,17 +80,11 @@ class CpuMatrix(HostSums):
         return self._product(COLUMNS, y, self.columns.size, entries)
 
     def execute(
-        self,
-        parts: Parts,
-        numbers: Numbers,
-        first: Sweeps,
-        then: Sweeps = (),
-        times: int = 0,
-        factor: Factor = NO_FACTOR,
+        self, parts: Parts, numbers: Numbers, first: Sweeps, then: Sweeps = (), times: int = 0
     ) -> None:
         """Run the sweeps `first`, and after them `then` this many times."""
         lines = program(first, then, times, self._have_runs)
-        self.team.run(self._threads, lines, parts, factor, numbers)
+        self.team.run(self._threads, lines, parts, numbers)
 
     def _product(self, half: int, v: Vector, size: int, entries: Entries) -> Vector:
         width, result = self.widths[1 - half], np.empty((1, size))

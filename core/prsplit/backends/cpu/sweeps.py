@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu import curvature, kernels, offsets
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
 from prsplit.backends.cpu.coupling import couple, couple_entries
-from prsplit.backends.cpu.curvature import CURVATURE, Curvature
+from prsplit.backends.cpu.curvature import CURVATURE, PRODUCT, Curvature
 from prsplit.backends.cpu.kernels import (
     BASE,
     CANDIDATE,
@@ -23,17 +23,15 @@ from prsplit.backends.cpu.kernels import (
     IMAGE,
     ITERATE,
     NUMBERS,
-    PRODUCT,
     Half,
     Numbers,
 )
 from prsplit.backends.cpu.products import Block, block_of, multiply, reduce
-from prsplit.backends.cpu.triangular import FACTOR, Factor, solve_rows
 from prsplit.runtime.jit import inner, kernel
 
-# The operations. SOLVE is a single block, and the last two go over a half's runs.
+# The operations. The last two go over a half's runs.
 STEP, STEP32, CENTRE, RESTART, FORM_BASE, FORM_CANDIDATE, MEASURE = range(7)
-MULTIPLY, MULTIPLY32, SOLVE, RUNS, RUNS32 = range(7, 12)
+MULTIPLY, MULTIPLY32, RUNS, RUNS32 = range(7, 11)
 # What a sweep goes over. That of P is only ever a bare product, within Q's own table.
 COLUMNS, ROWS, COUPLING = range(3)
 
@@ -81,14 +79,7 @@ def program(first: Sweeps, then: Sweeps, times: int, have_runs: tuple[bool, bool
 
 @inner
 def _run_block(
-    line: NDArray,
-    number: int,
-    half: Half,
-    other: Half,
-    Q: Curvature,
-    factor: Factor,
-    p: Numbers,
-    t: int,
+    line: NDArray, number: int, half: Half, other: Half, Q: Curvature, p: Numbers, t: int
 ) -> None:
     operation, is_rows, source, into = line[0], line[1] == ROWS, line[2], line[3]
     matrix = half.runs if operation >= RUNS else half.matrix
@@ -119,8 +110,6 @@ def _run_block(
     elif operation == MEASURE:
         given = Q.table if curved else half.table
         kernels.measure_columns(half, block, other.table, given, half.sums[number], p)
-    elif operation == SOLVE:
-        solve_rows(factor, half.table)
     elif operation == MULTIPLY32:
         multiply(matrix, block, other.table32, source, half.table32, into, np.int64(0))
     elif operation == RUNS32:
@@ -193,7 +182,7 @@ def _wait(counters: NDArray, target: int) -> None:
             give_way()
 
 
-@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, CURVATURE, FACTOR, NUMBERS)
+@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, CURVATURE, NUMBERS)
 def execute(
     thread: int,
     threads: int,
@@ -203,7 +192,6 @@ def execute(
     columns: Half,
     rows: Half,
     Q: Curvature,
-    factor: Factor,
     p: Numbers,
 ) -> int:
     """Thread 0 is the caller. Takes the count of blocks finished before, and returns it after."""
@@ -217,7 +205,7 @@ def execute(
         claimed = half.runs.claimed if operation >= RUNS else half.matrix.claimed
         if line[1] == COUPLING:
             claimed = Q.P.matrix.claimed
-        blocks, finished = 1 if operation == SOLVE else claimed.size, 0
+        blocks, finished = claimed.size, 0
         target += blocks  # it only grows, so it also names this sweep in a claim
         for turn in range(threads):
             owner = (thread + turn) % threads
@@ -229,7 +217,7 @@ def execute(
                 if line[1] == COUPLING:
                     _couple_block(line, block, Q, p)
                 else:
-                    _run_block(line, block, half, other, Q, factor, p, t)
+                    _run_block(line, block, half, other, Q, p, t)
                 finished += 1
         if threads > 1:
             fetch_add(counters, DONE, finished)

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.layout import aligned_zeros
 from prsplit.backends.cpu.sweeps import BEGUN, DONE, Parts, execute
-from prsplit.backends.cpu.triangular import NO_FACTOR, Factor
 from prsplit.runtime.cores import usable_cores
 
 T = TypeVar("T")
@@ -32,7 +31,7 @@ class Team:
         self._threads = threads
         self._counters = aligned_zeros(BEGUN + 1, np.int64)
         self._target = 0
-        self._checked: set[bool] = set()
+        self._execute: Callable[..., int] = execute
         self._helpers: list[tuple[threading.Thread, SimpleQueue]] = []
 
     def size_for(self, blocks: int) -> int:
@@ -40,12 +39,11 @@ class Team:
         worthwhile = blocks // _BLOCKS_PER_THREAD
         return min(worthwhile, self._most()) if worthwhile > 1 else 1
 
-    def run(self, size: int, lines: NDArray, parts: Parts, factor: Factor, p: Numbers) -> None:
-        job = (size, self._target, self._counters, lines, *parts, factor, p)
+    def run(self, size: int, lines: NDArray, parts: Parts, p: Numbers) -> None:
+        job = (size, self._target, self._counters, lines, *parts, p)
         # Checking the types of so many arrays takes longer than a small model's product. They are
-        # always the same, so only the first call with a factor is checked, and the first without.
-        run = execute.unchecked if (factor is NO_FACTOR) in self._checked else execute
-        self._checked.add(factor is NO_FACTOR)
+        # always the same, so only the first call is checked.
+        run, self._execute = self._execute, execute.unchecked
         if size == 1:
             run(0, *job)
             return

@@ -1,6 +1,6 @@
 
 // What Q adds. With it, a step is the LP's for the costs c + P xi + e x and a shorter tau, so these
-// kernels put both in the columns' `Vectors`. `lag` has the points of xi, but x as its candidate.
+// kernels put both in the columns' `Vectors`. `lag` has the points of xi.
 
 // Where Q has no P, all after `scale` are null, and so is all of `lag`.
 struct Curvature {
@@ -8,6 +8,7 @@ struct Curvature {
     const double* e;
     const double* scale;  // s^2
     const double* d;
+    double* x;             // the candidate's, with room for P's ghosts
     double* product;       // P xi, or P times its step
     double* image;         // Px at the candidate
     double* anchor_image;  // and at the anchor
@@ -99,11 +100,12 @@ KERNEL step_curved32(Matrix AT, const float* gathered, Offsets columns, float* r
     });
 }
 
-// The two vectors that a measure multiplies by P: xi's step, kept as its reflection, and x.
-KERNEL candidate_lag(Vectors columns, Vectors lag, const double* numbers) {
+// With the vectors that a measure multiplies by P: xi's step, kept as its reflection, and x.
+KERNEL candidate_lag(Vectors columns, Curvature Q, Vectors lag, const double* numbers) {
     each(columns.size, [&](int j) {
         lag.reflection[j] = lag_share(numbers) * (columns.reflection[j] - lag.base[j]);
-        lag.candidate[j] = columns.candidate[j];
+        lag.candidate[j] = lag.base[j] + lag.reflection[j];
+        Q.x[j] = columns.candidate[j];
     });
 }
 

@@ -56,8 +56,8 @@ class CudaIterates:
         self._x.own("z")[...] = 0.0
         self._launch_image(ROWS)
         if Q := self._coupled:
-            Q.lag["candidate"][: Q.size] = x
-            self._launch_coupling("candidate", into="image")
+            Q.lag["candidate"][: Q.size] = Q.doubles["x"][: Q.size] = x
+            self._A.couple(Q.doubles["x"], Q.doubles["image"])
 
     def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
         self._take_steps()
@@ -143,16 +143,16 @@ class CudaIterates:
         candidate = self._halves[1 - half].doubles["candidate"]
         self._A.gathering(half, candidate).multiply(candidate, self._halves[half].doubles["image"])
 
-    def _launch_coupling(self, point: str, into: str = "product") -> None:
-        if Q := self._coupled:
-            self._A.couple(Q.lag[point], Q.doubles[into])
-
-    def _launch_costs(self, point: str, image: str = "product") -> None:
-        """With Q, set the costs at one of the points."""
+    def _launch_costs(self, point: str) -> None:
+        """With Q, set the costs for a step from a point, or the gradient at the candidate."""
         if Q := self._Q:
             x, vectors = self._x.doubles, (self._x.vectors, Q.vectors)
-            self._launch_coupling(point, into=image)
-            self._gpu.launch("linearize", Q.size, *vectors, x[point], Q.doubles[image], x["cost"])
+            source, image = Q.lag[point], Q.doubles["product"]
+            if point == "candidate":
+                source, image = Q.doubles["x"], Q.doubles["image"]
+            if Q.is_coupled:
+                self._A.couple(source, image)
+            self._gpu.launch("linearize", Q.size, *vectors, x[point], image, x["cost"])
 
     def _launch_restart(self) -> None:
         for half in self._halves:
@@ -201,9 +201,9 @@ class CudaIterates:
         self._launch_costs("base")
         self._product(COLUMNS, "candidate_x", y.doubles["base"], x.vectors, numbers, choice)
         if Q:
-            self._gpu.launch("candidate_lag", Q.size, x.vectors, Q.lag_vectors, numbers)
-        self._launch_coupling("reflection")
-        self._launch_costs("candidate", image="image")
+            self._gpu.launch("candidate_lag", Q.size, x.vectors, Q.vectors, Q.lag_vectors, numbers)
+            self._A.couple(Q.lag["reflection"], Q.doubles["product"])
+        self._launch_costs("candidate")
         if candidate == Candidate.MEAN:
             self._gpu.launch("clip_mean_y", y.size, y.vectors)
         else:

@@ -60,7 +60,7 @@ class Curvature:
             return {name: A.gpu.zeros(width, dtype) if width else None for name in names}
 
         self.doubles = {"c": c, "e": Q.e, "scale": A.gpu.empty(self.size)}
-        self.doubles |= for_P(("d", "product", "image", "anchor_image"), np.float64)
+        self.doubles |= for_P(("d", "x", "product", "image", "anchor_image"), np.float64)
         self.singles = {"e": A.gpu.empty(self.size, np.float32) if mixed else None}
         self.singles |= for_P(("gap", "product"), np.float32, mixed)
         self.vectors, self.offsets = struct(**self.doubles), struct(**self.singles)

@@ -1,0 +1,35 @@
+"""What Q adds to the rules of an epoch: θ, and a limit to σ.
+
+If the next epoch moves as the last did, its residual is bounded by the root of
+
+    ‖Δx‖²/σ + λσ‖Δy‖² + θ⟨Δx, dΔx⟩ + ⟨Δx, PΔx⟩/θ.
+
+So θ is to the last two terms what σ is to the first two. Below 1 it acts as momentum.
+"""
+
+import math
+
+from prsplit.method.protocol import Sums
+from prsplit.method.sigma import FREE_STEPS, MOST_CHANGE, SMOOTHING
+
+# Along P's null space the aim is 0. This suits a condition number of 1e12.
+LEAST_THETA = 1e-6
+# Once 1/σ is this share of θd + e, a larger σ hardly lengthens x's step, and only shortens y's.
+SATURATED = 0.1
+
+
+def next_theta(theta: float, sums: Sums, steps: int) -> float:
+    """A step toward the θ that minimises the bound, paced like σ's."""
+    if not 0 < sums.move_d < math.inf:
+        return theta
+    aim = min(max(math.sqrt(max(sums.move_P, 0.0) / sums.move_d), LEAST_THETA), 1.0)
+    change = (aim / theta) ** SMOOTHING
+    if steps > FREE_STEPS:
+        change = min(max(change, 1 / MOST_CHANGE), MOST_CHANGE)
+    return theta * change
+
+
+def least_dual_move(theta: float, sums: Sums) -> float:
+    """The ‖Δy‖ for which σ's aim is saturated. Without it σ would run away while no row binds."""
+    stiffness = theta * sums.move_d + sums.move_e
+    return SATURATED * stiffness / math.sqrt(sums.move_x) if sums.move_x else 0.0
