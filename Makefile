@@ -1,7 +1,12 @@
 # Each target sets up its own virtual environment, so a fresh clone needs only Python 3.11 or later.
 PYTHON ?= python3
 
-.PHONY: demo test lint clean
+# Only test-versions uses this one: PuLP 4 needs Python 3.12 or later.
+NEWER_PYTHON ?= python3.13
+# Its libraries are imported once or twice, so compiling all their modules would not pay.
+INSTALL = -m pip install --quiet --no-compile
+
+.PHONY: demo test test-versions lint clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
@@ -9,13 +14,19 @@ demo: .venv-demo/installed
 test: .venv/installed
 	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
+# The plugins under the libraries that .venv does not hold: the oldest supported, and PuLP 4.
+test-versions: .venv/oldest .venv-newer/oldest
+	PYTHONPATH=.venv/oldest .venv/bin/python -m pytest -q tests/linopy_prsplit tests/pulp_prsplit
+	.venv-newer/bin/python -m pytest -q tests/pulp_prsplit
+	PYTHONPATH=.venv-newer/oldest .venv-newer/bin/python -m pytest -q tests/pulp_prsplit
+
 lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
 clean:
-	rm -rf .venv .venv-demo build dist
+	rm -rf .venv .venv-demo .venv-newer build dist
 
 .venv-demo/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
@@ -26,3 +37,15 @@ clean:
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --editable ".[dev]"
 	touch $@
+
+.venv-newer/installed: pyproject.toml
+	$(NEWER_PYTHON) -m venv .venv-newer
+	.venv-newer/bin/python $(INSTALL) --editable ".[pulp,crossover]" "pulp>=4" hypothesis pytest
+	touch $@
+
+# A folder to put in front of an environment's own libraries. That PyPSA needs Levenshtein.
+.venv/oldest: OLDEST = linopy==0.8.0 pypsa==1.2.4 levenshtein pulp==3.0.0
+.venv-newer/oldest: OLDEST = pulp==4.0.0
+%/oldest: %/installed
+	rm -rf $@
+	$*/bin/python $(INSTALL) --no-deps --target $@ $(OLDEST)

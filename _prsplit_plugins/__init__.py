@@ -1,1 +1,1 @@
-"""Private: what the CVXPY and Pyomo plugins share. Python imports this at every start-up."""
+"""Private: what the plugins share. Python imports this at every start-up."""

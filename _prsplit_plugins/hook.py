@@ -1,6 +1,6 @@
 """The start-up hook: import a plugin as soon as its modelling library has been imported.
 
-Neither CVXPY nor Pyomo looks for solvers through entry points. prsplit.pth imports this module
+None of the libraries looks for solvers through entry points. prsplit.pth imports this module
 in every Python process, so it imports nothing that Python has not loaded already.
 """
 
@@ -11,7 +11,12 @@ TYPE_CHECKING = False  # typing takes milliseconds to import
 if TYPE_CHECKING:
     from typing import Any
 
-PLUGINS = {"cvxpy": "cvxpy_prsplit", "pyomo.environ": "pyomo_prsplit"}
+PLUGINS = {
+    "cvxpy": "cvxpy_prsplit",
+    "pyomo.environ": "pyomo_prsplit",
+    "linopy": "linopy_prsplit",
+    "pulp": "pulp_prsplit",
+}
 
 
 class Finder:

@@ -3,17 +3,20 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import prsplit
 
-UPDATABLE = ("c", "lower", "upper", "row_lower", "row_upper", "offset")
+VECTORS = ("c", "lower", "upper", "row_lower", "row_upper", "offset")
 
 
 class ReusedSolver:
-    """Solves one problem after another, keeping a `prsplit.Solver` while the matrix stays.
+    """Solves one problem after another, keeping a `prsplit.Solver` while A's pattern stays.
 
-    Settings hold for one call only, so none can leak into the next.
+    Settings hold for one call only, so none can leak into the next. `result` is the last one.
     """
+
+    result: prsplit.Result | None = None
 
     def __init__(self) -> None:
         self._solver: prsplit.Solver | None = None
@@ -21,13 +24,13 @@ class ReusedSolver:
 
     def solve(self, problem: prsplit.Problem, **settings: Any) -> prsplit.Result:
         if self._solver is not None and _can_update(self._solver.problem, problem):
-            self._solver.update(**{name: getattr(problem, name) for name in UPDATABLE})
+            self._solver.update(**_changes(self._solver.problem, problem))
         else:
             self._point = self.last_point(problem)
             self._solver = prsplit.Solver(problem)
             if self._point[0] is not None:
                 settings.setdefault("warm_start", self._point)
-        result = self._solver.solve(**settings)
+        self.result = result = self._solver.solve(**settings)
         self._point = (result.x, result.y) if result.status == "optimal" else (None, None)
         return result
 
@@ -49,8 +52,17 @@ def _same_pattern(old: prsplit.Problem, new: prsplit.Problem) -> bool:
 
 
 def _can_update(old: prsplit.Problem, new: prsplit.Problem) -> bool:
-    return (
-        _same_pattern(old, new)
-        and np.array_equal(old.A.data, new.A.data)
-        and (old.row_names, old.column_names) == (new.row_names, new.column_names)
-    )
+    same_names = (old.row_names, old.column_names) == (new.row_names, new.column_names)
+    return _same_pattern(old, new) and same_names
+
+
+def _changes(old: prsplit.Problem, new: prsplit.Problem) -> dict[str, Any]:
+    """A matrix is passed only if it differs, since checking Q's convexity can be slow."""
+    changes = {name: getattr(new, name) for name in VECTORS}
+    if not np.array_equal(old.A.data, new.A.data):
+        changes["A"] = new.A
+    if new.Q is None and old.Q is not None:
+        changes["Q"] = sp.csr_array(old.Q.shape)  # to `update`, None means that Q stays
+    elif new.Q is not None and (old.Q is None or (old.Q != new.Q).nnz):
+        changes["Q"] = new.Q
+    return changes

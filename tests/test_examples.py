@@ -15,6 +15,9 @@ SCRIPTS = [
     if not re.search(r"mpi4py|prsplit\.distributed|mpiexec", file.read_text(encoding="utf-8"))
 ]
 
+# For those that take minutes at their own size.
+ARGUMENTS = {"grid_pypsa": ["9", "24"]}
+
 NUMBER = r"(-?[\d,.]+)"
 
 # A pattern for each line that must be printed, with its numbers. HiGHS confirms the LPs' optima.
@@ -31,6 +34,12 @@ PRINTS = {
         f"Cost of the day: {NUMBER}": [450_883],
         rf" +18 +{NUMBER} +{NUMBER} .*": [160, 160],
         f"Cost with gas at 90: {NUMBER}": [522_329],
+    },
+    "grid_pypsa": {
+        rf"{name} +[\d.]+ +optimal +{NUMBER} +{NUMBER} +{NUMBER}": approx(
+            [3_278_770, 97.963, 89.580], rel=1e-4
+        )
+        for name in ("prsplit", "HiGHS ipm", "HiGHS simplex")
     },
     "lasso": {
         r"optimal after \d+ iterations": [],
@@ -53,7 +62,7 @@ PRINTS = {
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_example(name, tmp_path):
     assert name in PRINTS, "say in PRINTS what the new example must print"
-    command = [sys.executable, EXAMPLES / f"{name}.py"]
+    command = [sys.executable, EXAMPLES / f"{name}.py", *ARGUMENTS.get(name, [])]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     for pattern, expected in PRINTS[name].items():

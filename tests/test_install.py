@@ -1,4 +1,4 @@
-"""Installed outside the checkout, the command and both plugins solve a model."""
+"""Installed outside the checkout, the command and the plugins solve a model."""
 
 import json
 import os
@@ -33,6 +33,8 @@ ENDATA
 PLUGINS = """
 import json, sys
 import cvxpy as cp
+import linopy
+import pulp
 import pyomo.environ as pyo
 
 x = cp.Variable(2, nonneg=True)
@@ -45,8 +47,19 @@ m.cost = pyo.Objective(expr=m.x[0] + m.x[1])
 m.rows = pyo.Constraint([0, 1], rule=lambda m, i: m.x[i] + 2 * m.x[1 - i] >= 3)
 pyo.SolverFactory("prsplit").solve(m)
 
+energy = linopy.Model()
+energy.add_constraints(2 * (y := energy.add_variables()) >= 4)
+energy.add_objective(1 * y)
+energy.solve(solver_name="prsplit", log_to_console=False)
+
+lp = pulp.LpProblem()
+lp += (z := lp.add_variable("z"))
+lp += 2 * z >= 4
+lp.solve(pulp.getSolver("PRSPLIT", msg=False))
+
+objectives = [problem.value, pyo.value(m.cost), energy.objective.value, z.value()]
 files = [module.__file__ for name, module in sys.modules.items() if "prsplit" in name]
-print(json.dumps({"objectives": [problem.value, pyo.value(m.cost)], "files": files}))
+print(json.dumps({"objectives": objectives, "files": files}))
 """
 
 
@@ -95,7 +108,7 @@ def test_the_installed_command_and_plugins_solve(source, home, tmp_path):
         answer = json.loads(run(command, "solve", "model.mps", "--json", folder=tmp_path))
         assert (answer["status"], answer["objective"]) == ("optimal", pytest.approx(2))
         answer = json.loads(run(python, "-c", PLUGINS, folder=tmp_path))
-        assert answer["objectives"] == pytest.approx([2, 2])
+        assert answer["objectives"] == pytest.approx([2] * 4)
         assert all(Path(file).is_relative_to(home) for file in answer["files"])
     finally:
         run(*pip, "uninstall", "--yes", "prsplit", folder=tmp_path)

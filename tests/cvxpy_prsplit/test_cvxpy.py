@@ -293,10 +293,8 @@ def test_the_log_names_rows_and_columns():
 
 
 @pytest.mark.filterwarnings("ignore:.*not DPP")
-@pytest.mark.parametrize(
-    ("name", "kept"), [("c", True), ("b", True), ("upper", True), ("scale", False)]
-)
-def test_a_changed_parameter_is_solved_from_the_last_point(name, kept, monkeypatch):
+@pytest.mark.parametrize("name", ["c", "b", "upper", "scale"])
+def test_a_changed_parameter_is_solved_from_the_last_point(name, monkeypatch):
     calls = watch(monkeypatch)
     p, problem = covering(bound_varies=name == "upper")
     first = problem.solve(solver="PRSPLIT")
@@ -304,7 +302,7 @@ def test_a_changed_parameter_is_solved_from_the_last_point(name, kept, monkeypat
     p[name].value = p[name].value * 1.001
     assert problem.solve(solver="PRSPLIT") == near(reference(problem)) != first
     assert problem.solver_stats.num_iters < cold
-    assert (calls[0][0] is calls[1][0]) == kept
+    assert calls[0][0] is calls[1][0]
 
 
 def test_warm_start_false_repeats_the_first_solve():

@@ -7,13 +7,16 @@ import textwrap
 
 import pytest
 
+BY_NAME = "import cvxpy_prsplit, linopy_prsplit, pulp_prsplit, pyomo_prsplit"
 REGISTERED = """
-import cvxpy, pyomo.environ
+import cvxpy, linopy, pulp, pyomo.environ
 from pyomo.contrib.solver.common.factory import SolverFactory
 found = [
     "PRSPLIT" in cvxpy.installed_solvers(),
     "prsplit" in pyomo.environ.SolverFactory,
     "prsplit" in SolverFactory,
+    "prsplit" in linopy.available_solvers,
+    "PRSPLIT" in pulp.listSolvers(),
 ]
 """
 
@@ -31,7 +34,7 @@ def test_start_up_loads_only_the_hook():
     run("""
         ours = {name for name in sys.modules if "prsplit" in name}
         assert ours == {"_prsplit_plugins", "_prsplit_plugins.hook"}, ours
-        assert not {"numpy", "cvxpy", "pyomo"} & set(sys.modules)
+        assert not {"numpy", "cvxpy", "linopy", "pulp", "pyomo"} & set(sys.modules)
     """)
 
 
@@ -46,7 +49,7 @@ def test_plugins_register_without_loading_the_solver():
     after = """
         assert all(found), found
         assert not {"prsplit", "numba"} & set(sys.modules)
-        for module in (cvxpy, pyomo.environ):
+        for module in (cvxpy, linopy, pulp, pyomo.environ):
             assert type(module.__spec__.loader) is importlib.machinery.SourceFileLoader
             assert module.__loader__ is module.__spec__.loader
     """
@@ -54,12 +57,12 @@ def test_plugins_register_without_loading_the_solver():
 
 
 def test_plugins_can_be_imported_before_their_libraries():
-    run("import cvxpy_prsplit, pyomo_prsplit", REGISTERED, "assert all(found), found")
+    run(BY_NAME, REGISTERED, "assert all(found), found")
 
 
 def test_switched_off_the_plugins_wait_to_be_imported():
-    by_name = "assert not any(found), found\nimport cvxpy_prsplit, pyomo_prsplit"
-    run(REGISTERED, by_name, REGISTERED, "assert all(found), found", hook=False)
+    absent = "assert not any(found), found"
+    run(REGISTERED, absent, BY_NAME, REGISTERED, "assert all(found), found", hook=False)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +85,61 @@ def test_an_old_library_imports_as_usual(tmp_path, library, plugin, message):
             assert {message!r} in str(error), error
         else:
             sys.exit("the plugin accepted an old library")
+    """
+    run(script, folder=tmp_path)
+
+
+# Just the public way to name a solver, and none of the private names.
+BARE = {
+    "linopy": """
+        class Model:
+            def solve(self, solver_name=None):
+                return solver_name
+    """,
+    "pulp": """
+        import types
+        class PulpSolverError(Exception): ...
+        def getSolver(solver):
+            return solver
+        apis = types.SimpleNamespace(getSolver=getSolver)
+    """,
+}
+ASKING = {
+    "linopy": ("linopy.Model().solve", "solver_name", "prsplit", "linopy 0.8 to 0.10.x"),
+    "pulp": ("pulp.getSolver", "solver", "PRSPLIT", "PuLP 3.0 to 4.x"),
+}
+
+
+@pytest.mark.parametrize(
+    ("library", "version", "changed"),
+    [
+        ("linopy", "0.7.0", False),
+        ("linopy", "0.10.7", True),
+        ("linopy", "0.11.0", False),
+        ("pulp", "2.9.0", False),
+        ("pulp", "4.9.0", True),
+        ("pulp", "5.0.0", False),
+    ],
+)
+def test_an_unknown_version_fails_only_when_asked_for_prsplit(tmp_path, library, version, changed):
+    source = f"__version__ = {version!r}" + textwrap.dedent(BARE[library])
+    (tmp_path / f"{library}.py").write_text(source)
+    ask, keyword, name, versions = ASKING[library]
+    script = f"""
+        import {library}
+        assert {ask}("other") == "other"
+        for asking in (
+            lambda: {ask}({name!r}),
+            lambda: {ask}({keyword}={name!r}),
+            lambda: __import__("{library}_prsplit"),
+        ):
+            try:
+                asking()
+            except Exception as error:
+                assert "works with {versions}, but found {version}" in str(error), error
+                assert ("not as expected" in str(error)) == {changed}, error
+            else:
+                sys.exit("no error")
     """
     run(script, folder=tmp_path)
 

@@ -190,10 +190,8 @@ def test_silent_by_default(capsys):
     assert capsys.readouterr().out == ""
 
 
-@pytest.mark.parametrize(
-    ("name", "kept"), [("c", True), ("b", True), ("upper", True), ("A", False)]
-)
-def test_a_changed_param_is_solved_from_the_last_point(name, kept, monkeypatch):
+@pytest.mark.parametrize("name", ["c", "b", "upper", "A"])
+def test_a_changed_param_is_solved_from_the_last_point(name, monkeypatch):
     calls = watch(monkeypatch)
     m, solver = covering(), SolverFactory("prsplit")
     first = solver.solve(m)
@@ -202,7 +200,7 @@ def test_a_changed_param_is_solved_from_the_last_point(name, kept, monkeypatch):
     assert second.incumbent_objective == near(solve(m).incumbent_objective)
     assert second.incumbent_objective != near(first.incumbent_objective)
     assert second.extra_info.iteration_count < first.extra_info.iteration_count
-    assert (calls[0][0] is calls[1][0]) == kept
+    assert calls[0][0] is calls[1][0]
 
 
 def test_a_changed_sense_is_noticed_and_old_results_stay_valid():

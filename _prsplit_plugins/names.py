@@ -1,0 +1,14 @@
+"""Naming every row and column of a large model is slow, so only those in a message get names."""
+
+import re
+from collections.abc import Callable
+
+
+def with_names(message: str, row: Callable[[int], str], column: Callable[[int], str]) -> str:
+    """Where a message of prsplit's says 'row 3' or 'column 3', give the name instead."""
+    name = {"row": row, "column": column}
+    return re.sub(
+        r"\b(row|column) (\d+)\b",
+        lambda found: f"{found[1]} {name[found[1]](int(found[2]))!r}",
+        message,
+    )
