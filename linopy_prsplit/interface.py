@@ -53,7 +53,8 @@ class PRSplit(Solver):
         env: Any = None,
     ) -> Any:
         import prsplit
-        from linopy_prsplit.translate import named, to_settings
+        from linopy_prsplit.names import named, naming_errors
+        from linopy_prsplit.translate import to_settings
 
         if env is not None:
             raise ValueError(
@@ -62,10 +63,9 @@ class PRSplit(Solver):
         # Only with keep_files=True does a solution file outlive the solve, and the model's with it.
         if solution_fn and self._problem_fn:
             self.model.to_file(self._problem_fn, io_api=self.io_api, progress=False)
-        result = self.solver_model.solve(**to_settings(self.options, log_fn, warmstart_fn))
-        if result.row_names is None:
-            result = replace(result, message=named(result.message, self.model))
-        self.result = result
+        with naming_errors(self.model):
+            result = self.solver_model.solve(**to_settings(self.options, log_fn, warmstart_fn))
+        self.result = result = replace(result, message=named(result.message, self.model))
         for path in filter(None, (solution_fn, basis_fn)):
             prsplit.write_solution(path, self.solver_model.problem, result)
 

@@ -1,7 +1,6 @@
 """From linopy's model and options to prsplit's problem and settings."""
 
 import logging
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import linopy
 import numpy as np
 
 import prsplit
-from _prsplit_plugins.names import with_names
+from linopy_prsplit.names import name_of, naming_errors
 
 logger = logging.getLogger("linopy.prsplit")
 
@@ -21,9 +20,9 @@ def to_problem(model: Any, with_coordinates: bool) -> prsplit.Problem:
     model.constraints.label_index.invalidate()
     M = model.matrices
     _warn_of_dropped_rows(model, M.clabels)
-    rows = (_name(model.constraints, label) for label in M.clabels)
-    columns = (_name(model.variables, label) for label in M.vlabels)
-    try:
+    rows = (name_of(model.constraints, label) for label in M.clabels)
+    columns = (name_of(model.variables, label) for label in M.vlabels)
+    with naming_errors(model):
         return prsplit.Problem(
             c=M.c,
             A=M.A,
@@ -36,13 +35,6 @@ def to_problem(model: Any, with_coordinates: bool) -> prsplit.Problem:
             column_names=columns if with_coordinates else None,
             Q=M.Q,
         )
-    except prsplit.Error as error:
-        if with_coordinates:
-            raise
-        # Without names, an entry of a vector is given by its place alone.
-        text = re.sub(r"^(c|lower|upper)\[(\d+)\]", r"\g<0> (column \2)", str(error))
-        text = re.sub(r"^row_\w+\[(\d+)\]", r"\g<0> (row \1)", text)
-        raise type(error)(named(text, model)) from None
 
 
 def to_settings(
@@ -60,19 +52,6 @@ def to_settings(
     if warmstart_fn is not None:
         settings["warm_start"] = prsplit.read_solution(warmstart_fn)
     return settings | options
-
-
-def named(message: str, model: Any) -> str:
-    return with_names(
-        message,
-        row=lambda i: _name(model.constraints, model.constraints.label_index.clabels[i]),
-        column=lambda j: _name(model.variables, model.variables.label_index.vlabels[j]),
-    )
-
-
-def _name(container: Any, label: int) -> str:
-    name, coordinates = container.get_label_position(int(label))
-    return f"{name}[{', '.join(map(str, coordinates.values()))}]" if coordinates else name
 
 
 def _refuse_integers(model: Any) -> None:
@@ -103,6 +82,6 @@ def _warn_of_dropped_rows(model: Any, kept: np.ndarray) -> None:
             logger.warning(
                 "linopy has dropped %r, as it has no terms, though 0 does not satisfy it "
                 "(rows like it in this constraint: %d).",
-                _name(model.constraints, dropped[0]),
+                name_of(model.constraints, dropped[0]),
                 dropped.size - 1,
             )

@@ -91,6 +91,28 @@ def test_a_scaled_model_is_answered_in_the_users_units():
     assert answer == near(15, 3, 2.5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_quadratic_objective_with_cross_terms_and_a_masked_variable(sign):
+    m = linopy.Model()
+    x = m.add_variables(coords=[HOURS], name="x", mask=hourly(False, True, True))
+    a, b = x.sel(hour=1, drop=True), x.sel(hour=2, drop=True)
+    m.add_constraints(a + b >= 8, name="need")
+    m.add_objective(sign * (a * a + a * b + 2 * b * b - 4 * a), sense="min" if sign == 1 else "max")
+    assert solve(m) == ("ok", "optimal")
+    # The gradient (2a + b − 4, a + 4b) equals the price in both entries.
+    assert x.solution.values == near(np.nan, 7, 1)
+    assert m.constraints["need"].dual.item() == approx(sign * 11)
+    assert m.objective.value == approx(sign * 30)
+
+
+def test_a_nonconvex_objective_is_refused_by_name():
+    m = dispatch()
+    export = m.variables["export"]
+    m.add_objective(-1 * export * export, overwrite=True)
+    with pytest.raises(prsplit.Error, match=r"convex.*'export'"):
+        solve(m)
+
+
 def test_a_model_without_constraints():
     m = linopy.Model()
     m.add_objective(m.add_variables(1, 2, name="x") * 3, sense="max")
@@ -112,10 +134,11 @@ def test_rows_that_linopy_drops_shift_no_dual_and_a_violated_one_is_reported(cap
 @pytest.mark.parametrize("explicit_coordinate_names", [False, True])
 def test_an_infeasible_model_names_its_conflict(explicit_coordinate_names):
     solve(m := dispatch())
-    m.add_constraints(m.variables["gas"].sel(hour=1) <= 3, name="outage")
+    m.add_constraints(m.variables["gas"].sel(hour=1) <= 3, name="row 99")
     outcome = solve(m, explicit_coordinate_names=explicit_coordinate_names)
     assert outcome == ("warning", "infeasible")
     assert "row 'demand[1]'" in m.solver.status.legacy_status
+    assert "row 'row 99" in m.solver.status.legacy_status
     assert np.isnan(m.objective.value)
 
 

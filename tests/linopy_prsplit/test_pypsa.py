@@ -43,6 +43,17 @@ def test_the_cost_and_the_prices_are_highss(options, highs):
     assert (ours.model.solver.result.basis is not None) == bool(options)
 
 
+def test_quadratic_costs_give_highss_prices():
+    ours, highs = build(4, 6), build(4, 6)
+    for network, solver in ((ours, "prsplit"), (highs, "highs")):
+        network.generators["marginal_cost_quadratic"] = 0.01
+        optimized(
+            network, solver, **({"qp_regularization_value": 0.0} if solver == "highs" else {})
+        )
+    assert ours.model.is_quadratic
+    assert_agree(ours, highs)
+
+
 def test_unit_commitment_is_refused_unless_it_is_linearised():
     network = build(4, 6)
     network.generators.loc["bus 0 coal", ["committable", "p_min_pu"]] = True, 0.4
