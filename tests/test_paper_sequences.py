@@ -1,4 +1,4 @@
-"""The tuned LP solver takes the paper's own steps when its accelerations are off."""
+"""The tuned solver takes the paper's own steps when its accelerations are off."""
 
 from functools import cache
 from itertools import islice
@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import prsplit
+from prsplit.method.linearized import LinearizedStep
 from prsplit.splitting import padmm
 
 LIMITS = [1, 2, 7, 151, 430]
@@ -83,10 +84,10 @@ def by_padmm(lp, sigma, rho):
         yield np.concatenate(step.w_bar), np.concatenate(step.w_bar_avg)
 
 
-def solve(lp, limit, **settings):
+def solve(lp, limit, Q=None, **settings):
     c, A, b, m1, l, u, lam = lp
     result = prsplit.solve(
-        prsplit.Problem.from_blocks(c, A[:m1], b[:m1], A[m1:], b[m1:], l, u),
+        prsplit.Problem(c, A, b, np.where(np.arange(b.size) < m1, b, np.inf), l, u, Q=Q),
         iteration_limit=limit,
         lambda_max=lam,
         scaling=False,
@@ -120,3 +121,52 @@ def test_the_unrestarted_methods_are_algorithm_1(method, seed, sigma):
 @pytest.mark.parametrize("method", ["epr", "pr"])
 def test_any_relaxation_factor_is_algorithm_1(method):
     assert_same_sequence(random_lp(4), method, sigma=1, rho=1.6)
+
+
+def qp_by_padmm(lp, F, e, sigma, theta, rho):
+    """For Q = FᵀF + diag(e): B₁ = [Aᵀ, −Fᵀ], f₁ gains ½‖η‖², and f₂ is the conjugate of x's part.
+
+    `padmm` has one σ, so it runs on x/√τ. Yields (y, z, x) at the last w̄ and at the average.
+    """
+    c, A, b, _, l, u, lam = lp
+    (y, z, x), m = lp.start(), b.size
+    root = (1 / sigma + theta * np.abs(F.T @ F).sum(axis=1)) ** -0.5
+    B1 = root[:, None] * np.hstack([A.T, -F.T])
+    T1 = np.diag(np.repeat([lam * sigma, 1 / theta], [m, len(F)])) - B1.T @ B1
+    assert np.linalg.eigvalsh(T1)[0] >= 0
+
+    def solve_y(v, _):
+        return np.append(lp.project_on_d((v[:m] + b) / (sigma * lam)), v[m:] / (1 + 1 / theta))
+
+    def users(w):
+        return np.concatenate([w[0][:m], w[1] / root + e * w[2] * root, w[2] * root])
+
+    for step in padmm(
+        solve_y=solve_y,
+        solve_z=lambda v, _: v + np.clip(-v / (1 + e * root**2), l / root, u / root),
+        B1=B1,
+        B2=np.eye(len(c)),
+        c=root * c,
+        w0=(np.append(y, F @ x), z, x / root),
+        sigma=1.0,
+        rho=rho,
+        T1=T1,
+    ):
+        yield users(step.w_bar), users(step.w_bar_avg)
+
+
+@pytest.mark.parametrize("method", RHO)
+@pytest.mark.parametrize(
+    ("density", "sigma", "theta"), [(0, 1, 1), (0.15, 0.3, 1), (0.15, 4, 0.02), (1, 1, 0.3)]
+)
+def test_with_q_they_are_algorithm_1_too(monkeypatch, method, density, sigma, theta):
+    monkeypatch.setattr(LinearizedStep, "theta", theta)
+    lp, rng = random_lp(5), np.random.default_rng(0)
+    F = rng.normal(size=(8, lp.c.size)) * (rng.random((8, lp.c.size)) < density)
+    F[:, ::3] = 0
+    F[:, np.count_nonzero(F.T @ F, axis=1) == 1] = 0  # such a column would count as part of e
+    e = rng.random(lp.c.size) * ~F.any(axis=0) * (np.arange(lp.c.size) % 2)
+    points = list(islice(qp_by_padmm(lp, F, e, sigma, theta, RHO[method]), 151))
+    for limit in 1, 2, 7, 151:
+        found = solve(lp, limit, Q=F.T @ F + np.diag(e), method=method, sigma=sigma)
+        assert_allclose(found, points[limit - 1][method.startswith("e")], rtol=1e-10, atol=1e-10)

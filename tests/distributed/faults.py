@@ -31,6 +31,7 @@ BAD_INPUT = {
     "other start": ({}, {"warm_start": (1, None)}, "warm_start's x must be the same on all ranks"),
     "other costs": ({"c": 1.0}, {}, "c must be the same on all ranks, but differs between ranks"),
     "other bounds": ({"upper": -5.0}, {}, "upper must be the same on all ranks"),
+    "other Q": ({"Q": np.eye(20)}, {}, "Q must be the same on all ranks, but differs between"),
     "other sense": ({"maximize": True}, {}, "maximize must be the same on all ranks"),
     "other columns": (
         {"c": [1.0], "A": None, "row_lower": 0, "row_upper": 0, "lower": 0, "upper": 1},

@@ -24,6 +24,7 @@ from prsplit.backends.cpu.iterates import CpuIterates
 from prsplit.distributed import cuda, device, files, partition
 from prsplit.distributed.link import Link
 from prsplit.method import loop
+from prsplit.method.linearized import LinearizedStep
 from prsplit.method.verdict import Termination
 from prsplit.runtime import cores
 from tests.backends.contract import SMALL_PANELS
@@ -189,7 +190,7 @@ def meetings():
 
 def long_wait_for_a_check():
     with (
-        patch.object(loop, "_spacing", lambda _: 10**9),
+        patch.object(LinearizedStep, "spacing", lambda _: 10**9),
         patch.object(loop, "_WORK_PER_POLL", 1),
     ):
         return upset(("CpuIterates.run", 3), press_ctrl_c, **ENDLESS)
@@ -261,7 +262,7 @@ def answers():
         yield f"solve {model}", partial(solve, model, tol=TOL)
     yield "empty rank", partial(solve, "scattered", first_is_empty=True, **FIXED)
     yield "threads", threads
-    for model in ("scattered", "wide", "large"):
+    for model in ("scattered", "wide", "large", "dense Q"):
         yield f"holdings {model}", partial(holdings, model)
     yield "holdings of an empty rank", partial(holdings, "wide", first_is_empty=True)
     for model in ("wide", "tall", "banded"):
@@ -330,7 +331,7 @@ def commands(folder):
 def gpus():
     for direct in (False, True):
         yield f"gpu, empty {direct}", partial(on_gpus, "tall", direct, first_is_empty=True, **FIXED)
-        for model in ("wide", "tall"):
+        for model in ("wide", "tall", "sparse Q", "arrow Q"):
             yield f"gpu {model} {direct}", partial(on_gpus, model, direct, **FIXED)
             yield (
                 f"gpu single {model} {direct}",

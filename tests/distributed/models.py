@@ -7,7 +7,9 @@ import scipy.sparse as sp
 
 import prsplit
 from benchmarks.generators import energy, transport
+from benchmarks.quadratic_generators import covariance
 from prsplit import Problem
+from tests import planted_qps
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -39,6 +41,13 @@ def unbounded():
     return Problem([-1, 0, 0, 0, 0], A, row_upper=1)
 
 
+def arrow(n=40):
+    """P's blocks are folded, some ranks have none of P, and there are no rows."""
+    Q = np.eye(n)
+    Q[0, 1 : n // 2] = Q[1 : n // 2, 0] = 0.1
+    return Problem(np.sin(np.arange(n)), lower=-0.5, Q=Q)
+
+
 MODELS = {
     "scattered": scattered,
     "maximising": lambda: scattered(maximize=True),
@@ -50,6 +59,11 @@ MODELS = {
     "tangled": tangled,
     "infeasible": infeasible,
     "unbounded": unbounded,
+    "diagonal Q": lambda: planted_qps.solvable(density=0)[0],
+    "sparse Q": lambda: planted_qps.solvable(n=90, density=0.1, unit=-1)[0],
+    "dense Q": lambda: covariance(40**2),  # whose one row lies on one rank
+    "arrow Q": arrow,
+    "unbounded Q": planted_qps.unbounded,
     "no rows": lambda: prsplit.read(CASES / "s_no_rows.mps"),
     "no columns": lambda: prsplit.read(CASES / "s_no_columns.mps"),
 }
@@ -64,9 +78,15 @@ ITERATES = {
     "threads": ("large", FIXED | {"threads": 2, "iteration_limit": 5}, 1e-11),
     "single, wide": ("wide", {"iteration_limit": 30}, 1e-4),
     "single, Halpern": ("tall", {"iteration_limit": 30, "method": "hpr"}, 1e-4),
+    "diagonal Q": ("diagonal Q", FIXED, 1e-11),
+    "sparse Q": ("sparse Q", FIXED | {"method": "hpr"}, 1e-11),
+    "dense Q": ("dense Q", FIXED, 1e-11),
+    "arrow Q": ("arrow Q", FIXED | {"method": "edr"}, 1e-11),
+    "single, Q": ("sparse Q", {"iteration_limit": 30}, 1e-4),
 }
 RESCALED = {"iteration_limit": 640, "mixed_precision": False}  # long enough to scale again
 SOLVES = ("maximising", "wide", "infeasible", "unbounded", "no rows", "no columns")
+SOLVES += ("sparse Q", "dense Q", "arrow Q", "unbounded Q")
 TOL = 1e-6
 
 

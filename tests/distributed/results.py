@@ -30,4 +30,6 @@ def assert_same_point(found, expected, tolerance):
     assert (found.status, found.iterations) == (expected.status, expected.iterations)
     for name in "xyz":
         ours, theirs = getattr(found, name), getattr(expected, name)
-        assert np.abs(ours - theirs).max() <= tolerance * (1 + np.abs(theirs).max()), name
+        assert np.all(np.abs(ours - theirs) <= tolerance * (1 + np.abs(theirs).max(initial=0))), (
+            name
+        )

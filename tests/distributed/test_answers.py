@@ -31,7 +31,7 @@ def test_whole_solves_agree_and_pass_the_verifier(outcomes, ranks, model):
     if model == "infeasible":
         verifier.assert_infeasible(problem, found)
         assert re.search(r"weighs most on (row [0-7],? ){5}\(of 8 rows\)", found.message)
-    elif model == "unbounded":
+    elif model.startswith("unbounded"):
         verifier.assert_unbounded(problem, found, TOL)
     else:
         verifier.assert_optimal(problem, found, TOL)
@@ -88,6 +88,11 @@ def test_shared_columns_are_divided_evenly(outcomes):
     """Each column of a transport problem has one entry on each of two ranks."""
     sizes = [owned.size for owned, *_ in outcomes(4, "holdings wide")]
     assert sizes == approx([25] * 4, abs=3)
+
+
+def test_the_columns_of_a_dense_q_are_divided_evenly_though_one_rank_has_the_row(outcomes):
+    sizes = [owned.size for owned, *_ in outcomes(4, "holdings dense Q")]
+    assert sizes == approx([10] * 4, abs=2)
 
 
 def test_a_new_metric_sends_no_matrix(outcomes):

@@ -14,7 +14,7 @@ def results(outcomes, case):
 
 
 @pytest.mark.parametrize("direct", [False, True])
-@pytest.mark.parametrize("model", ["wide", "tall"])
+@pytest.mark.parametrize("model", ["wide", "tall", "sparse Q", "arrow Q"])
 def test_the_iterates_with_host_copies_and_device_buffers(outcomes, model, direct):
     found = results(outcomes, f"gpu {model} {direct}")
     assert [result.device for result in found] == ["cuda:0", "cuda:1"]
@@ -31,7 +31,7 @@ def test_a_rank_may_have_no_rows(outcomes, direct):
 
 
 @pytest.mark.parametrize("direct", [False, True])
-@pytest.mark.parametrize("model", ["wide", "tall"])
+@pytest.mark.parametrize("model", ["wide", "tall", "sparse Q", "arrow Q"])
 def test_the_iterates_in_single_precision(outcomes, model, direct):
     found = joined(results(outcomes, f"gpu single {model} {direct}"))
     assert_same_point(found, alone(MODELS[model](), iteration_limit=30), 1e-4)

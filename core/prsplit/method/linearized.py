@@ -13,7 +13,7 @@ from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import SigmaRule, first_sigma, imbalance, turned_back
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms
-from prsplit.method.theta import least_dual_move, next_theta
+from prsplit.method.theta import next_theta, saturated_sigma
 from prsplit.method.working_set import WorkingSet
 from prsplit.model import Point, side_sizes
 from prsplit.runtime.clock import Budget
@@ -36,13 +36,14 @@ class LinearizedStep(Step):
     """Between solves it keeps its metric, σ and θ, and a λ that it has estimated."""
 
     iterates: Iterates
+    theta = 1.0
 
     def __init__(self, backend: Backend, first: Scaling) -> None:
         self._backend, self._first = backend, first
         self._columns, self._rows = Metric.of(first.s), Metric.of(first.r)
         self._set: WorkingSet | None = None
         self._between: Point | None = None  # the point, from a new working set to its first check
-        self.sigma, self.lam, self.theta = 0.0, 0.0, 1.0
+        self.sigma = self.lam = 0.0
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
         if self._set is not None and not self._set.is_whole:  # other data need other members
@@ -121,11 +122,11 @@ class LinearizedStep(Step):
         sums, old = self._sums, self.sigma
         if not self.settings.sigma:
             move_x, move_y = math.sqrt(sums.move_x), math.sqrt(self.lam * sums.move_y)
-            move_y = math.hypot(move_y, least_dual_move(self.theta, sums))
             # Within tol only the guard is left to pass, and the residuals' norms say nothing of it.
             lean = imbalance(sums, old) if self.error > self.settings.tol else 1.0
             new = self._sigma_rule.next(old, move_x, move_y, lean, self.steps)
-            self.sigma = turned_back(old, new, self.errors, self.least_error)
+            new = turned_back(old, new, self.errors, self.least_error)
+            self.sigma = min(new, max(old, saturated_sigma(self.theta, sums)))
         if self.method.accelerated:
             self.theta = next_theta(self.theta, sums, self.steps)
         self.restarts.begin(self._residual(with_sigma(sums, old, self.sigma)))

@@ -15,7 +15,7 @@ from prsplit.method.sigma import FREE_STEPS, MOST_CHANGE, SMOOTHING
 # Along P's null space the aim is 0. This suits a condition number of 1e12.
 LEAST_THETA = 1e-6
 # Once 1/σ is this share of θd + e, a larger σ hardly lengthens x's step, and only shortens y's.
-SATURATED = 0.1
+SATURATED = 0.01
 
 
 def next_theta(theta: float, sums: Sums, steps: int) -> float:
@@ -29,7 +29,7 @@ def next_theta(theta: float, sums: Sums, steps: int) -> float:
     return theta * change
 
 
-def least_dual_move(theta: float, sums: Sums) -> float:
-    """The ‖Δy‖ for which σ's aim is saturated. Without it σ would run away while no row binds."""
+def saturated_sigma(theta: float, sums: Sums) -> float:
+    """σ does not rise beyond this. It would otherwise run away while no row binds."""
     stiffness = theta * sums.move_d + sums.move_e
-    return SATURATED * stiffness / math.sqrt(sums.move_x) if sums.move_x else 0.0
+    return sums.move_x / stiffness / SATURATED if stiffness else math.inf

@@ -109,10 +109,10 @@ class WorkingSet:
         """The rows and columns of a better set, given the whole LP's point; None to keep this."""
         lp, A, (x, y, z) = self._whole, self._whole.A, point
         dx, dy = np.abs(x - self.columns.values), np.abs(y - self.rows.values)
-        self.columns.values[...], self.rows.values[...], self._reviewed = x, y, steps
         reach, P = A.transposed_times(dy, Entries.ABSOLUTE), lp.Q and lp.Q.P
-        if P is not None:
-            reach += P(dx, Entries.ABSOLUTE)
+        if P is not None:  # in a dense row most terms cancel, so |P||dx| would keep every column
+            reach += np.abs(P(x - self.columns.values, Entries.SIGNED))
+        self.columns.values[...], self.rows.values[...], self._reviewed = x, y, steps
         columns, missed_columns = self.columns.choose(move=dx, reach=reach, room=np.abs(z))
         rows, missed_rows = self.rows.choose(
             move=dy, reach=A.times(dx, Entries.ABSOLUTE), room=row_room(A.times(x), y, lp.L, lp.U)

@@ -131,6 +131,18 @@ def test_the_bytes_of_a_row_and_a_column_are_as_documented_and_are_freed(machine
     assert machine.used() == 0
 
 
+@pytest.mark.parametrize(("Q", "size"), [(np.eye(2), 28), (np.ones((2, 2)), 132)])
+def test_the_bytes_that_q_adds_to_a_column_are_as_documented(machine, gpu, Q, size):
+    A = sp.csr_array((0, 1000 * WARP - 1))
+    Q = sp.block_diag([Q, sp.csr_array((A.shape[1] - 2,) * 2)], format="csr")
+    Q.eliminate_zeros()
+    lp = LoadedLP.of(random_lp(A, Q=Q), CudaBackend(A, gpu, Clock(), Q))
+    iterates = lp.A.iterates(lp, MIXED)
+    assert 1 < machine.used() / ((132 + size) * A.shape[1]) < 1.01
+    del iterates, lp
+    assert machine.used() == 0
+
+
 def test_rows_go_to_a_lane_a_warp_or_several_warps_at_the_documented_edges(gpu):
     lengths = np.repeat([0, 32, 33, 1024, 1025], [10, 40, 31, 2, 3])
     A = with_row_lengths(lengths, 1025)

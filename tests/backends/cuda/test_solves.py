@@ -9,12 +9,14 @@ import pytest
 import prsplit
 from benchmarks import generators
 from prsplit.backends import devices
+from prsplit.backends.cpu import coupling
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.iterates import CudaIterates
 from prsplit.cli import main
 from prsplit.method.linearized import SMALL_MODEL_WINDOW
 from prsplit.method.protocol import Sums
 from prsplit.settings import METHODS
+from tests import planted_qps
 from tests.shared import SHARED, needs_shared
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
 
@@ -95,6 +97,25 @@ def test_unbounded(device):
     assert_unbounded(problem, on_both(problem, device, **ITERATE)[0])
 
 
+@pytest.mark.parametrize("density", [0, 1])
+@pytest.mark.parametrize("method", ["repr", "hpr", "edr"])
+def test_a_qp_takes_the_steps_of_the_cpu(device, monkeypatch, method, density):
+    monkeypatch.setattr(coupling, "DENSE_SHARE", 1)  # in strips, checks would come at other steps
+    problem, _ = planted_qps.solvable(density=density)
+    gpu, cpu = on_both(problem, device, method=method, iteration_limit=300, tol=1e-15, **DOUBLE)
+    for name in "xyz":
+        np.testing.assert_allclose(getattr(gpu, name), getattr(cpu, name), rtol=1e-7, atol=1e-8)
+
+
+def test_each_verdict_on_a_qp(device):
+    for problem, check in (
+        (planted_qps.solvable(density=0.2)[0], assert_optimal),
+        (planted_qps.unbounded(), assert_unbounded),
+        (planted_qps.infeasible(), assert_infeasible),
+    ):
+        check(problem, on_both(problem, device, **ITERATE)[0])
+
+
 def test_a_solver_solves_again_after_an_update(device):
     solver = prsplit.Solver(transport(), device=device, **ITERATE)
     solver.solve()
@@ -135,6 +156,10 @@ def test_only_scalars_come_back_between_loading_and_the_answer(copies):
     assert [size for way, size in copies[-3:] if way == "to host"] == [80, 24, 80]
 
 
+def test_only_scalars_come_back_with_q_too(copies):
+    assert not vectors_between_checks(copies, planted_qps.solvable(m=40, n=60)[0])
+
+
 def test_a_callback_gets_the_point_only_if_it_asks(copies):
     asked = []
 
@@ -146,12 +171,12 @@ def test_a_callback_gets_the_point_only_if_it_asks(copies):
     assert vectors == [("to host", 80), ("to host", 24), ("to host", 80)]
 
 
-def test_a_working_set_is_built_only_where_it_pays(device, monkeypatch):
+@pytest.mark.parametrize("problem", [generators.transport(1500), planted_qps.kernel_svm(60)])
+def test_a_working_set_is_built_only_where_it_pays(device, monkeypatch, problem):
     built, submatrix = [], CudaBackend.submatrix
     monkeypatch.setattr(CudaBackend, "submatrix", lambda *a: built.append(1) or submatrix(*a))
     monkeypatch.setattr("prsplit.method.working_set.REVIEW_WORK", 0)
     monkeypatch.setattr("prsplit.backends.cuda.backend.REBUILD_STEPS", 1)
-    problem = generators.transport(1500)
     assert_optimal(problem, prsplit.solve(problem, device=device, **ITERATE))
     assert not built  # its steps take as long as their launches
     monkeypatch.setattr("prsplit.backends.cuda.backend.LAUNCH_WORK", 0)

@@ -9,11 +9,14 @@ from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import (
+    CURVATURES,
     MATRICES,
     PR,
     SCHEMES,
     check_every_operation,
     check_every_product,
+    check_every_product_with_q,
+    curvature,
     matrix,
 )
 from tests.backends.emulation.double import Machine
@@ -31,6 +34,14 @@ def check(order, scheme, edit):
             for single in {False, name in IN_SINGLE_TOO}:
                 check_every_operation(lambda A, built=backend: built, matrix(name), scheme, single)
         print("passed:", order, name)
+    for kind in CURVATURES:
+        A = matrix("row edges" if kind == "arrow" else "small")
+        Q = curvature(kind, A.shape[1])
+        with gpu.active():
+            backend = CudaBackend(A, gpu, Clock(), Q)
+            check_every_product_with_q(backend, Q)
+            for single in False, True:
+                check_every_operation(lambda *_, built=backend: built, A, scheme, single, Q)
 
 
 if __name__ == "__main__":
