@@ -261,3 +261,16 @@ def test_a_large_lp_is_copied_only_if_it_shrinks_enough(every, left):
     upper = np.where(np.arange(n) % every == 0, 0.0, np.inf)  # these columns are fixed
     lp = LP(problem.c, A, problem.row_lower, problem.row_upper, np.zeros(n), upper)
     assert presolve(lp, Clock()).lp.c.size / n == pytest.approx(left, abs=0.01)
+
+
+def test_a_long_chain_of_forcing_rows_is_followed_and_priced():
+    """Two plants that are off may together make at most 2.9 times what they did an hour before."""
+    hours = 60
+    ramps = np.kron(np.eye(hours, hours + 1, 1) - 2.9 * np.eye(hours, hours + 1), [1, 0.7])
+    upper = np.r_[0, 0, np.full(2 * hours, 5.0)]
+    lp = make(-np.ones(upper.size), ramps, [-INF] * hours, [0] * hours, 0 * upper, upper)
+    reduction = presolve(lp, Clock())
+    assert reduction.lp.A.shape == (0, 0)
+    x, y, _ = reduction.undo(Point.zeros(0, 0))
+    assert not x.any() and y.min() < -1e20
+    assert (lp.c - lp.A.T @ y)[2:].min() > -1e-7

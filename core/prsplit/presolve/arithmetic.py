@@ -18,6 +18,8 @@ ROUND_OFF = 1e-13
 NEGLIGIBLE = 1e-9
 # Adding and subtracting a constant beyond this costs an x near 1 too many digits.
 LARGE = 1e6
+# The round-off of a price beyond this is as large as the default tolerance.
+_HUGE_PRICE = 1e8
 
 
 def cancel(a: Numbers, b: Numbers) -> Numbers:
@@ -38,6 +40,11 @@ def is_met(margin: float, terms: float, side: float, norm: float) -> bool:
     """
     error = ROUND_OFF * (terms + abs(side))
     return margin >= -error if error <= NEGLIGIBLE * (norm + abs(side)) else margin > error
+
+
+def ample(price: Vector) -> Vector:
+    """Huge prices with a margin, so that round-off in c − A'y cannot give a z the wrong sign."""
+    return np.where(np.abs(price) > _HUGE_PRICE, price * (1 + ROUND_OFF), price)
 
 
 def clip(x: Vector | float, lower: Vector, upper: Vector) -> Vector:

@@ -12,6 +12,7 @@ from prsplit.presolve.arithmetic import (
     ROUND_OFF,
     Index,
     Mask,
+    ample,
     is_met,
     one_of_each,
     where,
@@ -52,7 +53,7 @@ class ForcingRows(Step):
         (i, line, j, a), at = self.rows, self.in_charge
         price = np.zeros(i.size)
         np.maximum.at(price, line[at], self.sign[line[at]] * z[j[at]] / a[at])
-        y[i] = price = self.sign * price
+        y[i] = price = self.sign * ample(price)
         np.subtract.at(z, j, a * price[line])
 
 

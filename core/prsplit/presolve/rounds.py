@@ -12,7 +12,7 @@ from prsplit.presolve.free_columns import free_columns
 from prsplit.presolve.parallel_columns import parallel_columns
 from prsplit.presolve.parallel_rows import parallel_rows
 from prsplit.presolve.postsolve import Presolved
-from prsplit.presolve.redundant_rows import redundant_rows
+from prsplit.presolve.redundant_rows import ForcingRows, redundant_rows
 from prsplit.presolve.separable_columns import separable_columns
 from prsplit.presolve.singleton_columns import singleton_columns
 from prsplit.presolve.singleton_rows import singleton_rows
@@ -23,6 +23,9 @@ Rule = Callable[[Workspace], None]
 
 # Bounds every loop, which keeps the time linear even where one reduction only uncovers the next.
 MOST_ROUNDS = 8
+# Each link in a chain of forcing rows costs a pass over the matrix. Ramping limits make chains of
+# hundreds, so those get many more passes, up to this number of entries in all: a few seconds.
+MOST_LINKS, MOST_CHAIN_WORK = 1000, 10**9
 # A round that removes less than this share of the rows and columns is the last.
 LITTLE = 0.02
 # A reduced LP is a second copy, which adds a fifth to the peak of memory. With more nonzeros, rows
@@ -68,9 +71,26 @@ def _peel(w: Workspace) -> None:
     _repeat(w, (singleton_rows, fixed_columns), little=LITTLE / 20)
 
 
+def _follow_forcing_rows(w: Workspace) -> None:
+    """Redundant rows, again for as long as the columns that one row forces make another do so.
+
+    Left to the iteration, such a chain can need prices that grow by a factor at each link.
+    """
+    while True:
+        first = len(w.steps)
+        redundant_rows(w)
+        forced = any(isinstance(step, ForcingRows) for step in w.steps[first:])
+        if not forced or w.links >= min(MOST_LINKS, MOST_CHAIN_WORK / w.first_size):
+            return
+        w.links += 1
+        w.matrix.clock.poll()
+        for rule in (fixed_columns, singleton_rows, fixed_columns):
+            rule(w)
+
+
 _ROUND = (
     _peel,
-    redundant_rows,
+    _follow_forcing_rows,
     _peel,
     dominated_columns,
     separable_columns,

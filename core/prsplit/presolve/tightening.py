@@ -7,7 +7,7 @@ from numba import boolean, float64, intp
 
 from prsplit import problem
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Index, Mask, over, where
+from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Index, Mask, ample, over, where
 from prsplit.problem import INFINITE
 from prsplit.runtime.jit import kernel, reads
 
@@ -20,13 +20,15 @@ class Handover:
     giver: Index
     ratio: Vector
     sign: Vector
+    closes: Mask  # the bound meets the taker's own other one, which can so take any excess
 
     def hand_back(self, takers: Vector, givers: Vector) -> None:
         """Move each multiplier to the line whose bound it prices."""
         priced = where(takers[self.taker] * self.sign > 0)
         taker = self.taker[priced]
-        givers[self.giver[priced]] = takers[taker] / self.ratio[priced]
-        takers[taker] = 0.0
+        exact = takers[taker]
+        given = np.where(self.closes[priced], ample(exact), exact)
+        givers[self.giver[priced]], takers[taker] = given / self.ratio[priced], exact - given
 
 
 def tighten(
@@ -44,10 +46,13 @@ def tighten(
     """
     taken, gives = np.zeros(taker.size, dtype=bool), np.zeros(2 * taker.size, dtype=bool)
     latest = np.empty(2 * bounds[0].size, dtype=np.intp)
+    own = np.column_stack([bounds[0][taker], bounds[1][taker]]).ravel()  # laid out as `gives` is
     _impose(*bounds, taker, ratio, *over(ratio, *offers), terms, latest, taken, gives)
     given = where(gives)
     offer, sign = given >> 1, 1.0 - 2.0 * (given & 1)
-    return taken, Handover(taker[offer], giver[offer], ratio[offer], sign)
+    j = taker[offer]
+    closes = np.where(sign > 0, bounds[0][j], bounds[1][j]) == own[given ^ 1]
+    return taken, Handover(j, giver[offer], ratio[offer], sign, closes)
 
 
 @kernel(*[float64[::1]] * 2, reads(intp), *[reads(float64)] * 4, intp[::1], *[boolean[::1]] * 2)

@@ -28,6 +28,8 @@ class Workspace:
         self.steps: list[Step] = []
         self.lines = self.m + self.n  # rows and columns left
         self.last_run: dict[object, int] = {}  # for each rule, `lines` when it last began
+        self.first_size = self.lines + lp.A.nnz
+        self.links = 0  # that were followed in chains of forcing rows
         # The absolute terms that went into each side, which bound its round-off.
         self.side_terms = np.zeros(self.m)
         self._shift = np.zeros(self.m)  # 0 between calls
