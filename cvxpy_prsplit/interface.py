@@ -33,7 +33,7 @@ CITATION = """
 
 
 class PRSPLIT(ConicSolver):
-    """prsplit as a CVXPY solver, for linear programs."""
+    """prsplit as a CVXPY solver, for linear and convex quadratic programs."""
 
     MIP_CAPABLE = False
     BOUNDED_VARIABLES = True
@@ -43,6 +43,9 @@ class PRSPLIT(ConicSolver):
 
     def import_solver(self) -> None:
         """Nothing to check: prsplit is installed with this plugin, and slow to import."""
+
+    def supports_quad_obj(self) -> bool:
+        return True
 
     def cite(self, data: Any) -> str:
         return CITATION

@@ -10,7 +10,10 @@ from cvxpy.expressions.expression import Expression
 
 REFUSAL = "The solver PRSPLIT cannot solve this problem: "
 INTEGER = REFUSAL + "it is mixed-integer, and prsplit takes only continuous variables."
-NONLINEAR = REFUSAL + "it has quadratic or other nonlinear terms, and prsplit takes only LPs."
+NONLINEAR = REFUSAL + (
+    "it has quadratic constraints or other nonlinear terms, and prsplit takes only linear "
+    "constraints with a linear or convex quadratic objective."
+)
 
 CONES = {
     "SOC": "second-order",
@@ -61,7 +64,8 @@ def _refuse(kinds: Iterable[type]) -> None:
         if name in CONES:
             raise SolverError(
                 f"{NONLINEAR} It needs the {CONES[name]} cone ({name}). A cone can come from the "
-                "magnitude of a complex number, or from a constraint inside an indicator."
+                "magnitude of a complex number, a constraint inside an indicator, or "
+                "use_quad_obj=False."
             )
         raise SolverError(
             f"{REFUSAL}it has a {name} constraint that CVXPY would leave out. "

@@ -13,7 +13,7 @@ NAME_LENGTH = 60  # a constraint's text can hold whole matrices
 
 
 def to_problem(data: dict, named: bool) -> prsplit.Problem:
-    """min c'x + offset  s.t.  Ax = b in the first rows, Ax <= b in the rest, and the bounds."""
+    """min ½x'Px + c'x + offset  s.t.  Ax = b in the first rows, Ax <= b in the rest, and bounds."""
     b, lower, upper = data[s.B], data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS]
     program = data[s.PARAM_PROB]
     return prsplit.Problem(
@@ -26,6 +26,7 @@ def to_problem(data: dict, named: bool) -> prsplit.Problem:
         offset=data[s.OFFSET],
         row_names=_row_names(program) if named else None,
         column_names=_column_names(program) if named else None,
+        Q=data.get(s.P),
     )
 
 

@@ -14,4 +14,4 @@ from pyomo_prsplit.legacy import LegacyPRSplit  # noqa: E402
 
 __all__: list[str] = []
 
-SolverFactory.register("prsplit", doc="The prsplit first-order LP solver")(PRSplit, LegacyPRSplit)
+SolverFactory.register("prsplit", doc="A first-order LP and QP solver")(PRSplit, LegacyPRSplit)

@@ -12,7 +12,11 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import (
+    IncompatibleModelError,
+    NoFeasibleSolutionError,
+    NoOptimalSolutionError,
+)
 from pyomo.core.base import Suffix, maximize
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -36,7 +40,7 @@ ENDINGS = {
 
 
 class PRSplit(SolverBase):
-    """prsplit as a Pyomo solver, for linear programs."""
+    """prsplit as a Pyomo solver, for linear and convex quadratic programs."""
 
     CONFIG = make_config()
 
@@ -105,7 +109,7 @@ class PRSplit(SolverBase):
             if config.warmstart is not None:
                 start = self._start(model, translation) if config.warmstart else (None, None)
                 settings["warm_start"] = start
-            with timed(timer, "solve"):
+            with timed(timer, "solve"), _refusing_nonconvex(translation):
                 result = self._reused.solve(translation.problem, log=log, **settings)
         result = replace(result, message=translation.with_names(result.message))
         results = _results(result, translation)
@@ -128,6 +132,19 @@ def timed(timer: HierarchicalTimer, name: str) -> Iterator[None]:
         yield
     finally:
         timer.stop(name)
+
+
+@contextmanager
+def _refusing_nonconvex(translation: Any) -> Iterator[None]:
+    """As the other models that prsplit does not take, and in the model's own names."""
+    try:
+        yield
+    except ValueError as error:
+        if not str(error).startswith("the problem is not convex"):
+            raise
+        cause = translation.with_names(str(error))
+        refusal = f"prsplit cannot take the objective {translation.objective.name}, as {cause}"
+        raise IncompatibleModelError(refusal) from None
 
 
 def _results(result: Any, translation: Any) -> Results:

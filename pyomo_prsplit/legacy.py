@@ -45,7 +45,7 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
         keywords = _as_config(keywords)
         if "options" in keywords:
             keywords["options"] = as_dict(keywords["options"])
-        self._capabilities = Bunch(linear=True)  # the stock wrapper claims them all
+        self._capabilities = Bunch(linear=True, quadratic_objective=True)  # not all, as by default
         super().__init__(**{"raise_exception_on_nonoptimal_result": False} | keywords)
         self.options.__class__ = Options
         self._on_command_line = False

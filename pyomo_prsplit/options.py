@@ -4,15 +4,14 @@ import io
 import os
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pyomo.common.config import Bool, ConfigDict, ConfigValue
 from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
 
+from _prsplit_plugins.text import from_text
 from pyomo_prsplit.foreign import adopt
-
-WORDS = {"true": True, "false": False, "none": None}
 
 
 class Options(ConfigDict):
@@ -55,8 +54,7 @@ def make_config() -> SolverConfig:
 def to_settings(config: SolverConfig) -> dict[str, Any]:
     """prsplit checks the names and values."""
     options = {
-        name: _from_text(value) if isinstance(value, str) and name != "log" else value
-        for name, value in config.solver_options.value().items()
+        name: from_text(name, value) for name, value in config.solver_options.value().items()
     }
     settings = adopt(options)
     if config.time_limit is not None:
@@ -75,14 +73,6 @@ def as_dict(options: str | Mapping[str, Any] | None) -> dict[str, Any]:
         if not equals:
             raise ValueError(f"write solver options as name=value, not {name!r}")
     return {name: value for name, _, value in pairs}
-
-
-def _from_text(text: str) -> Any:
-    """The command line and its configuration files give every value as text."""
-    for number in (int, float):
-        with suppress(ValueError):
-            return number(text)
-    return WORDS.get(text.lower(), text)
 
 
 class Log(io.StringIO):

@@ -1,7 +1,8 @@
 """From a Pyomo model to a prsplit problem, with the components behind its rows and columns."""
 
-import re
 from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
@@ -16,12 +17,14 @@ from pyomo.common.errors import (
 )
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.contrib.solver.common.util import IncompatibleModelError
-from pyomo.core.base import Constraint, SOSConstraint, Var, maximize
+from pyomo.core.base import Constraint, Objective, SOSConstraint, Var, maximize
 from pyomo.core.base.block import BlockData
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.plugins import standard_form
 
 import prsplit
+from _prsplit_plugins.names import with_names
+from pyomo_prsplit.quadratic import Terms, quadratic_terms
 
 Vector = NDArray[np.float64]
 
@@ -49,27 +52,21 @@ class Translation:
         """Where a message of prsplit's says 'row 3', say which constraint that is."""
         if self.problem.row_names is not None:
             return message
-        components = {"row": self.constraints, "column": self.variables}
-        return re.sub(
-            r"\b(row|column) (\d+)\b",
-            lambda found: f"{found[1]} {components[found[1]][int(found[2])].name!r}",
-            message,
-        )
+        rows, columns = self.constraints, self.variables
+        return with_names(message, lambda i: rows[i].name, lambda j: columns[j].name)
 
 
 def translate(model: Any, named: bool) -> Translation:
     _require_concrete(model)
-    form = _compile(model)
-    if len(form.objectives) > 1:
-        names = ", ".join(objective.name for objective in form.objectives)
-        raise IncompatibleModelError(f"prsplit takes one active objective, but found: {names}")
-    objective = form.objectives[0] if form.objectives else None
-    variables, (constraints, A, sides) = form.columns, _rows(form)
-    c = 0.0 if objective is None else form.c.toarray()[0]
+    objective = _only_objective(model)
+    form, (variables, c, offset, Q) = _compile_with_objective(model, objective)
+    constraints, A, sides = _rows(form)
     if crossed := _dropped_with_crossed_bounds(model, variables):
-        c = np.append(np.broadcast_to(c, len(variables)), np.zeros(len(crossed)))
-        A = sp.hstack([A, sp.csr_array((A.shape[0], len(crossed)))])
-        variables = variables + crossed
+        variables, c = variables + crossed, np.append(c, np.zeros(len(crossed)))
+        if Q is not None:
+            Q.resize(c.size, c.size)
+    if (in_no_row := len(variables) - A.shape[1]) > 0:
+        A = sp.hstack([A, sp.csr_array((A.shape[0], in_no_row))])
     lower, upper = _bounds(variables)
     if rest := _left_out(model, constraints):
         constraints += rest
@@ -84,10 +81,11 @@ def translate(model: Any, named: bool) -> Translation:
             row_upper=sides[1],
             lower=lower,
             upper=upper,
-            offset=0.0 if objective is None else float(form.c_offset[0]),
+            offset=offset,
             maximize=objective is not None and objective.sense == maximize,
             row_names=map(attrgetter("name"), constraints) if named else None,
             column_names=map(attrgetter("name"), variables) if named else None,
+            Q=Q,
         )
 
     try:
@@ -104,7 +102,29 @@ def _require_concrete(model: Any) -> None:
     if not model.parent_component().is_constructed():
         raise IncompatibleModelError(f"model {model.name!r} is abstract: call create_instance()")
     for sos in model.component_data_objects(SOSConstraint, active=True):
-        raise IncompatibleModelError(f"prsplit takes only linear models, but {sos.name} is an SOS")
+        raise IncompatibleModelError(
+            f"prsplit takes only linear constraints, but {sos.name} is an SOS"
+        )
+
+
+def _only_objective(model: Any) -> Any:
+    objectives = list(model.component_data_objects(Objective, active=True))
+    if len(objectives) > 1:
+        names = ", ".join(objective.name for objective in objectives)
+        raise IncompatibleModelError(f"prsplit takes one active objective, but found: {names}")
+    return objectives[0] if objectives else None
+
+
+def _compile_with_objective(model: Any, objective: Any) -> tuple[Any, Terms]:
+    try:
+        form = _compile(model)
+    except InvalidExpressionError:  # the objective is not linear
+        with _deactivated([objective]):
+            form = _compile(model)
+        return form, quadratic_terms(objective, form.columns)
+    if objective is None:
+        return form, Terms(form.columns, np.zeros(len(form.columns)), 0.0)
+    return form, Terms(form.columns, form.c.toarray()[0], float(form.c_offset[0]))
 
 
 def _compile(model: Any) -> Any:
@@ -116,20 +136,27 @@ def _compile(model: Any) -> Any:
     visitor = LinearRepnVisitor({})
     active = model.component_data_objects(Constraint, active=True)
     constant = [c for c in active if _is_constant(visitor.walk_expression(c.body))]
-    try:
-        for constraint in constant:
-            constraint.deactivate()
+    with _deactivated(constant):
         return _standard_form(model)
+
+
+@contextmanager
+def _deactivated(components: list[Any]) -> Iterator[None]:
+    try:
+        for component in components:
+            component.deactivate()
+        yield
     finally:
-        for constraint in constant:
-            constraint.activate()
+        for component in components:
+            component.activate()
 
 
 def _standard_form(model: Any) -> Any:
     try:
         return standard_form.LinearStandardFormCompiler().write(model, set_sense=None, **MIXED_FORM)
-    except (InvalidConstraintError, InvalidExpressionError) as error:
-        raise IncompatibleModelError(f"prsplit takes only linear models. {error}") from None
+    except InvalidConstraintError as error:
+        refusal = "prsplit takes only linear constraints, and no quadratic ones"
+        raise IncompatibleModelError(f"{refusal}. {error}") from None
 
 
 def _is_constant(expression: Any) -> bool:
