@@ -81,12 +81,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "assets": 500,
         "points": 100,
         "threads": 1,
-        "rounds": 3,
+        "rounds": 1,
         "seed": 0,
     }.items():
         parser.add_argument(f"--{name}", type=int, default=default, help="(default: %(default)s)")
     parser.add_argument("--tol", type=positive, default=1e-6, help="(default: %(default)s)")
-    parser.add_argument("--forms", nargs="+", choices=FORMS, default=list(FORMS))
+    quick = ["risk", "return"]  # OSQP takes minutes on the third
+    parser.add_argument(
+        "--forms", nargs="+", choices=FORMS, default=quick, help="(default: %(default)s)"
+    )
     args = parser.parse_args(arguments)
     rows = []
     for form in args.forms:

@@ -22,6 +22,7 @@ Vector = NDArray[np.float64]
 GUARD = 100  # a single row or column may be this many tolerances off, relative to its own size
 RAY_VIOLATION = 1e-8  # of the same entry of |A||ray|
 RAY_OBJECTIVE = 1e-10  # of the sum of the objective's absolute terms: well above round-off
+NO_COSTS = 1e-12  # costs below this share of Q's largest entry do not set the objective's unit
 CROSSING = 1e-12  # bounds that cross by no more than this share of their size fix a value
 
 
@@ -218,8 +219,10 @@ def _row_sizes(p: "Problem", x: Vector) -> Vector:
 
 
 def _column_sizes(p: Any, x: Vector, y: Vector) -> Vector:
-    unit = min(1.0, np.abs(np.concatenate([p.c, p.Q.data])).max(initial=0.0)) or 1.0
-    floor = np.maximum(unit * _floor(p.A.T, if_empty=0.0), _floor(p.Q, if_empty=0.0))
+    costs, curvature = (np.abs(values).max(initial=0.0) for values in (p.c, p.Q.data))
+    unit = min(1.0, costs if costs > NO_COSTS * curvature else curvature) or 1.0
+    of_rows, of_Q = _floor(p.A.T, if_empty=0.0), _floor(p.Q, if_empty=0.0)
+    floor = np.maximum(unit * of_rows, np.minimum(unit, of_Q))
     return np.abs(p.c) + abs(p.A).T @ np.abs(y) + abs(p.Q) @ np.abs(x) + floor
 
 

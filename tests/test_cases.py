@@ -12,7 +12,7 @@ CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 # Where expected.json accepts two answers and ours is the second.
-SECOND_ANSWER = {"l_constant_on_left.lp"}
+SECOND_ANSWER = {"l_constant_on_left.lp", "e_quadobj.mps"}
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -25,8 +25,6 @@ def test_every_file_has_an_expected_answer():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_case(name, presolve):
     expected = EXPECTED[name]["also"][0] if name in SECOND_ANSWER else EXPECTED[name]
-    if name == "e_quadobj.mps":
-        pytest.skip("the iteration does not take Q yet")
     relax = expected.get("relax_integrality", False)
     if expected["status"] == "error":
         with pytest.raises(prsplit.Error, match=expected["cause"]):

@@ -20,7 +20,7 @@ ARGUMENTS = {"grid_pypsa": ["9", "24"]}
 
 NUMBER = r"(-?[\d,.]+)"
 
-# A pattern for each line that must be printed, with its numbers. HiGHS confirms the LPs' optima.
+# A pattern for each line that must be printed, with its numbers. HiGHS or Clarabel confirms optima.
 PRINTS = {
     "demo": {
         "Status: optimal": [],
@@ -40,6 +40,10 @@ PRINTS = {
             [3_278_770, 97.963, 89.580], rel=1e-4
         )
         for name in ("prsplit", "HiGHS ipm", "HiGHS simplex")
+    },
+    "frontier": {
+        rf" +1 +{NUMBER} +{NUMBER} .*": approx([9.63, 20.78], abs=0.011),
+        rf" +64 +{NUMBER} +{NUMBER} .*": approx([5.35, 9.87], abs=0.011),
     },
     "lasso": {
         r"optimal after \d+ iterations": [],
