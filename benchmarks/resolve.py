@@ -1,11 +1,10 @@
-"""Iterations of a re-solve after a small change of costs, against a cold solve of that model."""
+"""Iterations of a re-solve against those of a cold solve of the same model."""
 
 import argparse
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import geometric_mean
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,60 +13,73 @@ from benchmarks import models, verifier
 from benchmarks.tables import plain, table
 from prsplit import Problem, Result
 
-CHANGE = 1e-3  # each cost is multiplied by 1 + CHANGE times a standard normal number
+# Each cost, row or column is multiplied by 1 plus up to this much, at random.
+SIZES = (0.001, 0.02, 0.5)
+# A resumed solve was stopped after these shares of its iterations.
+STOPS = (0.3, 0.7)
+# Added to both counts in the worst ratio, so that a few checks on an easy model do not decide it.
+SHIFT = 500
 
 
-@dataclass(frozen=True)
-class Resolves:
-    """Solves of the changed model."""
-
-    cold: Result
-    warm: Result  # by the Solver that solved the original model
-    from_solution: Result  # by a new solver, started from the cold solve's result
-    verified: bool  # the last two
-
-    @property
-    def ratio(self) -> float:
-        return max(1, self.warm.iterations) / max(1, self.cold.iterations)
+class Resolve(NamedTuple):
+    kind: str
+    warm: int
+    cold: int  # for a resumed solve, the iterations that remained
+    verified: bool
 
 
-def measure(problem: Problem, tol: float, **settings: Any) -> Resolves | None:
-    """None if a cold solve does not end optimal, which leaves nothing to compare."""
-    solver = prsplit.Solver(problem, tol=tol, **settings)
-    if solver.solve().status != "optimal":
-        return None
-    noise = np.random.default_rng(0).normal(size=problem.c.size)
-    solver.update(c=problem.c * (1 + CHANGE * noise))
-    changed = solver.problem
-    cold = prsplit.solve(changed, tol=tol, **settings)
-    if cold.status != "optimal":
-        return None
-    again = solver.solve(), prsplit.solve(changed, tol=tol, warm_start=cold, **settings)
-    verified = not any(verifier.optimal_faults(changed, r.x, r.y, r.z, tol) for r in again)
-    return Resolves(cold, *again, verified)
+def changes(p: Problem) -> Iterator[tuple[str, dict[str, Any]]]:
+    rng, (m, n) = np.random.default_rng(0), p.A.shape
+    for size in SIZES:
+        kind = f"by up to {size:.1%}"
+        costs, rows, columns = (1 + size * rng.uniform(-1, 1, k) for k in (n, m, n))
+        yield f"costs {kind}", {"c": p.c * costs}
+        yield f"sides {kind}", {"row_lower": p.row_lower * rows, "row_upper": p.row_upper * rows}
+        yield f"bounds {kind}", {"lower": p.lower * columns, "upper": p.upper * columns}
 
 
-def report(found: dict[str, Resolves | None]) -> str:
-    compared = {name: r for name, r in found.items() if r}
-    if not compared:
+def measure(problem: Problem, tol: float, **settings: Any) -> list[Resolve]:
+    """A change is left out if it changes nothing, or if a cold solve does not end optimal."""
+
+    def compare(kind: str, p: Problem, warm: Result, cold: int) -> Resolve:
+        faults = verifier.optimal_faults(p, warm.x, warm.y, warm.z, tol)
+        return Resolve(kind, warm.iterations, cold, warm.status == "optimal" and not faults)
+
+    settings["tol"], found = tol, []
+    if (first := prsplit.solve(problem, **settings)).status != "optimal":
+        return []
+    for kind, change in changes(problem):
+        if all(np.array_equal(getattr(problem, name), new) for name, new in change.items()):
+            continue
+        solver = prsplit.Solver(problem, **settings)
+        solver.solve()
+        solver.update(**change)
+        if (cold := prsplit.solve(solver.problem, **settings)).status == "optimal":
+            found.append(compare(kind, solver.problem, solver.solve(), cold.iterations))
+    for share in STOPS:
+        stopped = prsplit.solve(problem, iteration_limit=int(share * first.iterations), **settings)
+        resumed = prsplit.solve(problem, warm_start=stopped, **settings)
+        found.append(compare("resumed", problem, resumed, first.iterations - stopped.iterations))
+    return found
+
+
+def report(found: dict[str, list[Resolve]]) -> str:
+    kinds: dict[str, list[tuple[str, Resolve]]] = {}
+    for name, resolves in found.items():
+        for resolve in resolves:
+            kinds.setdefault(resolve.kind, []).append((name, resolve))
+    if not kinds:
         raise ValueError("no model was solved within the time limit")
-    rows = [
-        [
-            name,
-            *(f"{result.iterations:,}" for result in (r.cold, r.warm, r.from_solution)),
-            f"{r.ratio:.3f}",
-            "yes" if r.verified else "NO",
-        ]
-        for name, r in compared.items()
-    ]
-    mean = geometric_mean(r.ratio for r in compared.values())
-    at_once = sum(r.verified and len(r.from_solution.history) <= 1 for r in compared.values())
-    left_out = ", ".join(name for name in found if name not in compared)
+    rows = []
+    for kind, runs in sorted(kinds.items()):
+        mean = geometric_mean(max(1, r.warm) / max(1, r.cold) for _, r in runs)
+        worst, name = max(((r.warm + SHIFT) / (r.cold + SHIFT), name) for name, r in runs)
+        verified = f"{sum(r.verified for _, r in runs)} of {len(runs)}"
+        rows.append([kind, verified, f"{mean:.2f}", f"{worst:.2f}", name])
+    left_out = ", ".join(name for name, resolves in found.items() if not resolves)
     return (
-        table(["model", "cold", "re-solve", "from its solution", "ratio", "verified"], rows)
-        + f"\n\nRe-solve over cold, geometric mean of {len(rows)}: {mean:.3f} (target ≤ 0.5)"
-        + f"\nStop at the first check from their own solution: {at_once} of {len(rows)}"
-        + f"\nLeft out, as a cold solve did not end optimal: {plain(left_out) or 'none'}"
+        table(["re-solve", "verified", "geometric mean", f"worst, {SHIFT} added", "on"], rows)
+        + f"\n\nLeft out, as a cold solve did not end optimal: {plain(left_out) or 'none'}"
     )
 
 

@@ -25,14 +25,18 @@ def reference(folder, name):
 @pytest.mark.parametrize(
     ("folder", "name", "tol", "most"),
     [
-        ("netlib", "afiro", 1e-8, 3_000),
-        ("netlib", "25fv47", 1e-8, 30_000),
-        ("netlib", "bnl1", 1e-8, 20_000),
-        ("netlib", "ganges", 1e-8, 20_000),
-        ("netlib", "modszk1", 1e-8, 60_000),
-        ("netlib", "perold", 1e-8, 30_000),
-        ("netlib", "sierra", 1e-8, 20_000),
-        ("netlib", "stocfor2", 1e-8, 8_000),
+        ("netlib", "afiro", 1e-8, 1_500),
+        ("netlib", "25fv47", 1e-8, 5_000),
+        ("netlib", "bnl1", 1e-8, 3_000),
+        ("netlib", "d2q06c", 1e-8, 10_000),
+        ("netlib", "ganges", 1e-8, 3_000),
+        ("netlib", "modszk1", 1e-8, 3_000),
+        ("netlib", "perold", 1e-8, 3_000),
+        ("netlib", "sierra", 1e-8, 3_000),
+        ("netlib", "stocfor2", 1e-8, 3_000),
+        # Its objective is 0.13% off where the residuals first pass.
+        ("netlib", "greenbea", 1e-5, 50_000),
+        ("netlib", "greenbea", 1e-6, 50_000),
         ("large", "cre-b", 1e-6, 10_000),
         ("large", "qap15", 1e-6, 30_000),
         ("large", "rail507", 1e-6, 10_000),
@@ -46,7 +50,7 @@ def test_optimal_within_so_many_iterations(folder, name, tol, most):
 
 
 @pytest.mark.parametrize(
-    "name", ["bgdbg1", "cplex1", "galenet", "greenbea", "klein2", "pang", "vol1"]
+    "name", ["bgdbg1", "cplex1", "galenet", "greenbea", "klein1", "klein2", "pang", "qual", "vol1"]
 )
 def test_infeasible_with_a_ray(name):
     problem = read("infeasible", name)

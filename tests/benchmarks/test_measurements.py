@@ -29,12 +29,22 @@ def test_iteration_runs_the_whole_limit_on_each_thread_count(monkeypatch):
 def test_resolve_compares_solves_of_the_changed_model():
     problem = generators.energy(2000)
     found = resolve.measure(problem, 1e-6)
-    assert found.verified
-    assert found.warm.objective == pytest.approx(found.cold.objective, rel=1e-5)
-    assert 1e-6 < abs(problem.c @ found.cold.x / found.cold.objective - 1) < 1e-2
-    unsolved = resolve.measure(problem, 1e-6, iteration_limit=1)
-    text = resolve.report({"energy": found, "hard": unsolved})
-    assert f"geometric mean of 1: {found.ratio:.3f}" in text
+    assert all(each.verified for each in found)
+    assert {each.kind.split()[0] for each in found} == {"costs", "sides", "bounds", "resumed"}
+    assert found[0].warm < found[0].cold
+    by_hand = [
+        resolve.Resolve("costs", 100, 400, True),
+        resolve.Resolve("costs", 1500, 1500, False),
+    ]
+    text = resolve.report({"a": by_hand, "hard": resolve.measure(problem, 1e-6, iteration_limit=1)})
+    assert text.splitlines()[2].replace("|", " ").split()[1:] == [
+        "1",
+        "of",
+        "2",
+        "0.50",
+        "1.00",
+        "a",
+    ]
     assert text.endswith("did not end optimal: hard")
 
 

@@ -34,7 +34,9 @@ PREDICT_WORK = 1e6
 MOST_COST = 60.0
 # The factorised step mostly needs 10 to 25 windows. It joins once the paper's step has spent what
 # this many would cost, and then leads for this many.
-JOIN_AFTER, JOIN_AFTER_LARGE, LEAD = 3, 15, 50
+JOIN_AFTER, JOIN_AFTER_LARGE, LEAD = 3, 15, 80
+# It starts from the other's point, unless the error there is above this.
+USEFUL = 10.0
 # After that, the step that has come nearer gets this many times the work of the other.
 FAVOUR = 4.0
 
@@ -91,10 +93,12 @@ class Schedule:
     def next_step(self) -> Step:
         if self._may_join and len(self._steps) == 1 and self._factorization_is_due():
             self._join()
-        if self._factorization is None or self._steps[0].spent < LEAD * self._window_work():
-            return self._steps[0]
-        nearest = min(self._steps, key=lambda step: step.best)
-        return min(self._steps, key=lambda step: step.spent / (FAVOUR if step is nearest else 1))
+        if len(self._steps) == 1:
+            return self._linearized
+        factorized, linearized = self._steps
+        share = FAVOUR if factorized.best <= linearized.best else 1 / FAVOUR
+        allowed = LEAD * self._window_work() + share * linearized.spent
+        return factorized if factorized.spent < allowed else linearized
 
     def nearest(self) -> Step | None:
         """The step whose last check had the least error, if any has had one."""
@@ -137,7 +141,7 @@ class Schedule:
     def _join(self) -> None:
         assert self._factorization is not None
         self._note("the factorised step joins in")
-        x, y, _ = self._linearized.point()
+        x, y = self._linearized.point()[:2] if self._linearized.best < USEFUL else self._origin()
         step = FactorizedStep(self._factorization, self._first)
         step.start(self._lp, x.copy(), y.copy(), self._settings, self._budget)
         self._steps = [step, self._linearized]

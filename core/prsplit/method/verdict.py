@@ -11,8 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from prsplit.method.certificates import DualRays, PrimalRays, Rays
+from prsplit.method.factorized import FactorizedStep
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.ray_search import RaySearch
+from prsplit.method.rounding import Rounding, round_off
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality
 from prsplit.model import Point, Reduction, clip_to_signs
@@ -22,6 +24,9 @@ from prsplit.runtime.clock import Budget
 # Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
 # on the presolved LP this many times in a row, the user's LP is asked all the same.
 _PATIENCE = 4
+# A factorised step's point is taken at once if its residuals are this far below tol, or below the
+# second number. Otherwise it must pass at this many checks.
+_SHARP, _SHARPEST, _MOST_DOUBTS = 100.0, 1e-8, 12
 
 
 class Verdict(NamedTuple):
@@ -59,6 +64,8 @@ class Termination:
         self._lp, self._optimality, self._budget = lp, Optimality(lp, users.norms), budget
         self._tol = self._test_below = tol
         self._next_test, self._failures = math.inf, 0
+        self._rounding, self._next_round_off = Rounding(users, tol), 0.0
+        self._doubts = 0
         self._searches: WeakKeyDictionary[Step, RaySearch] = WeakKeyDictionary()
 
     def users_point(self, step: Step) -> Point:
@@ -70,23 +77,53 @@ class Termination:
         return Point(np.clip(x, lp.l, lp.u), y, z)
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:
-        return self._optimum(step, errors.worst) or self._certificate(step, errors)
+        return self._optimum(step, errors) or self._certificate(step, errors)
 
-    def _optimum(self, step: Step, estimate: float) -> Verdict | None:
+    def _optimum(self, step: Step, errors: Errors) -> Verdict | None:
         """The real test waits until the back end's estimate says that it may pass."""
-        iterations = self._budget.iterations
-        if estimate >= (self._tol if iterations >= self._next_test else self._test_below):
+        iterations, estimate = self._budget.iterations, errors.worst
+        if estimate >= self._tol:
+            return self._users_optimum(step)[0] if self._is_round_off(step, errors) else None
+        if iterations < self._next_test and estimate >= self._test_below:
+            return None
+        if self._is_doubtful(step, errors):
             return None
         shortfall, errors = self._optimality.test(step.point(), self._tol)
         self._failures += errors.worst < self._tol
         if shortfall < 1 or self._failures > _PATIENCE:
-            point, self._failures = self.users_point(step), 0
-            shortfall, errors = self._users.test(point, self._tol)
-            if shortfall < 1:
-                return optimal(self._users, point, errors, self._tol)
+            (verdict, shortfall), self._failures = self._users_optimum(step), 0
+            if verdict:
+                return verdict
         # A test costs tens of steps, so all of them together must stay a small share.
         self._test_below, self._next_test = estimate / min(10.0, shortfall), 1.05 * iterations + 100
         return None
+
+    def _users_optimum(self, step: Step) -> tuple[Verdict | None, float]:
+        """With the factor by which the point misses."""
+        point = self.users_point(step)
+        shortfall, errors = self._users.test(point, self._tol)
+        found = (
+            (point, errors) if shortfall < 1 else self._rounding.mended(point, errors, step.work)
+        )
+        return found and optimal(self._users, *found, self._tol), shortfall
+
+    def _is_round_off(self, step: Step, errors: Errors) -> bool:
+        """Whether a residual can fall no further. It is asked seldom, as it takes two products."""
+        if errors.gap >= self._tol or self._budget.iterations < self._next_round_off:
+            return False
+        self._next_round_off = 1.1 * self._budget.iterations + 100
+        return errors.worst <= round_off(self._optimality, step.point())
+
+    def _is_doubtful(self, step: Step, errors: Errors) -> bool:
+        """On a nearly flat edge the residuals pass while the objective still has far to go.
+
+        The factorised step then either gains more digits at once, or soon moves off along the edge.
+        """
+        residual = max(errors.primal_residual, errors.dual_residual)
+        if not isinstance(step, FactorizedStep) or residual < max(self._tol / _SHARP, _SHARPEST):
+            return False
+        self._doubts += 1
+        return self._doubts <= _MOST_DOUBTS
 
     def _certificate(self, step: Step, errors: Errors) -> Verdict | None:
         if step not in self._searches:
