@@ -94,7 +94,7 @@ def test_a_line_through_time_stamps(points, first, spacing, each_point):
 
 
 @pytest.mark.parametrize(
-    ("length", "chances"), [(6, (0.1, 0.08)), (7, (0.1, 0.08)), (20, (0.5, 0.45))]
+    ("length", "chances"), [(6, (0.1, 0.08)), (7, (0.1, 0.08)), (8, (0.1,)), (20, (0.5, 0.45))]
 )
 def test_a_chain_in_which_each_failure_returns_to_the_start(length, chances):
     rows = np.zeros((length, len(chances), length + 1))

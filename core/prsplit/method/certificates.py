@@ -17,6 +17,8 @@ from prsplit.runtime.clock import Clock
 EXACT = 1e-12
 # The ray's objective must be this share of its absolute terms: well clear of EXACT and round-off.
 DECISIVE = 1e-9
+# What adding up an entry of the image may leave in it, as a share of its absolute terms.
+IMAGE_NOISE = 1e-14
 # Each round of polishing finds a few more constraints that must hold; real rays have needed few.
 _ROUNDS, _CG_STEPS = 12, 200
 # What a projection leaves of an entry that should be zero, beside a largest entry of 1.
@@ -69,7 +71,7 @@ class Rays(ABC):
     def proves(self, ray: Array) -> bool:
         image, size = self._image(ray), self._image(np.abs(ray), Entries.ABSOLUTE)
         [inexact] = self.lp.A.sums(~(np.abs(self._violation(image)) <= EXACT * size))
-        return not inexact and self._is_decisive(ray, image)
+        return not inexact and self._is_decisive(ray, image, self._noise(image, size))
 
     def polish(self, ray: Array, noise: float, clock: Clock) -> Array | None:
         """Drop the noise, and move the rest as little as makes the violated constraints hold."""
@@ -85,9 +87,13 @@ class Rays(ABC):
             ray = self._project(ray, tight, clock)
         return None
 
-    def _is_decisive(self, ray: Array, image: Array) -> bool:
+    def _noise(self, image: Array, size: Array) -> float:
+        """How far round-off in the image may have moved the ray's objective."""
+        return 0.0
+
+    def _is_decisive(self, ray: Array, image: Array, noise: float = 0.0) -> bool:
         terms, sums = self._terms(ray, image), self.lp.A.sums
-        return sum(sums(*terms)) > DECISIVE * sum(sums(*map(np.abs, terms)))
+        return sum(sums(*terms)) > max(DECISIVE * sum(sums(*map(np.abs, terms))), noise)
 
     def _project(self, ray: Array, tight: Array, clock: Clock) -> Array:
         """The nearest ray with the same zeros and no image where it is tight, by CGLS."""
@@ -126,6 +132,12 @@ class DualRays(Rays):
         lp = self.lp
         dz = clip_to_signs(-image, lp.l, lp.u)
         return [support_terms(ray, lp.L, lp.U), support_terms(dz, lp.l, lp.u)]
+
+    def _noise(self, image: Array, size: Array) -> float:
+        lp = self.lp
+        dz = clip_to_signs(-image, lp.l, lp.u)
+        priced = np.where(dz > 0, lp.l, np.where(dz < 0, lp.u, 0.0))
+        return IMAGE_NOISE * lp.A.sums(size * np.abs(priced))[0]
 
 
 class PrimalRays(Rays):
