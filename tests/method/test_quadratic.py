@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy import inf
 
 import prsplit
+from benchmarks.quadratic_generators import market
 from prsplit import Problem, convexity
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cpu.iterates import CpuIterates
@@ -120,6 +121,19 @@ def test_the_working_set_takes_its_part_of_q(monkeypatch, margin):
     assert_optimal(problem, result)
     assert min(part.backend.coupling_work for *_, part in parts) < parts[0][0].coupling_work / 10
     assert result.history[-1].objective == pytest.approx(result.objective, rel=1e-9)
+
+
+def test_a_working_set_does_not_cost_the_next_solve_its_metric(monkeypatch):
+    def frontier(**settings):
+        problem = Problem(np.zeros(500), [np.ones(500), returns], 0, [1, inf], Q=risk)
+        solver, iterations = prsplit.Solver(problem, tol=1e-6, **STEPS | settings), 0
+        for target in np.linspace(0.05, 0.09, 20):
+            solver.update(row_lower=[1, target])
+            iterations += solver.solve().iterations
+        return iterations
+
+    (returns, risk), parts = market(500), spy_on(monkeypatch, CpuBackend, "submatrix")
+    assert frontier() < 1.2 * frontier(working_set=False) and parts
 
 
 @pytest.mark.parametrize("sense", [1, -1])

@@ -6,7 +6,7 @@ import numpy as np
 
 from prsplit.method import norm
 from prsplit.method.methods import Method
-from prsplit.method.metric import Metric, mean_move, row_room, set_d, set_steps
+from prsplit.method.metric import FAR, FLOOR, Metric, mean_move, row_room, set_d, set_steps
 from prsplit.method.protocol import Array, Backend, Candidate, Entries, Iterates, LoadedLP, Sums
 from prsplit.method.restarts import fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
@@ -48,7 +48,8 @@ class LinearizedStep(Step):
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
         if self._set is not None and not self._set.is_whole:  # other data need other members
             everything = np.ones_like(y, bool), np.ones_like(x, bool)
-            self._change_set(*everything, budget)
+            # Most newcomers stay at rest. At a full weight they would swell d for all the others.
+            self._change_set(*everything, budget, weight=1.0 if lp.Q is None else FLOOR * FAR)
         self._set, self._between = WorkingSet(lp, self._backend, x, y), None
         self.method = Method.of(settings)
         self._moderate = _is_moderate(lp, self._first)
@@ -177,11 +178,11 @@ class LinearizedStep(Step):
         self._change_set(*members, self.budget)
         self._load(columns.narrow(columns.values), rows.narrow(rows.values))
 
-    def _change_set(self, rows: Array, columns: Array, budget: Budget) -> None:
+    def _change_set(self, rows: Array, columns: Array, budget: Budget, weight: float = 1.0) -> None:
         assert self._set is not None
         change, (s, r) = self._set.rebuild(rows, columns, budget), self._first
-        self._columns = self._columns.moved(self._set.columns.narrow(s), change.columns)
-        self._rows = self._rows.moved(self._set.rows.narrow(r), change.rows)
+        self._columns = self._columns.moved(self._set.columns.narrow(s), change.columns, weight)
+        self._rows = self._rows.moved(self._set.rows.narrow(r), change.rows, weight)
         set_steps(self._set.backend, self._columns, self._rows)
 
     def _load(self, x: Array, y: Array) -> None:

@@ -52,9 +52,9 @@ class Metric:
     def of(cls, first: Array) -> "Metric":
         return cls(first, distance=first.copy(), step=first**2)
 
-    def moved(self, first: Array, move: Callable[[Array, float], Array]) -> "Metric":
-        """For another working set. `move` takes a vector there, with a value for newcomers."""
-        return Metric(first, move(self.distance / self.first, 1.0) * first, first**2)
+    def moved(self, first: Array, move: Callable[[Array, float], Array], weight: float) -> "Metric":
+        """For another working set. `move` takes a vector there, and newcomers get this weight."""
+        return Metric(first, move(self.distance / self.first, weight) * first, first**2)
 
     def learn(self, move: Array, mean: Array, room: Array, others_mean: Array) -> None:
         """From the sizes of a window's movement. `move` and `room` are overwritten."""
