@@ -89,6 +89,7 @@ def folder(tmp_path_factory):
     prsplit.write(MODELS["maximising"](), folder / "model.mps")
     problem = prsplit.read(folder / "model.mps")
     prsplit.write_solution(folder / "single.json", problem, prsplit.solve(problem))
+    prsplit.write(MODELS["sparse Q"](), folder / "quadratic.mps")
     (folder / "twice.mps").write_text(TWICE)
     (folder / "infeasible.lp").write_text(INFEASIBLE)
     return folder

@@ -314,6 +314,8 @@ def commands(folder):
     yield "resume", partial(command, model, "--warm-start", folder / "single.json", "--json")
     yield "other model", partial(command, folder / "infeasible.lp", "--warm-start", saved)
     yield "LP file", partial(command, folder / "infeasible.lp", "-o", folder / "ray.json", "-q")
+    quadratic = folder / "quadratic.mps", "-o", folder / "quadratic.csv", "-q"
+    yield "QP", partial(command, *quadratic, "--checkpoint", folder / "q.npz", *every_check[2:])
     yield "warning", partial(command, CASES / "m_integer_markers.mps", "--relax", "-q")
     yield "bad file", partial(command, folder / "twice.mps")
     yield "bad flag", partial(command, model, "--rho", 3)

@@ -70,6 +70,12 @@ def test_an_lp_file_and_its_certificate(command, folder):
     np.testing.assert_allclose(rows["value"], problem.A @ result.x)
 
 
+def test_a_qp_and_its_files(command, folder):
+    assert command("QP")[0] == 0
+    for name in "quadratic.csv", "q.npz":
+        verifier.assert_optimal(*saved(folder, name, "quadratic.mps"), TOL)
+
+
 def test_a_warning_is_given_once(command):
     status, _, err = command("warning")
     assert status == 0 and err.count("integrality was dropped") == 1

@@ -157,3 +157,12 @@ def test_a_result_is_not_saved_under_another_model(tmp_path):
         write_solution(tmp_path / "s", Problem([1]), answer())
     with pytest.raises(prsplit.Error, match="in that order"):
         write_solution(tmp_path / "s", answer(), bakery())
+
+
+@pytest.mark.parametrize("other", [None, [[2, 0], [0, 1]], [[2, 1], [1, 2]]])
+def test_a_solution_belongs_to_its_own_q(tmp_path, other):
+    problem, path = prsplit.Problem([1, -1], Q=2 * np.eye(2)), tmp_path / "solution.json"
+    prsplit.write_solution(path, problem, prsplit.solve(problem))
+    assert prsplit.read_solution(path, problem).status == "optimal"
+    with pytest.raises(prsplit.Error, match="from another model"):
+        prsplit.read_solution(path, prsplit.Problem([1, -1], Q=other))
