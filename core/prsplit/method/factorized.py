@@ -20,7 +20,7 @@ from prsplit.method.protocol import Array, Epoch, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms, Optimality
-from prsplit.method.weights import Weights
+from prsplit.method.weights import Weights, Window
 from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
@@ -116,9 +116,15 @@ class FactorizedStep(Step):
     def next_window(self) -> None:
         assert self._weights is not None
         (p, zeta), (_, y, z) = self._origin, self._point
-        moves = self._p - p, self._zeta - zeta
-        room = np.minimum(self._v - self._lower, self._upper - self._v)
-        self._weights.learn(*moves, self._side != 0, room, np.concatenate([z, y]), self)
+        window = Window(
+            D=self._D,
+            dv=self._p - p,
+            dzeta=self._zeta - zeta,
+            on_bounds=self._side != 0,
+            room=np.minimum(self._v - self._lower, self._upper - self._v),
+            z=np.concatenate([z, y]),
+        )
+        self._weights.learn(window, self)
         self._begin_window()
 
     def _begin_window(self) -> None:

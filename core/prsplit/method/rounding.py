@@ -22,13 +22,15 @@ MOST_UNITS = 1000
 WORK, MOST_TRIES = 1e7, 100
 
 
-def round_off(optimality: Optimality, point: Point) -> float:
-    """A generous bound on what round-off adds to a relative residual at this point."""
+def round_off(optimality: Optimality, point: Point, errors: Errors) -> float:
+    """A generous bound on what round-off adds to the measure at this point."""
     A, norms = optimality.lp.A, optimality.norms
     rows = A.times(np.abs(point.x), Entries.ABSOLUTE)
     columns = A.transposed_times(np.abs(point.y), Entries.ABSOLUTE)
-    rows, columns = map(math.sqrt, A.sums(rows**2, columns**2))
-    return 10 * EPSILON * max(rows / (1 + norms.b), columns / (1 + norms.c))
+    rows, columns, gap = A.sums(rows**2, columns**2, rows * np.abs(point.y))
+    gap /= 1 + abs(errors.objective) + abs(errors.dual_objective)
+    rows, columns = math.sqrt(rows) / (1 + norms.b), math.sqrt(columns) / (1 + norms.c)
+    return 10 * EPSILON * max(rows, columns, gap)
 
 
 class Rounding:
@@ -41,7 +43,7 @@ class Rounding:
 
         `work` is that of a step.
         """
-        if not self._tol <= errors.worst <= round_off(self._users, point):
+        if not self._tol <= errors.worst <= round_off(self._users, point, errors):
             return None
         lp, (x, y, _) = self._users.lp, point
         inside = (lp.l < x) & (x < lp.u)

@@ -108,11 +108,12 @@ class Termination:
         return found and optimal(self._users, *found, self._tol), shortfall
 
     def _is_round_off(self, step: Step, errors: Errors) -> bool:
-        """Whether a residual can fall no further. It is asked seldom, as it takes two products."""
-        if errors.gap >= self._tol or self._budget.iterations < self._next_round_off:
+        """Whether the error can fall no further. It is asked seldom, as it takes two products."""
+        least = min(errors.primal_residual, errors.dual_residual)
+        if least >= self._tol or self._budget.iterations < self._next_round_off:
             return False
         self._next_round_off = 1.1 * self._budget.iterations + 100
-        return errors.worst <= round_off(self._optimality, step.point())
+        return errors.worst <= round_off(self._optimality, step.point(), errors)
 
     def _is_doubtful(self, step: Step, errors: Errors) -> bool:
         """On a nearly flat edge the residuals pass while the objective still has far to go.

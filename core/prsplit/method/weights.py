@@ -1,35 +1,56 @@
-"""The metric of the factorised step: σ's rule for each variable, Dⱼ = |Δvⱼ|/|Δζⱼ|.
+"""The metric of the factorised step.
 
-A factorisation copes with any spread of scales, so this goes much further than metric.py does. At a
-solution the best Dⱼ is 0 on a bound and infinite off it. A variable gets that far only while it is
-far from changing sides, since a wrong extreme takes many steps to undo.
+At a solution the best step Dⱼ is 0 on a bound and infinite off it, and a factorisation copes with
+any spread. But a wrong extreme takes many steps to undo. So each step moves toward its extreme by
+as much as the variable is clear of changing sides. In the metric's own units, let tⱼ be its room
+if it is off its bounds, or minus its price if it is on them, each with its last movement added.
+With μ the mean square of all movements,
+
+    log Dⱼ  grows by  asinh(tⱼ/(2√μ)).
+
+That is half the way to vⱼ/ζⱼ, for the pair with vⱼ − ζⱼ = tⱼ and vⱼζⱼ = μ.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.method.metric import mean_move
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.scaling import Scaling
-from prsplit.method.sigma import FREE_STEPS, first_sigma, ratio_of_norms, turned_back
+from prsplit.method.sigma import BACK, first_sigma, turned_back
 from prsplit.method.step import Step
 
-# Movements are relative to their mean. That of a variable which may soon change sides counts as at
-# least NEAR, and any as at least FLOOR.
-NEAR, FLOOR = 1e-2, 1e-6
-# After this many steps NEAR falls like 1/steps³, as a slow solve needs a wider spread.
-NEAR_STEPS = 200
-# The share of the last window in the weights, on a log scale.
-LEARNING = 0.5
+# In a window a weight changes by at most e to this power, and it stays within e to the second.
+MOST_GROWTH, MOST_WEIGHT = 4.6, 25.0
+# It also loses this share of its log, so that a variable at rest is not left at an extreme.
+FORGETTING = 0.1
+# μ is this share of the mean square. After this many steps it falls like 1/steps², since a slow
+# solve needs a wider spread.
+MU_SHARE, MU_STEPS = 0.5, 200
 # A free column has no bound to meet, so its step may as well be long, and a fixed one's short.
 FREE, FIXED = 1e6, 1e-6
 # Off its bounds a variable's z stays 0, whatever Aᵀy does. This share of that change still counts,
 # or σ would collapse while no bound binds.
 OFF_BOUNDS = 0.01
-SMOOTHING, MOST_CHANGE = 0.5, 2.0
-# σ stays within this factor of its first value, so that a diverging run does not overflow.
+# σ goes halfway to its aim, on a log scale, but changes by at most this factor.
+MOST_CHANGE = 2.0
+# It goes against a residual that is this many times both the other one and the gap, by the fourth
+# root of the excess, up to this factor.
+ALONE, MOST_PUSH = 1e3, 5.0
+# It stays within this factor of its first value, so that a diverging run does not overflow.
 RANGE = 1e30
+
+
+class Window(NamedTuple):
+    """What a window did, and where it ended."""
+
+    D: Array  # the steps that it really took
+    dv: Array
+    dzeta: Array
+    on_bounds: Array
+    room: Array  # to the nearer bound
+    z: Array
 
 
 class Weights:
@@ -38,49 +59,43 @@ class Weights:
     def __init__(
         self, lp: LoadedLP, first: Scaling, lower: Array, upper: Array, earlier: "Weights | None"
     ) -> None:
-        self._A, self._n = lp.A, lp.c.size
-        self._scale, self._has_slack = np.concatenate([first.s, 1 / first.r]), lower < upper
-        self.free = (lower == -np.inf) & (upper == np.inf)
+        self._A, self.free = lp.A, (lower == -np.inf) & (upper == np.inf)
+        self._learnt = (lower < upper) & ~self.free
+        fixed = np.concatenate([np.full_like(lp.c, FIXED), np.zeros_like(lp.L)])
+        factor = np.where(self._learnt, 1.0, np.where(self.free, FREE, fixed))
+        self._first_steps = factor * np.concatenate([first.s, 1 / first.r]) ** 2
         self._first_sigma = first_sigma(lp, first.s**2, first.r**2)
         self.sigma: float = earlier.sigma if earlier else self._first_sigma
-        self._log_weight: Array = earlier._log_weight if earlier else np.zeros_like(lower)
-        self._log_weight[self.free] = math.log(FREE)
+        self._log_weight: Array = (earlier._log_weight if earlier else 0.0) * self._learnt
 
     def steps(self) -> Array:
-        weight = np.where(self._has_slack, np.exp(self._log_weight), FIXED)
-        weight[self._n :] *= self._has_slack[self._n :]
-        return self.sigma * weight * self._scale**2
+        return self.sigma * np.exp(self._log_weight) * self._first_steps
 
-    def learn(
-        self, dv: Array, dzeta: Array, on_bounds: Array, room: Array, z: Array, step: Step
-    ) -> None:
-        """From a window's movement. Off its bounds a variable has `room`, and on them `z`."""
-        primal = np.abs(dv) * self._has_slack / self._scale
-        dual = np.abs(dzeta) * self._has_slack * self._scale * np.maximum(on_bounds, OFF_BOUNDS)
-        before = self._sigma_aim(primal, dual)
-        primal_mean, dual_mean = mean_move(self._A, primal), mean_move(self._A, dual)
-        # How near each is to leaving its bound, and to reaching one: 1 if a window may do it.
-        leaving = np.fmin(1.0, (dual + dual_mean) / (np.abs(z) * self._scale))
-        reaching = np.fmin(1.0, (primal + primal_mean) * self._scale / room)
-        near = NEAR * min(1.0, NEAR_STEPS / step.steps) ** 3
-        aim = ((primal / primal_mean + near) * leaving + FLOOR) / (
-            (dual / dual_mean + near) * reaching + FLOOR
-        )
-        self._log_weight += LEARNING * (np.log(aim) - self._log_weight)
-        self._log_weight[self.free] = math.log(FREE)
-        after = self._sigma_aim(primal, dual)
-        if before and after:
-            change = (before / self.sigma) ** SMOOTHING
-            if step.steps > FREE_STEPS:
-                change = min(max(change, 1 / MOST_CHANGE), MOST_CHANGE)
-            change *= after / before  # new weights change σ's unit
-            unit = after / before
-        else:
-            moved = [total > 0 for total in self._A.sums(primal, dual)]
-            change, unit = 10.0 ** (moved[0] - moved[1]), 1.0
-        new = turned_back(self.sigma * unit, self.sigma * change, step.errors, step.least_error)
+    def learn(self, window: Window, step: Step) -> None:
+        root = np.sqrt(window.D)
+        primal = np.abs(window.dv) * self._learnt / root
+        dual = np.abs(window.dzeta) * self._learnt * root * np.maximum(window.on_bounds, OFF_BOUNDS)
+        primal2, dual2, count = self._A.sums(primal**2, dual**2, self._learnt)
+        if not 0 < primal2 + dual2 < math.inf:
+            return
+        if step.settings.rescaling:
+            mu = MU_SHARE * min(1.0, MU_STEPS / step.steps) ** 2 * (primal2 + dual2) / count
+            t = primal + window.room / root - dual - np.abs(window.z) * root
+            growth = np.clip(np.arcsinh(t / (2 * math.sqrt(mu))), -MOST_GROWTH, MOST_GROWTH)
+            log_weight = (1 - FORGETTING) * (self._log_weight + growth) * self._learnt
+            self._log_weight = np.clip(log_weight, -MOST_WEIGHT, MOST_WEIGHT)
+        change = (primal2 / dual2) ** 0.25 if dual2 else math.inf
+        self._change_sigma(min(max(change, 1 / MOST_CHANGE), MOST_CHANGE), step)
+
+    def _change_sigma(self, change: float, step: Step) -> None:
+        _, _, primal, dual, gap = step.errors
+        if dual > ALONE * max(primal, gap):
+            change = _push(dual, max(primal, gap))
+        elif primal > ALONE * max(dual, gap):
+            change = 1 / _push(primal, max(dual, gap))
+        new = turned_back(self.sigma, self.sigma * change, step.errors, step.least_error)
         self.sigma = min(max(new, self._first_sigma / RANGE), self._first_sigma * RANGE)
 
-    def _sigma_aim(self, primal: Array, dual: Array) -> float | None:
-        weight = np.exp(self._log_weight)
-        return ratio_of_norms(*self._A.sums(primal**2 / weight, dual**2 * weight))
+
+def _push(residual: float, others: float) -> float:
+    return min(BACK * (residual / (ALONE * others)) ** 0.25, MOST_PUSH) if others else MOST_PUSH
