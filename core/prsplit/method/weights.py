@@ -40,6 +40,8 @@ MOST_CHANGE = 2.0
 ALONE, MOST_PUSH = 1e3, 5.0
 # It stays within this factor of its first value, so that a diverging run does not overflow.
 RANGE = 1e30
+# A re-solve starts this share of the way to the last metric, whose extremes may now be wrong.
+KEPT = 0.5
 
 
 class Window(NamedTuple):
@@ -54,7 +56,10 @@ class Window(NamedTuple):
 
 
 class Weights:
-    """D = σ·weight·scale², over the columns and then the rows. `earlier` gives the first values."""
+    """D = σ·weight·scale², over the columns and then the rows."""
+
+    sigma: float
+    _log_weight: Array
 
     def __init__(
         self, lp: LoadedLP, first: Scaling, lower: Array, upper: Array, earlier: "Weights | None"
@@ -65,8 +70,10 @@ class Weights:
         factor = np.where(self._learnt, 1.0, np.where(self.free, FREE, fixed))
         self._first_steps = factor * np.concatenate([first.s, 1 / first.r]) ** 2
         self._first_sigma = first_sigma(lp, first.s**2, first.r**2)
-        self.sigma: float = earlier.sigma if earlier else self._first_sigma
-        self._log_weight: Array = (earlier._log_weight if earlier else 0.0) * self._learnt
+        self.sigma, self._log_weight = self._first_sigma, np.zeros_like(lower)
+        if earlier:
+            self.sigma *= (earlier.sigma / self.sigma) ** KEPT
+            self._log_weight += KEPT * earlier._log_weight * self._learnt
 
     def steps(self) -> Array:
         return self.sigma * np.exp(self._log_weight) * self._first_steps
