@@ -1,12 +1,12 @@
 # Each target sets up its own virtual environment, so a fresh clone needs only Python 3.11 or later.
 PYTHON ?= python3
 
-# Only test-versions uses this one: PuLP 4 needs Python 3.12 or later.
+# Only test-pulp4 uses this one: PuLP 4 needs Python 3.12 or later.
 NEWER_PYTHON ?= python3.13
 # Its libraries are imported once or twice, so compiling all their modules would not pay.
 INSTALL = -m pip install --quiet --no-compile
 
-.PHONY: demo test test-versions lint clean
+.PHONY: demo test test-versions test-oldest test-pulp4 lint clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
@@ -15,8 +15,12 @@ test: .venv/installed
 	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 # The plugins under the libraries that .venv does not hold: the oldest supported, and PuLP 4.
-test-versions: .venv/oldest .venv-newer/oldest
+test-versions: test-oldest test-pulp4
+
+test-oldest: .venv/oldest
 	PYTHONPATH=.venv/oldest .venv/bin/python -m pytest -q tests/linopy_prsplit tests/pulp_prsplit
+
+test-pulp4: .venv-newer/oldest
 	.venv-newer/bin/python -m pytest -q tests/pulp_prsplit
 	PYTHONPATH=.venv-newer/oldest .venv-newer/bin/python -m pytest -q tests/pulp_prsplit
 
