@@ -123,12 +123,14 @@ class Pipeline:
         terms = optimality, presolved, lp, settings.tol, budget
         termination = Handover(crossover, *terms) if crossover else Termination(*terms)
 
+        taken = _iterations_of_unfinished(settings.warm_start)
+
         def begin(schedule: Schedule, start: Point | None) -> Schedule:
             x, y = _on_bounds(users, start)
             x, y = presolved.apply(users.A.columns.get(x), users.A.rows.get(y))
             first = lp.A.columns.put(x), lp.A.rows.put(y)
             del x, y  # memory is at its peak here
-            schedule.start(lp, first, settings, budget, monitor.note)
+            schedule.start(lp, first, settings, budget, monitor.note, taken if start else 0)
             return schedule
 
         def begin_cold() -> Schedule:
@@ -143,7 +145,8 @@ class Pipeline:
                 budget.interrupt()  # or this check's verdict could still start a crossover
             return stop
 
-        earlier = self._earlier_iterations(settings) if start else math.inf
+        # A solve that goes on from where one stopped is a cold solve already.
+        earlier = self._earlier_iterations(settings) if start and not taken else math.inf
         verdict, race = None, Race(schedule, begin_cold, earlier)
         try:
             if start is None:
@@ -167,14 +170,11 @@ class Pipeline:
                 schedule.forget()
 
     def _earlier_iterations(self, settings: Settings) -> float:
-        """What a cold solve may take. A solve that goes on from where one stopped has no rival."""
+        """What a cold solve may take. The method as it is written gets no rival."""
         if not Method.of(settings).accelerated:
             return math.inf
-        if not isinstance(result := settings.warm_start, Result):
-            return self._cold_iterations
-        if result.status != Status.OPTIMAL:
-            return math.inf
-        return self._cold_iterations or result.iterations
+        result = settings.warm_start
+        return self._cold_iterations or (result.iterations if isinstance(result, Result) else 0)
 
     def _load(self, lp: LP, settings: Settings, budget: Budget) -> tuple[LoadedLP, Schedule]:
         if self._kept is not None and all(map(_same_matrix, self._kept[0], (lp.A, lp.Q))):
@@ -195,6 +195,13 @@ def _presolve(lp: LP, settings: Settings, monitor: Monitor) -> Reduction:
     sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
     monitor.note("presolve leaves " + ", ".join(sizes))
     return presolved
+
+
+def _iterations_of_unfinished(warm_start: object) -> int:
+    """Those of a solve that stopped at the warm start, or 0 for any other start."""
+    if isinstance(warm_start, Result) and warm_start.status != Status.OPTIMAL:
+        return warm_start.iterations
+    return 0
 
 
 def _status_of(stop: BaseException) -> Status:

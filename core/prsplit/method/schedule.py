@@ -18,7 +18,7 @@ from prsplit.method.linearized import LinearizedStep
 from prsplit.method.methods import Method
 from prsplit.method.protocol import Array, Backend, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
-from prsplit.method.step import Step
+from prsplit.method.step import PYTHON_WORK, Step
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
@@ -80,8 +80,11 @@ class Schedule:
         settings: Settings,
         budget: Budget,
         note: Callable[[str], None],
+        taken: int = 0,
     ) -> None:
+        """`taken` is the iterations of a solve that stopped at this point."""
         self._lp, self._settings = lp, settings
+        self._spent_before = taken * (self.backend.work + PYTHON_WORK / 64)
         self._budget, self._note = budget, note
         self._may_join = settings.factorization and Method.of(settings).accelerated
         self._steps.sort(key=lambda step: step.best)  # the step that won the last solve leads
@@ -128,7 +131,7 @@ class Schedule:
         return window_work(self._factorization)
 
     def _factorization_is_due(self) -> bool:
-        work, spent = self.backend.work, self._linearized.spent
+        work, spent = self.backend.work, self._spent_before + self._linearized.spent
         is_large = work > LARGE_WORK
         if spent < (PREDICT_AFTER_LARGE if is_large else PREDICT_AFTER) * work + PREDICT_WORK:
             return False
@@ -141,7 +144,8 @@ class Schedule:
     def _join(self) -> None:
         assert self._factorization is not None
         self._note("the factorised step joins in")
-        x, y = self._linearized.point()[:2] if self._linearized.best < USEFUL else self._origin()
+        is_lost = self._linearized.steps and self._linearized.best > USEFUL
+        x, y = self._origin() if is_lost else self._linearized.point()[:2]
         step = FactorizedStep(self._factorization, self._first)
         step.start(self._lp, x.copy(), y.copy(), self._settings, self._budget)
         self._steps = [step, self._linearized]
