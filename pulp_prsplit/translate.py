@@ -29,10 +29,12 @@ def read(lp: Any) -> Model:
 
 def to_problem(model: Model, relax: bool) -> prsplit.Problem:
     if model.has_sos:
-        raise pulp.PulpSolverError("prsplit solves linear programs only, not special ordered sets")
+        raise pulp.PulpSolverError(
+            "prsplit solves continuous problems only, not special ordered sets"
+        )
     if model.integers and not relax:
         raise pulp.PulpSolverError(
-            f"prsplit solves linear programs only, but {model.integers[0]!r} is integer "
+            f"prsplit solves continuous problems only, but {model.integers[0]!r} is integer "
             f"({len(model.integers):,} in all). To solve the relaxation, pass mip=False."
         )
     starts = np.cumsum([0, *model.counts])

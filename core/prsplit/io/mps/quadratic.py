@@ -30,7 +30,7 @@ class Quadratic:
         value = numbers(text, line)
         refuse(np.isinf(value), line, lambda k: f"coefficient {quoted(text[k])} is infinite")
         first = self._columns.named(lines.word(0), lines.number)[owner]
-        entries = first, self._columns.named(name, line), value, compact(line)
+        entries: list[NDArray] = [first, self._columns.named(name, line), value, compact(line)]
         for part, new in zip(self._parts, entries, strict=True):
             part.append(new)
 
