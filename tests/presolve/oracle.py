@@ -25,6 +25,8 @@ def optimum(lp):
     if lp.Q is not None:
         return _quadratic_optimum(lp)
     m, n = lp.A.shape
+    # HiGHS refuses to run if another test has left its threads at another number.
+    highspy.Highs.resetGlobalScheduler(True)
     highs = highspy.Highs()
     for name, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
         highs.setOptionValue(name, value)

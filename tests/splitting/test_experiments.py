@@ -69,7 +69,8 @@ def test_figure_2(model, capsys, monkeypatch):
         def __init__(self, solver, conditions):
             self.solver, self.conditions = solver, conditions
 
-        def solve(self, problem):
+        def solve(self, problem, tol):
+            assert tol == self.conditions.tol
             return solvers.solve(self.solver, problem, self.conditions)
 
         def close(self):
