@@ -141,7 +141,10 @@ class _Notice(event.Listener):
 
     def on_start(self, event: Any) -> None:
         if not self.said and sys.stderr is not None and sys.stderr.isatty():
-            print("prsplit: compiling its kernels, which takes a few seconds once", file=sys.stderr)
+            print(
+                "prsplit: compiling its kernels, which takes about half a minute once",
+                file=sys.stderr,
+            )
         self.said = True
 
     def on_end(self, event: Any) -> None:

@@ -7,8 +7,8 @@ from prsplit.runtime.clock import Clock
 
 
 def loaded(p):
-    lp = LP(p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper)
-    return LoadedLP.of(lp, choose("cpu", 1, p.A.nnz).load(p.A, Clock()))
+    lp = LP(p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, Q=p.Q)
+    return LoadedLP.of(lp, choose("cpu", 1, p.A.nnz).load(p.A, Clock(), p.Q))
 
 
 def cut_into_panels(monkeypatch, width, longest_run):

@@ -19,17 +19,19 @@ from tests.backends.cpu.loading import loaded
 from tests.models import smoothing
 
 
-def with_a_dense_column(rng):
+def with_a_dense_column(rng, Q):
     A = sp.hstack([sp.random_array((50, 80), density=0.06, rng=rng), np.ones((50, 1))], "csr")
     middle = A @ rng.random(81)
-    return Problem(rng.normal(size=81), A, middle - (rng.random(50) < 0.3), middle, upper=1)
+    return Problem(rng.normal(size=81), A, middle - (rng.random(50) < 0.3), middle, upper=1, Q=Q)
 
 
+@pytest.mark.parametrize("rank_of_q", [0, 7])
 @pytest.mark.parametrize("method", ["repr", "redr", "hpr"])
-def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, monkeypatch):
+def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q, monkeypatch):
     monkeypatch.setattr(factorized, "ROW_FLOOR", delta := 1e-3)
     rng = np.random.default_rng(0)
-    p = with_a_dense_column(rng)
+    F = rng.normal(size=(rank_of_q, 81)) * (rng.random((rank_of_q, 81)) < 0.2)
+    p = with_a_dense_column(rng, F.T @ F)
     lp, (m, n) = loaded(p), p.A.shape
     s, r = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, m)
     first = Scaling(lp.A.columns.put(s, fill=1), lp.A.rows.put(r, fill=1))
@@ -47,14 +49,19 @@ def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, monkeypatc
     A, b = np.hstack([p.A.toarray(), -np.eye(m)[:, slack]]), p.row_lower * ~slack
     c, tau = np.append(p.c, np.zeros(slack.sum())), step.sigma * np.append(s, 1 / r[slack]) ** 2
     l, u = np.append(p.lower, p.row_lower[slack]), np.append(p.upper, p.row_upper[slack])
-    T1 = delta * np.diag(A**2 @ tau * ~slack)
+    # With Q = FᵀF, B₁ gains the columns −Fᵀ, and f₁ half the square of their part of y.
+    F = np.pad(F, ((0, 0), (0, slack.sum())))
+    on_equations = delta * (A**2 @ (1 / (1 / tau + (F**2).sum(axis=0)))) * ~slack
+    T1 = np.diag(np.pad(on_equations, (0, rank_of_q)))
+    H = np.diag(np.arange(m + rank_of_q) >= m)
+    A, b, m = np.vstack([A, -F]), np.pad(b, (0, rank_of_q)), m + rank_of_q
 
     def algorithm_1(x, y):
         z_bar = (np.clip(v := x + tau * (A.T @ y - c), l, u) - v) / tau
         x_bar = x + tau * (A.T @ y + z_bar - c)
-        # ȳ minimises −⟨b, y⟩ + ⟨x̄, Aᵀy⟩ + ½‖Aᵀy + z̄ − c‖²_τ + ½‖y − yᵏ‖²_T₁.
+        # ȳ minimises −⟨b, y⟩ + ½‖y‖²_H + ⟨x̄, Aᵀy⟩ + ½‖Aᵀy + z̄ − c‖²_τ + ½‖y − yᵏ‖²_T₁.
         right = b - A @ (x_bar + tau * (z_bar - c)) + T1 @ y
-        return x_bar, np.linalg.solve(A * tau @ A.T + T1, right), z_bar
+        return x_bar, np.linalg.solve(A * tau @ A.T + H + T1, right), z_bar
 
     # The step starts with z = 0, which in these terms is x + τc.
     w = start = np.concatenate([np.append(x, (p.A @ x)[slack]) + tau * c, np.zeros(m)])
@@ -68,6 +75,7 @@ def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, monkeypatc
     x_bar, y_bar, z_bar = algorithm_1(base[:-m], base[-m:])
     # Off its bounds x is reported after the step in y, and a row with slack has no price.
     xi = np.clip(x_bar + tau * (A.T @ y_bar + z_bar - c), l, u)
+    y_bar = y_bar[: slack.size]
     y_bar[slack] *= y_bar[slack] * z_bar[n:] > 0
     x, y, _ = lp.get(step.point())
     np.testing.assert_allclose(x, np.where(np.abs(z_bar) < 1e-12, xi, x_bar)[:n], atol=1e-9)
