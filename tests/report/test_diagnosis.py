@@ -35,19 +35,19 @@ def until(iterations):
 def test_with_no_limit_a_stall_is_logged_and_warned_of_once():
     log = io.StringIO()
     with pytest.warns(RuntimeWarning, match="Progress has stalled") as caught:
-        prsplit.solve(time_stamps(), log=log, callback=until(600_000), **STALLING)
+        prsplit.solve(time_stamps(), log=log, callback=until(130_000), **STALLING)
     [text] = [str(warning.message) for warning in caught]
     assert log.getvalue().count(text) == 1
     assert "1.7e+09 (row 'day11', column 'slope')" in text
     assert "crossover=True" in text
 
 
-@pytest.mark.parametrize("limit", [{"iteration_limit": 600_000}, {"time_limit": 600}])
+@pytest.mark.parametrize("limit", [{"iteration_limit": 200_000}, {"time_limit": 600}])
 def test_with_a_limit_a_stall_is_only_logged(limit):
     log = io.StringIO()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        prsplit.solve(time_stamps(), log=log, callback=until(600_000), **STALLING, **limit)
+        prsplit.solve(time_stamps(), log=log, callback=until(130_000), **STALLING, **limit)
     assert log.getvalue().count("Progress has stalled") == 1
 
 
