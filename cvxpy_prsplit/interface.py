@@ -93,7 +93,7 @@ class PRSPLIT(ConicSolver):
         if unknown := {type(c) for c in problem.constraints} - {PSD, *self.SUPPORTED_CONSTRAINTS}:
             raise left_out(unknown)
         data, inverse_data = super().apply(problem)
-        if problem.lb_tensor is not None:  # some bound is an expression
+        if getattr(problem, "lb_tensor", None) is not None:  # some bound is an expression
             data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS] = evaluated_bounds(problem)
         if (fold := triangles(problem)) is not None:
             data[s.A], data[s.B] = fold @ data[s.A], fold @ data[s.B]

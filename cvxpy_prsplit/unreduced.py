@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import scipy.sparse as sp
-from cvxpy.atoms.perspective import perspective
 from cvxpy.constraints import PSD, FiniteSet, NonPos, PowConeND
 from cvxpy.constraints.constraint import Constraint
 from cvxpy.error import SolverError
@@ -54,6 +53,9 @@ def _nested(parts: list[Any]) -> Iterator[Any]:
         node = waiting.pop()
         if id(node) not in seen:
             seen.add(id(node))
-            if isinstance(node, Constraint | Problem | perspective):
+            if (
+                isinstance(node, Constraint | Problem)
+                or type(node).__name__.lower() == "perspective"
+            ):
                 yield node
             waiting += node if isinstance(node, list | tuple) else node.args
