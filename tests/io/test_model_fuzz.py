@@ -6,6 +6,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
@@ -86,6 +87,7 @@ ANY_NAME = (
 )
 
 
+@pytest.mark.filterwarnings("ignore:other programs may refuse")
 @settings(suppress_health_check=list(HealthCheck))
 @given(problems(ANY_NAME, ANY_NAME, ZERO | st.floats(-1e300, 1e300)))
 def test_an_lp_file_is_refused_or_reads_back(problem):

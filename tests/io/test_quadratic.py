@@ -141,6 +141,10 @@ def test_highs_reads_what_we_write(name, tmp_path):
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
         Q=lower + sp.tril(lower, -1).T,
     )
+    if name.endswith(".lp"):  # where the constant is the cost of a fixed column
+        A, Q_more = sp.hstack([problem.A, np.zeros((2, 1))]), np.pad(problem.Q.toarray(), (0, 1))
+        sides, bounds = (problem.row_lower, problem.row_upper), ([-np.inf, -1, 1], [5, np.inf, 1])
+        problem = prsplit.Problem([2, 5, 2], A, *sides, *bounds, maximize=True, Q=Q_more)
     assert_same(theirs, problem, names=False)
 
 

@@ -1,4 +1,4 @@
-"""The names in a model file that is being written."""
+"""The names and the sides in a model file that is being written."""
 
 from collections.abc import Callable, Sequence
 
@@ -15,6 +15,11 @@ def names_to_write(problem: Problem) -> tuple[list[str], list[str], str]:
     columns = list(problem.column_names or (f"C{j}" for j in range(n)))
     taken = set(rows)
     return rows, columns, next(name for k in range(m + 1) if (name := f"OBJ{k or ''}") not in taken)
+
+
+def finite_text(value: float) -> str:
+    """With 1e30 for infinity, which every program takes where some refuse `inf`."""
+    return repr(value).replace("inf", "1e30")
 
 
 def require_writable(

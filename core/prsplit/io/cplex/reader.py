@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.io.cplex import grammar
+from prsplit.io.cplex.extra_columns import take_extra_columns
 from prsplit.io.cplex.quadratic import take_quadratic
 from prsplit.io.cplex.sections import LISTS, SENSES, Section, sections
 from prsplit.io.cplex.thinning import Thinning
@@ -84,19 +85,27 @@ class _Reader:
         lower[self.binary] = np.maximum(lower[self.binary], 0)
         upper[self.binary] = np.minimum(upper[self.binary], 1)
 
-        used = np.argsort(self.first_use, kind="stable")[: np.count_nonzero(self.in_rows | listed)]
-        column = np.empty(len(names), np.int32)
-        column[used] = np.arange(used.size)
-        A = sp.vstack(self.rows, format="csr")
+        A, sides = sp.vstack(self.rows, format="csr"), np.hstack(self.sides)
         self.rows.clear()
+        is_linear = np.ones(len(names), bool) if self.Q is None else np.diff(self.Q.indptr) == 0
+        extra, constant = take_extra_columns(A, names, sides, (lower, upper), is_linear)
+        self.draft.offset += constant
+        stays = self.in_rows | listed
+        stays[extra] = False
+        if extra.size:
+            A.data *= stays[A.indices]
         if self.draft.is_shared:
             rows = slice(A.indptr[1], None)
             A.data[rows] *= self.draft.keeps(A.indices[rows])
-            A.eliminate_zeros()
+        A.eliminate_zeros()
+
+        used = np.argsort(self.first_use, kind="stable")
+        used = used[stays[used]]
+        column = np.empty(len(names), np.int32)
+        column[used] = np.arange(used.size)
         A = sp.csr_array((A.data, column[A.indices], A.indptr), shape=(A.shape[0], used.size))
-        row_lower, row_upper = np.hstack(self.sides)
         columns = [names[j] for j in used.tolist()]
-        intervals = (row_lower, row_upper), (lower[used], upper[used])
+        intervals = (sides[0], sides[1]), (lower[used], upper[used])
         Q = None if self.Q is None else self.Q[used][:, used]
         return self.draft.finish(A, 0, self._row_names(), columns, *intervals, Q)
 

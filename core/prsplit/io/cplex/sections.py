@@ -24,6 +24,7 @@ _SPELLINGS = {
     "PWLObj": b"pwlobj, pwl",
 }
 _KEYWORDS = {word: name for name, words in _SPELLINGS.items() for word in words.split(b", ")}
+FIRST_WORDS = {phrase.split()[0] for phrase in _KEYWORDS}
 LISTS = ("Generals", "Binaries")
 
 
@@ -36,7 +37,7 @@ class Section(NamedTuple):
 
 def sections(tokens: Tokens, doubts: Doubts) -> Iterator[Section]:
     """From the objective on. The last one, which is End in a whole file, runs to the end."""
-    at = tokens.named({phrase.split()[0] for phrase in _KEYWORDS})
+    at = tokens.named(FIRST_WORDS)
     current, line, start = "Objective", tokens.line[0], 1
     seen: set[str] = set()
     columns: set[float] = set()  # that are named like a keyword

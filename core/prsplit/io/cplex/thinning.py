@@ -19,15 +19,14 @@ class Thinning:
         self._in_rows = False  # past the objective, which every rank keeps whole
 
     def stays(
-        self, kind: NDArray[np.uint8], value: Floats, line: NDArray, infinities: list[int]
+        self, kind: NDArray[np.uint8], value: Floats, line: NDArray, shared: list[int]
     ) -> Mask:
-        """For the next piece's tokens, whose signs are not yet folded."""
+        """For the next piece's tokens, whose signs are not yet folded. `shared` names all stay."""
         # A term is `+ x`, `+2 x` or `+ 2 x`, on one line, so that its name is no keyword.
         end = np.flatnonzero(kind[3:] == ord("v")) + 3
         start = end - 1 - (kind[end - 1] == ord("n"))
         signed = among(kind[start], "+-") | ((kind[start] == ord("p")) & (start == end - 1))
-        # What `inf` means depends on its neighbours, so it counts as no term.
-        is_term = signed & (line[start] == line[end]) & ~np.isin(value[end], infinities)
+        is_term = signed & (line[start] == line[end]) & ~np.isin(value[end], shared)
         start, end = start[is_term], end[is_term]
         name = value[end].astype(np.intp)
 

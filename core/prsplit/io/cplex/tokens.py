@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.io.cplex.extra_columns import EXTRA_NAME
 from prsplit.io.cplex.thinning import Thinning
 from prsplit.io.faults import Doubts, Fault, quoted, unsupported
 from prsplit.io.memory import Budget
@@ -119,7 +120,7 @@ class Tokens:
             scanned = self._scan(first_line, text)
             kind, value, line, _ = scanned
             stays = (
-                thinning.stays(kind, value, line, self._infinities()) if thinning else slice(None)
+                thinning.stays(kind, value, line, self._shared(text)) if thinning else slice(None)
             )
             for part, new in zip(parts, scanned, strict=True):
                 part.append(new[stays])
@@ -182,6 +183,14 @@ class Tokens:
 
     def _infinities(self) -> list[int]:
         return [self._index[word] for word in _INFINITY if word in self._index]
+
+    def _shared(self, text: bytes) -> list[int]:
+        """The names in this piece whose terms every rank needs.
+
+        What `inf` means depends on its neighbours, and all must agree on the extra columns.
+        """
+        extra = [self._index[name] for name in EXTRA_NAME.findall(text) if name in self._index]
+        return self._infinities() + extra
 
     def _scan(self, first_line: int, text: bytes) -> tuple[NDArray, ...]:
         if len(text) > LONGEST_PIECE:

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from prsplit.errors import InputError
 from prsplit.io.mps.sides import DECIMAL, other_side
-from prsplit.io.names import names_to_write, require_writable
+from prsplit.io.names import finite_text, names_to_write, require_writable
 from prsplit.problem import Problem
 from prsplit.validation import INFINITE, uncrossed
 
@@ -43,7 +43,7 @@ def mps_lines(problem: Problem) -> Iterator[str]:
         yield _line("", "RHS", objective, repr(-problem.offset))
     for row, (_, rhs, _) in zip(rows, sides, strict=True):
         if rhs:
-            yield _line("", "RHS", row, _side(rhs))
+            yield _line("", "RHS", row, finite_text(rhs))
     yield "RANGES\n"
     for row, (_, _, width) in zip(rows, sides, strict=True):
         if width:
@@ -88,18 +88,14 @@ def _row(name: str, lower: float, upper: float) -> tuple[str, float, str]:
 
 def _bounds(name: str, lower: float, upper: float) -> Iterator[str]:
     if lower == upper:
-        yield _line("FX", "BND", name, _side(lower))
+        yield _line("FX", "BND", name, finite_text(lower))
         return
     if lower == -np.inf:
         yield _line("FR" if upper == np.inf else "MI", "BND", name, "")
     elif lower or upper < 0:  # a negative upper bound alone would free the lower one
-        yield _line("LO", "BND", name, _side(lower))
+        yield _line("LO", "BND", name, finite_text(lower))
     if upper != np.inf:
-        yield _line("UP", "BND", name, _side(upper))
-
-
-def _side(value: float) -> str:
-    return repr(value).replace("inf", "1e30")
+        yield _line("UP", "BND", name, finite_text(upper))
 
 
 def _line(kind: str, first: str, second: str, number: str) -> str:
