@@ -104,6 +104,23 @@ def test_the_layout_of_the_text_does_not_matter(block_size, line_end):
         assert_reads(SAMPLE.lower().rstrip().replace("\n", line_end), expected)
 
 
+@pytest.mark.parametrize(
+    "order",
+    [
+        "PSDVAR VAR OBJFCOORD OBJACOORD OBJBCOORD CON PSDCON FCOORD ACOORD BCOORD HCOORD DCOORD",
+        "OBJBCOORD PSDCON DCOORD PSDVAR OBJFCOORD CON BCOORD FCOORD VAR HCOORD ACOORD OBJACOORD",
+        "OBJBCOORD CON BCOORD VAR ACOORD OBJACOORD PSDCON HCOORD DCOORD PSDVAR FCOORD OBJFCOORD",
+    ],
+    ids=["as JuMP did", "matrices first", "scalars first"],
+)
+def test_a_section_needs_only_its_own_declarations_before_it(order):
+    keywords = order.split()
+    parts = re.split(rf"^(?=(?:{'|'.join(keywords)})$)", SAMPLE, flags=re.MULTILINE)
+    sections = {part.split()[0]: part for part in parts[1:]}
+    assert sorted(sections) == sorted(keywords)
+    assert_reads(parts[0] + "".join(map(sections.get, keywords)), prsplit.read(CONIC_SAMPLE))
+
+
 def test_integers_need_relax():
     text = edited(SAMPLE, {"PSDCON": "INT\n2\n3\n0\nPSDCON"})
     with pytest.raises(prsplit.Error, match=r"line 37: column '3' is integer.*--relax"):
@@ -125,7 +142,7 @@ def test_only_the_first_problem_of_a_sequence_is_read():
         ({"OBJSENSE\nMAX": ""}, "there is no section OBJSENSE"),
         ({"OBJBCOORD": "QCOORD"}, "line 61: 'QCOORD' is not a keyword"),
         ({"DCOORD": "HCOORD"}, "line 103: a second section HCOORD"),
-        ({"PSDCON\n1\n2": "", "HCOORD": "PSDCON\n1\n2\nHCOORD"}, "PSDCON must come before"),
+        ({"PSDCON\n1\n2": "", "DCOORD": "PSDCON\n1\n2\nDCOORD"}, "PSDCON has declared 0"),
         ({"7 4": "8 4"}, "line 28: VAR has 8 entries, but the sizes of its cones add up to 7"),
         ({"Q 2": "Q 0"}, "line 31: expected a cone's size, but '0' is not a whole number from 1"),
         ({"Q 2": "INFNORM 2"}, "line 31: prsplit does not read the cone 'INFNORM'"),

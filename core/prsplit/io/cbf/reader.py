@@ -63,7 +63,7 @@ class _Reader:
         self._constraints, self._variables = Axis("CON"), Axis("VAR")
         self._weights: Weights = {}
         self._seen: set[str] = set()
-        self._data: sp.csr_array | None = None  # made once the structure is whole
+        self._data: sp.csr_array | None = None  # made at the first section of data
 
     def read(self) -> Problem:
         while self._lines.any_left():
@@ -103,10 +103,19 @@ class _Reader:
             self._read_integers()
         elif keyword not in ("VAR", "CON", "PSDVAR", "PSDCON"):
             raise Fault(line, f"{quoted(word)} is not a keyword of CBF")
-        elif self._data is not None:
-            raise Fault(line, f"{keyword} must come before the sections of data")
         else:
-            (axis.read_matrices if keyword.startswith("PSD") else axis.read_scalars)(lines, line)
+            self._declare(axis, keyword.startswith("PSD"), line)
+
+    def _declare(self, axis: Axis, matrices: bool, line: int) -> None:
+        """Data may have come already, as JuMP wrote the objective before CON until 2021."""
+        before = axis.size
+        (axis.read_matrices if matrices else axis.read_scalars)(self._lines, line)
+        if self._data is not None:
+            shape, entries = self._shape(), self._data.tocoo()
+            places = [index.astype(np.intp) for index in entries.coords]
+            moved = places[axis is self._variables]
+            moved[moved >= (before if matrices else 0)] += axis.size - before
+            self._data = sp.csr_array((entries.data, tuple(map(compact, places))), shape=shape)
 
     def _read_integers(self) -> None:
         [count] = self._lines.counts(1, "INT's number of variables")
@@ -115,13 +124,15 @@ class _Reader:
             self._draft.drop_integrality(line[0], table[0, 0], line.size)
 
     def _data_so_far(self) -> sp.csr_array:
-        if self._data is not None:
-            return self._data
+        return sp.csr_array(self._shape()) if self._data is None else self._data
+
+    def _shape(self) -> tuple[int, int]:
+        """That of the data, unless what is declared is too large."""
         m, n = self._constraints.size, self._variables.size
         if m + n > _MOST_PLACES:
             raise Fault(None, f"too large: it declares more than {_MOST_PLACES:,} entries")
         memory.Budget().require(_BYTES_A_PLACE * (m + n))
-        return sp.csr_array((m + 1, n + 1))
+        return m + 1, n + 1
 
     def _read_data(self, keyword: str) -> sp.csr_array:
         parts = _DATA[keyword]

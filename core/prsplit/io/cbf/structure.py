@@ -28,6 +28,7 @@ class Axis:
 
     keyword: str  # VAR or CON
     scalars: int = 0
+    size: int = 0  # the number of places
     domains: list[Domain] = field(default_factory=list)
     orders: list[int] = field(default_factory=list)  # of the semidefinite matrices
 
@@ -39,23 +40,20 @@ class Axis:
         if (total := sum(domain.size for domain in self.domains)) != self.scalars:
             cause = f"{self.keyword} has {self.scalars:,} entries"
             raise Fault(line, f"{cause}, but the sizes of its cones add up to {total:,}")
+        self.size += self.scalars
 
     def read_matrices(self, lines: Lines, line: int) -> None:
         [count] = lines.counts(1, f"PSD{self.keyword}'s number of matrices")
         for table, number in lines.take(count, 1, "a matrix's order"):
             self.orders += whole_numbers(table[:, 0], number, 1, "a matrix's order").tolist()
-
-    @cached_property
-    def size(self) -> int:
-        """The number of places, once all is declared."""
-        return self.scalars + sum(order * (order + 1) // 2 for order in self.orders)
+        self.size += sum(order * (order + 1) // 2 for order in self.orders)
 
     @cached_property
     def _matrices(self) -> tuple[Ints, Ints]:
-        """Their orders, and their first places."""
+        """Their orders, and their first places, counted from the end of the scalars."""
         orders = np.array(self.orders, np.intp)
         triangles = orders * (orders + 1) // 2
-        return orders, self.scalars + triangles.cumsum() - triangles
+        return orders, triangles.cumsum() - triangles
 
     def place_of_scalar(self, index: Ints, line: Ints) -> Ints:
         _require_declared(index, self.scalars, self.keyword, line)
@@ -71,7 +69,7 @@ class Axis:
             return f"the entry ({i[k]}, {j[k]}) is outside a matrix of order {order[k]}"
 
         refuse(row >= order, line, outside)
-        return first + column * order - column * (column + 1) // 2 + row
+        return self.scalars + first + column * order - column * (column + 1) // 2 + row
 
 
 def _require_declared(index: Ints, count: int, keyword: str, line: Ints) -> None:
