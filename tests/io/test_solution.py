@@ -79,7 +79,7 @@ def test_json_is_strict(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "guarded"),
-    [(name, True) for name in ("=A1", "+x", "-x", "@x", "\t=A1", " =A1", "'x", "007", "1E5", "3/4")]
+    [(name, True) for name in ("=A1", "+x", "-x", "@x", "\tA1", " =A1", "'x", "007", "1E5", "3/4")]
     + [(name, True) for name in ("true", "Mar1", "SEPT2", "1-Jan")]
     + [(name, False) for name in ("x", "x=1", "120", "0", "2nd", "market1", "flow[a,b]")],
 )

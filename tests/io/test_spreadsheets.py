@@ -167,3 +167,22 @@ def test_a_workbook_is_named_for_what_it_is(load):
         archive.writestr("[Content_Types].xml", "<Types/>")
     with pytest.raises(prsplit.Error, match="save it as CSV"):
         load(content.getvalue())
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["a;=1+1", "a\t@b", "a\n-1"],
+        ["a;'=1", "a;'b", 'a; "+1"'],
+        ["\t=A1", ";", "a;-"],
+        [";\t=1", "a,=1;=2", "a;\r=b;"],
+    ],
+)
+def test_no_part_of_a_name_becomes_a_formula(names, separator, tmp_path):
+    problem = bakery(column_names=names)
+    write_solution(path := tmp_path / "s.csv", problem, answer(problem))
+    with path.open(newline="") as file:
+        cells = [cell for line in csv.reader(file, delimiter=separator) for cell in line]
+    assert not [cell for cell in cells if re.match(r"\s*[=+\-@]", cell) and cell != "-3.0"]
+    assert list(read_solution(path).column_names) == names

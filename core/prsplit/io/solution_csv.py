@@ -33,6 +33,13 @@ _REINTERPRETED = re.compile(
     """,
     re.VERBOSE,
 )
+# A spreadsheet that expects semicolons or tabs starts a cell after one, or after a line's end,
+# whatever our quotes say. Apostrophes are passed over, so that removing one is never wrong.
+_NEW_CELL, _FORMULA = r"(?<=[;\t\r\n])", r"""(?=['"\s]*[=+\-@])"""
+_INNER_FORMULA, _INNER_GUARD = (
+    re.compile(_NEW_CELL + _FORMULA),
+    re.compile(f"{_NEW_CELL}'{_FORMULA}"),
+)
 
 
 class _Line(NamedTuple):
@@ -121,7 +128,7 @@ def _lines(table: Table) -> tuple[list[_Line], str]:
         # Excel and editors may drop the empty cells that end a line.
         if found <= max(place["name"], *places[kind][:-1]):
             raise ValueError(f"line {number} is incomplete")
-        name, text = (padded[place[field]].removeprefix("'") for field in ("name", "text"))
+        name, text = (_unguarded(padded[place[field]]) for field in ("name", "text"))
         figures = tuple(padded[k] for k in places[kind])
         lines.append(_Line(number, kind, name, text, padded[place["basis"]], figures))
     if lines and lines[-1].number == number and found < width and table.last_line_is_open():
@@ -169,5 +176,9 @@ def _look_sorted(lines: list[_Line]) -> bool:
 
 
 def _guarded(text: str) -> str:
-    """`text`, after an apostrophe if a spreadsheet would take it for something else."""
-    return "'" + text if _REINTERPRETED.match(text) else text
+    """With an apostrophe before whatever a spreadsheet would take for something else."""
+    return "'" * bool(_REINTERPRETED.match(text)) + _INNER_FORMULA.sub("'", text)
+
+
+def _unguarded(text: str) -> str:
+    return _INNER_GUARD.sub("", text.removeprefix("'")) if "'" in text else text
