@@ -1,12 +1,13 @@
 """The program of the child process: it answers each pickled request with a pickled reply.
 
-It is run by its path and imports nothing of prsplit, so that it starts quickly.
+It is sent as code, and imports nothing of prsplit, so that it starts quickly.
 """
 
 import os
 import pickle
 import signal
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,25 @@ def cross_over(
     }
 
 
+def require_highspy() -> None:
+    import highspy
+
+    if _OLDEST > (
+        highspy.HIGHS_VERSION_MAJOR,
+        highspy.HIGHS_VERSION_MINOR,
+        highspy.HIGHS_VERSION_PATCH,
+    ):
+        raise ImportError(f"highspy is older than {'.'.join(map(str, _OLDEST))}")
+
+
+def answer(request: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Getting the request may fail too."""
+    try:
+        return cross_over(**request())
+    except Exception as error:  # above all a MemoryError
+        return {"pivots": 0, "failure": f"HiGHS raised {error!r}"}
+
+
 def _end_with_parent(pipe: int) -> None:
     """Have the kernel send SIGIO, which is fatal, when the other end of this idle pipe closes.
 
@@ -86,14 +106,7 @@ def _serve(*idle_pipes: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us
     for pipe in idle_pipes:
         _end_with_parent(int(pipe))
-    import highspy
-
-    if _OLDEST > (
-        highspy.HIGHS_VERSION_MAJOR,
-        highspy.HIGHS_VERSION_MINOR,
-        highspy.HIGHS_VERSION_PATCH,
-    ):
-        sys.exit(f"highspy is older than {'.'.join(map(str, _OLDEST))}")
+    require_highspy()
     with (
         open(0, "rb") as requests,
         open(os.dup(1), "wb") as replies,
@@ -104,13 +117,8 @@ def _serve(*idle_pipes: str) -> None:
         replies.write(READY)
         replies.flush()
         while requests.peek(1):
-            try:
-                reply = cross_over(**pickle.load(requests))
-            except Exception as error:  # above all a MemoryError
-                reply = {"pivots": 0, "failure": f"HiGHS raised {error!r}"}
-            pickle.dump(reply, replies, pickle.HIGHEST_PROTOCOL)
+            pickle.dump(answer(lambda: pickle.load(requests)), replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()
-            del reply
 
 
 if __name__ == "__main__":

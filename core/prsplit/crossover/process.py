@@ -3,9 +3,11 @@
 Its crossover holds the interpreter's lock, and looks at no clock while it builds a first basis, so
 only a kill makes the time limit and Ctrl-C hold. A crash there then loses no point of ours, and
 the user's process stays free to load OR-Tools, whose own copy of HiGHS clashes with highspy's.
+Only a program that has no Python to start runs HiGHS in its own process.
 """
 
 import atexit
+import marshal
 import os
 import pickle
 import subprocess
@@ -20,6 +22,8 @@ from prsplit.errors import InputError
 from prsplit.settings import INSTALL_HIGHS
 
 _POLL_INTERVAL = 0.02  # seconds
+# The child gets its program through the pipe, since in a zipped package that is no file.
+_RUN_INPUT = "import marshal, sys; exec(marshal.load(sys.stdin.buffer))  # HiGHS for prsplit"
 
 
 class _Child:
@@ -38,7 +42,7 @@ class _Child:
             self._resources.callback(os.close, end)
         path = os.pathsep.join(map(str, sys.path))
         self.process = subprocess.Popen(
-            [sys.executable, "-P", highs.__file__, *map(str, idle_pipe[:1])],
+            [sys.executable, "-P", "-c", _RUN_INPUT, *map(str, idle_pipe[:1])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -49,6 +53,8 @@ class _Child:
         self._resources.callback(self.process.kill)
         self._requests = cast(IO[bytes], self.process.stdin)
         self._replies = cast(IO[bytes], self.process.stdout)
+        marshal.dump(cast(Any, highs.__spec__).loader.get_code(highs.__name__), self._requests)
+        self._requests.flush()
         line = b"it ended without a word"
         for line in self._replies:
             if line.endswith(highs.READY):
@@ -72,14 +78,21 @@ _idle: list[_Child] = []
 def start_highs() -> None:
     """Have a child ready, or say what to install."""
     try:
-        _give_back(_take())
-    except OSError as error:
+        if _can_start_python():
+            _give_back(_take())
+        else:
+            highs.require_highspy()
+    except (OSError, ImportError) as error:
         raise InputError(f"crossover cannot start HiGHS ({error}): {INSTALL_HIGHS}") from None
 
 
 def ask_highs(request: dict[str, Any], poll: Callable[[], None]) -> dict[str, Any]:
     """The reply of `highs.cross_over`. Whatever `poll` raises meanwhile kills the child."""
     poll()
+    if not _can_start_python():
+        # HiGHS fixes its number of threads for each thread that calls it, so ours is a new one.
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(highs.answer, lambda: request).result()
     try:
         child = _take()
     except OSError as error:
@@ -96,6 +109,13 @@ def ask_highs(request: dict[str, Any], poll: Callable[[], None]) -> dict[str, An
         raise
     _give_back(child)
     return reply
+
+
+def _can_start_python() -> bool:
+    """In a frozen application, or one that embeds Python, `sys.executable` is the application."""
+    path = sys.executable or ""
+    is_python = "python" in os.path.basename(path).lower() and os.path.isfile(path)
+    return is_python and not getattr(sys, "frozen", False)
 
 
 def _await_reply(
