@@ -10,7 +10,9 @@ from numba.extending import get_cython_function_address
 
 from prsplit.runtime.jit import intrinsic
 
-_INTEGER = ir.IntType(32)
+# SciPy may be built for integers of 32 or 64 bits, and may be replaced under cached code. Numba's
+# machines are little-endian, so a routine that wants fewer bytes finds the same value in the first.
+_INTEGER = ir.IntType(64)
 
 
 def routine(library: str, name: str) -> Any:
@@ -27,7 +29,7 @@ def routine(library: str, name: str) -> Any:
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value).data
             is_integer = isinstance(kind, types.Integer)
-            value = context.cast(builder, value, kind, types.int32) if is_integer else value
+            value = context.cast(builder, value, kind, types.int64) if is_integer else value
             return cgutils.alloca_once_value(builder, value)
 
         values = cgutils.unpack_tuple(builder, arguments[0])
@@ -36,6 +38,6 @@ def routine(library: str, name: str) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
         function = cgutils.get_or_insert_function(builder.module, kind, symbol)
         builder.call(function, [builder.bitcast(each, cgutils.voidptr_t) for each in pointers])
-        return builder.load(info)
+        return builder.trunc(builder.load(info), ir.IntType(32))
 
     return intrinsic(lambda typer, arguments: (types.int32(arguments), emit))
