@@ -198,3 +198,16 @@ def test_with_nowhere_to_write_it_compiles_each_time(installed):
     block(installed.package / "__pycache__")
     block(installed.root / "home")
     assert [installed.run(), installed.run()] == [COMPILED] * 2
+
+
+def test_numba_disable_jit_is_named():
+    code = """if True:
+        import prsplit
+        try:
+            prsplit.solve(prsplit.Problem([1, 1], [[1, 1]], 1))
+        except prsplit.Error as error:
+            print(error)
+    """
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    said = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert "while NUMBA_DISABLE_JIT is set" in said

@@ -14,6 +14,7 @@ from numba.core import cgutils, event, serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 
+from prsplit.errors import InputError
 from prsplit.runtime import cache
 
 # With its runtime off, Numba cannot allocate and counts no references, which threads would
@@ -113,6 +114,11 @@ class Kernel:
             return self._compiled
 
     def _compile(self) -> Callable[..., Any]:
+        if getattr(numba.config, "DISABLE_JIT", False):
+            raise InputError(
+                "prsplit cannot solve while NUMBA_DISABLE_JIT is set, as its inner loops exist "
+                "only as compiled code: unset that variable, or set it to 0, before Python starts"
+            )
         function = self._function
         dispatcher: Any = numba.njit(function, nogil=True, **_OPTIONS)
         name = f"{function.__module__}.{function.__name__}"
