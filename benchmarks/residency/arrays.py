@@ -50,6 +50,9 @@ class Device(Protocol):
     def calling(self, library: str) -> None:
         """CuPy is about to call one of CUDA's libraries, which it refuses to do in a capture."""
 
+    def sorting(self) -> None:
+        """Thrust is about to ask for its workspace."""
+
     def handed_out(self, array: "ndarray") -> None:
         """Another library is about to use the array's address."""
 
@@ -130,6 +133,8 @@ class ndarray(NDArrayOperatorsMixin):
             raise Violation(f"{name} takes a device array first")
         if name == "eigh":
             return self._eigh()
+        if name == "argsort":
+            self._device.sorting()
         if name == "searchsorted":
             return self._call(lambda *arrays: function(*arrays, *args[2:]), args[:2])
         if name.endswith("_like"):

@@ -100,6 +100,9 @@ class Ledger:
     def calling(self, library: str) -> None:
         self.counts[f"calls of {library}"] += 1
 
+    def sorting(self) -> None:
+        """Its workspace is not counted."""
+
     def handed_out(self, array: ndarray) -> None:
         raise NotImplementedError("the model is of one process")
 

@@ -80,15 +80,18 @@ def test_processes_take_the_gpus_in_turn_and_open_no_other(machine):
     assert machine.contexts == {1, 2}
 
 
-def test_auto_is_silent_where_nobody_expects_a_gpu(monkeypatch):
-    install(monkeypatch, driver=False, cupy=False)
+def assert_absent(cause):
+    """Only whoever asks for a GPU hears that there is none."""
     assert choose("auto", 1, GPU_NONZEROS).reason == "no GPU found"
-    assert describe_devices()[1].startswith("cuda: not available: no NVIDIA driver")
+    with pytest.raises(prsplit.Error, match=f"{cause}.*device='cpu'"):
+        choose("cuda", 1, 0)
+    assert describe_devices()[1].startswith(f"cuda: not available: {cause}")
 
 
-def test_no_driver(monkeypatch):
-    install(monkeypatch, driver=False, cupy=True)
-    assert_unusable("no NVIDIA driver")
+@pytest.mark.parametrize("cupy", [False, True])
+def test_no_driver(monkeypatch, cupy):
+    install(monkeypatch, driver=False, cupy=cupy)
+    assert_absent("no NVIDIA driver")
 
 
 def test_no_cupy(monkeypatch):
@@ -104,8 +107,7 @@ def test_a_cupy_that_does_not_import(monkeypatch):
 
 def test_no_device(machine):
     machine.devices = 0
-    assert_unusable("cudaErrorNoDevice")
-    assert "cudaErrorNoDevice" in describe_devices()[1]
+    assert_absent("cudaErrorNoDevice")
 
 
 def test_a_forked_child(machine):

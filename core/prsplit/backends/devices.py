@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.cuda.backend import CudaBackend
-from prsplit.backends.cuda.faults import one_line
+from prsplit.backends.cuda.faults import is_no_gpu, one_line
 from prsplit.backends.cuda.gpu import Gpu, describe_gpus, device_index
 from prsplit.backends.cuda.selftest import prove_cones, proven_gpu
 from prsplit.backends.host import HostMatrix
@@ -111,8 +111,9 @@ def choose(device: str, threads: int | None, nonzeros: int, turn: int | None = N
         return Device("cpu", "as asked", threads)
     if automatic and nonzeros < GPU_NONZEROS:
         return Device("cpu", "too small to gain from a GPU", threads)
-    if automatic and not _gpu_expected():
-        return Device("cpu", "no GPU found", threads)
+    without_gpu = Device("cpu", "no GPU found", threads)
+    if automatic and not _has_driver():
+        return without_gpu
 
     chosen = Device(device, "", threads, automatic=automatic)
     index = device.partition(":")[2]
@@ -120,6 +121,8 @@ def choose(device: str, threads: int | None, nonzeros: int, turn: int | None = N
         cupy = _import_cupy()
         gpu = chosen.gpu = proven_gpu(cupy, device_index(cupy, int(index) if index else None, turn))
     except DeviceError as error:
+        if automatic and is_no_gpu(error):  # one environment often serves nodes of both kinds
+            return without_gpu
         chosen.fall_back(error)
     else:
         why = "large enough to gain from a GPU" if automatic else "as asked"
@@ -147,11 +150,6 @@ def _import_cupy() -> Any:
         raise DeviceError(
             f"CuPy does not import ({one_line(error)}); install the one wheel that fits your driver"
         ) from error
-
-
-def _gpu_expected() -> bool:
-    """Either half of a CUDA set-up shows that someone meant a GPU to be used."""
-    return _has_driver() or _has_cupy()
 
 
 def _has_cupy() -> bool:

@@ -2,6 +2,7 @@
 
 import threading
 
+import numpy as np
 import pytest
 
 import prsplit
@@ -121,6 +122,36 @@ def test_no_memory_for_a_graph_is_called_that(no_room_for_steps):
 def test_auto_goes_on_with_the_cpu_when_a_graph_does_not_fit(no_room_for_steps):
     with pytest.warns(RuntimeWarning, match="out of memory"):
         assert solved("auto").device == "cpu"
+
+
+def test_no_memory_for_a_sort_is_the_gpus_fault_too(machine, monkeypatch):
+    monkeypatch.setattr(devices, "GPU_NONZEROS", 100)
+    devices.choose("cuda", 1, 0)
+    machine.can_sort = False
+    with pytest.raises(prsplit.Error, match="the GPU is out of memory"):
+        solved()
+    with pytest.warns(RuntimeWarning, match="out of memory"):
+        assert solved("auto").device == "cpu"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "radix_sort: failed on 2nd step: cudaErrorMemoryAllocation: out of memory",
+        "CUBLAS_STATUS_ALLOC_FAILED",
+        "CUSOLVER_STATUS_ALLOC_FAILED",
+    ],
+)
+def test_so_is_no_memory_for_a_library(machine, text):
+    with pytest.raises(prsplit.Error, match="out of memory"), Gpu(machine.cupy, 0).active():
+        raise RuntimeError(text)
+
+
+def test_the_hosts_own_errors_are_not(machine):
+    with pytest.raises(MemoryError), Gpu(machine.cupy, 0).active():
+        np.empty(2**59)
+    with pytest.raises(RuntimeError, match=r"^mine$"), Gpu(machine.cupy, 0).active():
+        raise RuntimeError("mine")
 
 
 def test_the_pool_gives_up_its_unused_memory_for_a_graph(machine, no_room_for_steps):

@@ -66,6 +66,7 @@ class Machine:
         self.order, self.devices, self.flags, self.edit = order, devices, flags, edit
         self.capacity = math.inf  # bytes for arrays
         self.graph_room = math.inf  # bytes for one graph
+        self.can_sort = True  # whether Thrust gets its workspace
         self.pooled = 0  # what freeing the pool's unused blocks would add to that
         self.capability, self.nvrtc = (8, 0), 13
         self.contexts, self.busy = set(), set()  # devices that are open here, and elsewhere
@@ -154,6 +155,10 @@ class Machine:
         if library in self.missing:
             raise ImportError(f"lib{library.lower()}.so: cannot open shared object file")
         self.stream(f"a call of {library}")
+
+    def sorting(self):
+        if not self.can_sort:
+            raise MemoryError("std::bad_alloc")  # C++'s error, and not CuPy's own
 
     def handed_out(self, array):
         """MPI knows nothing of streams."""

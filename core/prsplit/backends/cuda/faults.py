@@ -15,9 +15,11 @@ def explained(cupy: Any) -> Iterator[None]:
     """Turns CuPy's errors into a `DeviceError` that says what to do."""
     try:
         yield
-    except (cupy.cuda.memory.OutOfMemoryError, *cuda_errors(cupy)) as error:
-        if is_out_of_memory(error):
+    except (MemoryError, RuntimeError) as error:
+        if is_out_of_memory(cupy, error):
             fault, advice = "the GPU is out of memory", "free some, or use a larger GPU"
+        elif not isinstance(error, cuda_errors(cupy)):
+            raise
         elif "InitializationError" in str(error) or "NOT_INITIALIZED" in str(error):
             fault = "CUDA failed"
             advice = "CUDA does not survive a fork, so start processes with the 'spawn' method"
@@ -33,10 +35,20 @@ def cuda_errors(cupy: Any) -> tuple[type[Exception], ...]:
     return cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError
 
 
-def is_out_of_memory(error: Exception) -> bool:
-    """Graphs and modules take memory outside CuPy's pool, and fail with CUDA's own errors."""
-    names = "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY"
-    return isinstance(error, MemoryError) or str(error).startswith(names)
+def is_out_of_memory(cupy: Any, error: Exception) -> bool:
+    """On the device. A sort raises a plain `MemoryError`, and NumPy a subclass for the host's.
+
+    Graphs, modules and libraries take memory outside CuPy's pool, and fail with their own errors.
+    """
+    if isinstance(error, MemoryError):
+        return type(error) in (MemoryError, cupy.cuda.memory.OutOfMemoryError)
+    names = "cudaErrorMemoryAllocation", "CUDA_ERROR_OUT_OF_MEMORY", "_STATUS_ALLOC_FAILED"
+    return not isinstance(error, DeviceError) and any(name in str(error) for name in names)
+
+
+def is_no_gpu(error: DeviceError) -> bool:
+    """The driver finds none, or is the toolkit's stub, with which programs are only built."""
+    return str(error.__cause__).startswith(("cudaErrorNoDevice", "cudaErrorStubLibrary"))
 
 
 def is_invalidated_capture(error: Exception) -> bool:

@@ -107,7 +107,7 @@ class Gpu:
             except faults.cuda_errors(self._cupy) as error:
                 if faults.is_invalidated_capture(error):
                     break
-                if last_try or not faults.is_out_of_memory(error):
+                if last_try or not faults.is_out_of_memory(self._cupy, error):
                     raise
                 self._cupy.get_default_memory_pool().free_all_blocks()  # graphs cannot use these
         return None
@@ -177,7 +177,7 @@ def _compile(cupy: Any, index: int, process: int, module: tuple[str, ...]) -> di
         compiled = cupy.RawModule(code=source, options=OPTIONS)
         return {name: compiled.get_function(name) for name in names}
     except Exception as error:  # a missing NVRTC has no exception of its own
-        if faults.is_out_of_memory(error):
+        if faults.is_out_of_memory(cupy, error):
             raise
         cause, advice = faults.one_line(error), faults.compiler_advice(properties)
         raise DeviceError(f"the kernels did not compile or load ({cause}); {advice}") from error
