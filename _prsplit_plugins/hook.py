@@ -1,7 +1,7 @@
 """The start-up hook: import a plugin as soon as its modelling library has been imported.
 
-None of the libraries looks for solvers through entry points. prsplit.pth imports this module
-in every Python process, so it imports nothing that Python has not loaded already.
+None of the libraries looks for solvers through entry points. Every Python process imports this
+module, through prsplit.pth or from 3.15 on prsplit.start, so it imports nothing that is not loaded.
 """
 
 import os
@@ -52,5 +52,13 @@ class Loader:
             pass  # The library must work without us. Importing the plugin by name shows the error.
 
 
-if os.environ.get("PRSPLIT_NO_HOOK", "") in ("", "0"):
-    sys.meta_path.insert(0, Finder())
+_FINDER = Finder()
+
+
+def install() -> None:
+    """A second call does nothing."""
+    if os.environ.get("PRSPLIT_NO_HOOK", "") in ("", "0") and _FINDER not in sys.meta_path:
+        sys.meta_path.insert(0, _FINDER)
+
+
+install()  # prsplit.pth only imports

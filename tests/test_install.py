@@ -105,7 +105,9 @@ def test_the_installed_command_and_plugins_solve(source, home, tmp_path):
     python, command = (place(home, "scripts") / name for name in ("python", "prsplit"))
     pip = [python, *PIP[1:]]
     run(*pip, "install", *OFFLINE, "--ignore-installed", source(tmp_path), folder=tmp_path)
+    start_up = [place(home, "purelib") / name for name in ("prsplit.pth", "prsplit.start")]
     try:
+        assert all(map(Path.exists, start_up))
         # These serve only a package with the very same files. Any other compiles its own.
         for kernel in cache.PACKAGE.glob("__pycache__/*.nbc"):
             shutil.copy(kernel, place(home, "purelib") / "prsplit" / "__pycache__")
@@ -117,4 +119,4 @@ def test_the_installed_command_and_plugins_solve(source, home, tmp_path):
         assert all(Path(file).is_relative_to(home) for file in answer["files"])
     finally:
         run(*pip, "uninstall", "--yes", "prsplit", folder=tmp_path)
-    assert not (place(home, "purelib") / "prsplit.pth").exists()
+    assert not any(map(Path.exists, start_up))

@@ -38,6 +38,20 @@ def test_start_up_loads_only_the_hook():
     """)
 
 
+@pytest.mark.parametrize("hook", [True, False])
+def test_the_start_file_may_run_as_well_as_the_pth_file(hook):
+    """As PEP 829 has Python read it."""
+    script = f"""
+        import importlib.resources, pkgutil
+        text = importlib.resources.files("_prsplit_plugins").joinpath("prsplit.start").read_text()
+        [entry] = [line for line in text.splitlines() if not line.startswith("#")]
+        assert ":" in entry
+        pkgutil.resolve_name(entry)()
+        assert sum("prsplit" in type(each).__module__ for each in sys.meta_path) == {hook}
+    """
+    run(script, hook=hook)
+
+
 def test_plugins_register_without_loading_the_solver():
     before = """
         import importlib.machinery, importlib.util
