@@ -36,6 +36,7 @@ class PRSplit(Solver):
         from linopy_prsplit.translate import to_problem
 
         self.solver_model = prsplit.Solver(to_problem(self.model, explicit_coordinate_names))
+        self._with_names = explicit_coordinate_names
         self.sense = self.model.sense
         self._cache_model_labels(self.model)
 
@@ -62,7 +63,12 @@ class PRSplit(Solver):
             )
         # Only with keep_files=True does a solution file outlive the solve, and the model's with it.
         if solution_fn and self._problem_fn:
-            self.model.to_file(self._problem_fn, io_api=self.io_api, progress=False)
+            self.model.to_file(
+                self._problem_fn,
+                io_api=self.io_api,
+                explicit_coordinate_names=self._with_names,
+                progress=False,
+            )
         with naming_errors(self.model):
             result = self.solver_model.solve(**to_settings(self.options, log_fn, warmstart_fn))
         self.result = result = replace(result, message=named(result.message, self.model))

@@ -15,6 +15,8 @@ def to_settings(solver: Any, keywords: Mapping[str, Any]) -> tuple[dict[str, Any
     given = dict(map(_pair, solver.options)) | solver.optionsDict | dict(keywords)
     for name in WITHOUT_EFFECT:
         given.pop(name, None)
+    if given.get("threads") == 0:  # which is automatic for PuLP's solvers
+        del given["threads"]
     warm = given.pop("warmStart", None)
     settings = {
         "verbose": bool(solver.msg),

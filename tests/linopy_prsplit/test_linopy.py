@@ -233,9 +233,11 @@ def test_a_basis_file_is_a_warm_start(tmp_path):
     assert warm.solver.result.iterations == 0 < cold.solver.result.iterations
 
 
-def test_files_are_kept_on_request(tmp_path):
-    solve(dispatch(solver_dir=tmp_path), keep_files=True)
+@pytest.mark.parametrize("names", [False, True])
+def test_files_are_kept_on_request(tmp_path, names):
+    solve(dispatch(solver_dir=tmp_path), keep_files=True, explicit_coordinate_names=names)
     [model], [solution] = tmp_path.glob("*.lp"), tmp_path.glob("*.sol")
+    assert ("coal" in model.read_text()) == ("demand" in model.read_text()) == names
     assert prsplit.solve(prsplit.read(model)).objective == approx(44)
     assert prsplit.read_solution(solution).objective == approx(44)
 

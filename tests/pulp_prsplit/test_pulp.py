@@ -157,8 +157,9 @@ def test_arguments_arrive_as_settings(monkeypatch):
     for each in (given, given.copy(), pulp.getSolverFromDict(given.toDict())):
         lp.solve(each, method="hpr")
         assert calls.pop()[1] == expected | {"method": "hpr"}
-    solve(lp)
-    assert calls.pop()[1] == {"verbose": False, "log": None, "time_limit": None}
+    for automatic in {}, {"threads": 0}, {"options": ["threads 0"]}:
+        lp.solve(solver(**automatic))
+        assert calls.pop()[1] == {"verbose": False, "log": None, "time_limit": None}
 
 
 def test_a_time_limit_of_zero_is_a_limit():
