@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
+from prsplit.backends.cpu.cones.product import stopping_time
 from prsplit.backends.cpu.conic import load_conic_kernels
 from prsplit.backends.devices import choose
 from prsplit.cones import cone_rows
@@ -245,6 +246,7 @@ def solve_share(
 ) -> Result:
     """One solve, in one process or on each MPI rank. `start` is for the share's columns."""
     device = pipeline.device
+    budget.limit -= stopping_time(share.problem.cones)
     blas = one_blas_thread() if share.problem.cones else nullcontext()
     with np.errstate(all="ignore"), blas, open_log(settings) as log:  # overflow ends in a status
         convexity = require_convex(share.problem)
@@ -322,7 +324,9 @@ def _result(
 ) -> Result:
     problem, gather = share.problem, share.gather_columns
     sign, point = sign_of(problem), lp.get(verdict.point)
-    errors = verdict.errors or Optimality(lp).errors(verdict.point)
+    errors = verdict.errors or Optimality(lp).errors(
+        verdict.point, lp.misses(lp.A.times(verdict.point.x))
+    )
     primal_ray = None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray)
     monitor.end_setup()
     return Result(

@@ -284,6 +284,9 @@ def check_every_function_of_the_cones(backend, cones):
         np.testing.assert_allclose(rows.get(found), expected, 1e-11, 1e-12, equal_nan=False)
         np.testing.assert_array_equal(rows.get(stored), given)
         assert backend.sums(found != rows.put(rows.get(found))) == [0]
+    distances = by_cone(cones, np.linalg.norm, rows.get(K.misses(rows.put(v))))
+    expected = by_cone(cones, np.linalg.norm, np.where(covered, project_dual(cones, -v), v))
+    np.testing.assert_allclose(distances, expected, 1e-11, 1e-12)
 
 
 def check_every_operation(make, A, scheme, single=False, Q=None, cones=None):

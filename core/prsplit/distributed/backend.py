@@ -108,7 +108,7 @@ class DistributedBackend(DistributedMatrix):
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
         raise NotImplementedError("a working set never pays where rebuild_steps is infinite")
 
-    def factorization(self, most_work: float, free: Array) -> None:
+    def factorization(self, most_work: float, free: Array, clock: Clock) -> None:
         return None
 
 

@@ -88,7 +88,7 @@ class SharedBudget(Budget):
 
     def __init__(self, link: Link, time_limit: float, iteration_limit: int | None) -> None:
         super().__init__(time_limit, iteration_limit)
-        self._link, link.expired = link, lambda: self.elapsed() >= time_limit
+        self._link, link.expired = link, lambda: self.elapsed() >= self.limit
         self._seen, self._polls = link.meetings, 0  # the last meeting, and the polls since
         self._pace = math.inf  # seconds between polls, the same figure on all ranks
 

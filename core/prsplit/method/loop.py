@@ -35,6 +35,7 @@ def iterate(
             return verdict
         if asked_to_stop:
             raise Stop(Status.INTERRUPTED)
+        budget.poll()  # with a large cone, a check and a window's end each take many steps' time
         window_is_over = step.steps >= step.window_end
         if step.restart_is_due() or window_is_over:
             step.next_epoch()

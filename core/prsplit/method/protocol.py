@@ -77,6 +77,9 @@ class Cone(Protocol):
     def project_dual(self, v: Array) -> Array:
         """Π_K*(v) at those places, and v at the others."""
 
+    def misses(self, v: Array) -> Array:
+        """v at the other places. Over each cone, entries whose norm is v's distance from it."""
+
     def sums(self, v: Array) -> Array:
         """Each cone's sum at all its places, and v at the others."""
 
@@ -147,6 +150,11 @@ class LoadedLP:
         """The projection on the sides and the cones."""
         K, nearest = self.A.K, np.clip(Ax, self.L, self.U)
         return nearest if K is None else nearest + K.project(Ax - self.L)
+
+    def misses(self, Ax: Array) -> Array:
+        """The rows' residuals, but of a cone's just the norm, which can cost far less."""
+        r = Ax - np.clip(Ax, self.L, self.U)
+        return r if self.A.K is None else self.A.K.misses(r)
 
     def nearest_prices(self, y: Array) -> Array:
         """The projection on the signs that the sides allow, and on the dual cones."""
@@ -381,7 +389,7 @@ class Backend(Matrix, Protocol):
         The rows of all cones are among them, and it has the same cones.
         """
 
-    def factorization(self, most_work: float, free: Array) -> Factorization | None:
+    def factorization(self, most_work: float, free: Array, clock: Clock) -> Factorization | None:
         """None if the back end has none, or if a step with it would cost more than this.
 
         With cones, it serves only while the columns that are `free` have no bounds.

@@ -148,7 +148,8 @@ class Schedule:
             return False
         if not self._predicted:
             self._free = _free_columns(self._lp)
-            self._factorization = self.backend.factorization(MOST_COST * work, self._free)
+            most_work = MOST_COST * work
+            self._factorization = self.backend.factorization(most_work, self._free, self._budget)
             self._predicted = True
         windows = JOIN_AFTER_LARGE if is_large else JOIN_AFTER
         return self._factorization is not None and spent >= windows * self._window_work()

@@ -80,8 +80,9 @@ class Optimality:
     def __init__(self, lp: LoadedLP, norms: Norms | None = None) -> None:
         self.lp, self.norms = lp, norms or Norms.of(lp)
 
-    def errors(self, point: Point) -> Errors:
-        return self._errors(point, self.lp.A.times(point.x))[0]
+    def errors(self, point: Point, misses: Array | None = None) -> Errors:
+        """The LP's `misses` at this point spare a projection."""
+        return self._errors(point, self.lp.A.times(point.x), misses)[0]
 
     def test(self, point: Point, tol: float) -> tuple[float, Errors]:
         """By what factor the point misses the measure or the guard; it is optimal below 1."""
@@ -110,10 +111,13 @@ class Optimality:
         refitted = z + lp.A.transposed_times(idle)
         return Point(x, y - idle, np.where(refitted * z > 0, refitted, 0.0))
 
-    def _errors(self, point: Point, Ax: Array) -> tuple[Errors, Array, Array]:
+    def _errors(
+        self, point: Point, Ax: Array, r: Array | None = None
+    ) -> tuple[Errors, Array, Array]:
         """With the residuals of the rows and of the columns."""
         lp, (x, y, z) = self.lp, point
-        r, d = Ax - lp.nearest_activities(Ax), lp.c - lp.A.transposed_times(y) - z
+        r = Ax - lp.nearest_activities(Ax) if r is None else r
+        d = lp.c - lp.A.transposed_times(y) - z
         quadratic = size_Qx = 0.0
         if lp.Q is not None:
             Qx = lp.Q.times(x)

@@ -24,8 +24,8 @@ def diagnose(share: Share, lp: LoadedLP, point: Point, growth: Array | None = No
     `growth` is that of the cones.
     """
     A, (x, y, z) = lp.A, point
-    errors, Ax = Optimality(lp).errors(point), A.times(x)
-    rows = by_cone.norms(A, Ax - lp.nearest_activities(Ax))
+    misses = lp.misses(Ax := A.times(x))
+    errors, rows = Optimality(lp).errors(point, misses), by_cone.norms(A, misses)
     columns = np.abs(lp.gradient(x) - A.transposed_times(y) - z)
     row_terms = by_cone.norms(A, A.times(np.abs(x), Entries.ABSOLUTE))
     column_terms = A.transposed_times(np.abs(y), Entries.ABSOLUTE)

@@ -35,7 +35,7 @@ def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q,
     lp, (m, n) = loaded(p), p.A.shape
     s, r = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, m)
     first = Scaling(lp.A.columns.put(s, fill=1), lp.A.rows.put(r, fill=1))
-    step = FactorizedStep(lp.A.factorization(math.inf, free=None), first)
+    step = FactorizedStep(lp.A.factorization(math.inf, None, Clock()), first)
     x = rng.uniform(0.1, 0.9, n)
     settings, budget = Settings(method=method), Budget(math.inf, None)
     step.start(lp, lp.A.columns.put(x), np.zeros_like(lp.L), settings, budget)
@@ -102,7 +102,7 @@ def test_a_pivot_that_cancels_is_raised_and_the_factor_is_of_the_raised_matrix()
 
 def is_worth_a_factor(problem):
     backend = loaded(problem).A
-    return backend.factorization(MOST_COST * backend.work, free=None) is not None
+    return backend.factorization(MOST_COST * backend.work, None, Clock()) is not None
 
 
 def crowded(rows, density):

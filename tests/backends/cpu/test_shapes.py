@@ -35,7 +35,7 @@ class Trained:
         )
         self.rows, self.columns = self.backend.rows, self.backend.columns
         free = self.columns.put(np.broadcast_to(free, A.shape[1]))
-        self.kkt = self.backend.factorization(math.inf, free).kkt()
+        self.kkt = self.backend.factorization(math.inf, free, Clock()).kkt()
         self.shapes = shapes = self.kkt.shapes
         s = self.rng.normal(size=self.rows.size)
         for _ in range(lessons):

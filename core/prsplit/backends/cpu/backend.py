@@ -58,6 +58,6 @@ class CpuBackend(CpuMatrix):
         assert self._source is not None
         return ordering_work(self._source)
 
-    def factorization(self, most_work: float, free: Array) -> CpuFactorization | None:
+    def factorization(self, most_work: float, free: Array, clock: Clock) -> CpuFactorization | None:
         assert self._source is not None
-        return plan_factorization(self._source, self._source_Q, self, most_work, free)
+        return plan_factorization(self._source, self._source_Q, self, most_work, free, clock)

@@ -16,6 +16,7 @@ from prsplit.backends.cpu.shapes.product import first_shapes
 from prsplit.backends.cpu.shapes.second_order import rotated
 from prsplit.cones import cone_rows
 from prsplit.method.protocol import THREADED_WORK, step_work
+from prsplit.runtime.clock import Clock
 
 MOST_ENTRIES = 3e6
 # A column longer than this would fill AAᵀ, so the ordering eliminates it late.
@@ -52,7 +53,12 @@ def ordering_work(A: sp.csr_array) -> float:
 
 
 def plan_factorization(
-    A: sp.csr_array, Q: sp.csr_array | None, matrix: CpuMatrix, most_work: float, free: NDArray
+    A: sp.csr_array,
+    Q: sp.csr_array | None,
+    matrix: CpuMatrix,
+    most_work: float,
+    free: NDArray,
+    clock: Clock,
 ) -> CpuFactorization | None:
     (m, n), entries = A.shape, A.nnz + (0 if Q is None else Q.nnz)
     work, limits = step_work(m, n, entries), _LIMITS if matrix.K is None else _CONIC_LIMITS
@@ -65,7 +71,8 @@ def plan_factorization(
     if is_crowded or (matrix.K and ordering_work(A) > _MOST_ORDERING_WORK):
         return None
     most_work = max(most_work, limits.free_work)
-    for upper, (kkt, step, refactor) in _systems(A, Q, matrix, free):
+    for upper, (kkt, step, refactor) in _systems(A, Q, matrix, free, clock):
+        clock.poll()
         fill = predict_fill(upper, limits.operations)
         # The solves are in double precision, and use few vector instructions.
         step += slowness * (3 * fill.nonzeros + 12 * (m + n))
@@ -76,7 +83,7 @@ def plan_factorization(
 
 
 def _systems(
-    A: sp.csr_array, Q: sp.csr_array | None, matrix: CpuMatrix, free: NDArray
+    A: sp.csr_array, Q: sp.csr_array | None, matrix: CpuMatrix, free: NDArray, clock: Clock
 ) -> Iterator[tuple[sp.csc_array, CpuFactorization]]:
     """KKT matrices, the best first. Each comes with what it costs apart from its factor."""
     n, K = matrix.columns.size, matrix.K
@@ -89,7 +96,9 @@ def _systems(
     may_leave = free if Q is None else free & matrix.columns.put(np.diff(Q.indptr) == 0)
     may_leave = np.pad(may_leave, (0, matrix.rows.size))
     for is_full in (True, False) if K.cones.semidefinite else (False,):
+        clock.poll()
         shapes = first_shapes(K.cones, plain, rows, may_leave, is_full)
+        clock.poll()
         upper = with_shapes(plain, shapes)
         step = K.work + sum(shape.work + _SHAPE_WORK for shape in shapes)
         refactor = 4 * step + sum(shape.refactor_work for shape in shapes)

@@ -57,7 +57,7 @@ class CudaBackend(CudaMatrix):
             columns=_places_in(self.columns, columns, part.columns),
         )
 
-    def factorization(self, most_work: float, free: Array) -> None:
+    def factorization(self, most_work: float, free: Array, clock: Clock) -> None:
         """Triangular solves are sequential, so a GPU has none."""
 
 

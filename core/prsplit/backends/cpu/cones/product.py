@@ -15,6 +15,12 @@ from prsplit.cones import Cones, cone_sizes
 from prsplit.model import Vector
 from prsplit.runtime.jit import Kernel, optional_kernel
 
+# From this order the eigenvalues alone are worth a call from Python. At 2,000 they take a fifth of
+# a projection's time.
+_LARGE_ORDER = 100
+# For each nonzero of a projection's work. A projection takes about half of this on one core.
+_STOPPING_SECONDS = 4e-9
+
 
 class _Kind(NamedTuple):
     kernel: Kernel
@@ -42,6 +48,11 @@ def _kinds(cones: Cones) -> list[_Kind]:
 def projection_work(cones: Cones) -> Vector:
     """The cost of projecting each cone, in nonzeros."""
     return np.concatenate([np.zeros(0), *(kind.work for kind in _kinds(cones))])
+
+
+def stopping_time(cones: Cones | None) -> float:
+    """Roughly, in seconds. The projection under way must end, and the last point needs another."""
+    return _STOPPING_SECONDS * float(projection_work(cones).sum()) if cones else 0.0
 
 
 def load_cone_kernels(cones: Cones | None) -> None:
@@ -106,10 +117,23 @@ class HostCone:
         self.rows[self._place] = True
 
     def project(self, v: Vector) -> Vector:
-        return self._replaced(np.zeros_like(v), self._projected(v, dual=False))
+        return self._replaced(np.zeros_like(v), self._projected(v.take(self._place), dual=False))
 
     def project_dual(self, v: Vector) -> Vector:
-        return self._replaced(v.copy(), self._projected(v, dual=True))
+        return self._replaced(v.copy(), self._projected(v.take(self._place), dual=True))
+
+    def misses(self, v: Vector) -> Vector:
+        """For a large matrix, its negative eigenvalues and then zeros."""
+        part, spectra = v.take(self._place), []
+        for k, order in enumerate(self.cones.semidefinite, len(self.cones.second_order)):
+            x = part[self._start[k] : self._start[k + 1]]
+            if order >= _LARGE_ORDER and np.isfinite(x).all():
+                spectra.append((x[:order], semidefinite.eigenvalues(x, order)))
+                x[:] = 0.0  # whose projection costs nothing
+        part -= self._projected(part.copy(), dual=False)
+        for first, values in spectra:
+            first[:] = np.minimum(values, 0.0)
+        return self._replaced(v.copy(), part)
 
     def sums(self, v: Vector) -> Vector:
         return self._reduced(np.add, v)
@@ -122,8 +146,7 @@ class HostCone:
         place, gathered = self._place.astype(np.uint32), np.zeros(self._place.size)
         return Projector(self.cones).blocks._replace(place=place, gathered=gathered)
 
-    def _projected(self, v: Vector, dual: bool) -> Vector:
-        part = v.take(self._place)
+    def _projected(self, part: Vector, dual: bool) -> Vector:
         self._projector.blocks.roots.fill(0.0)  # so that no result depends on an earlier call
         self._projector.project(part, dual)
         return part

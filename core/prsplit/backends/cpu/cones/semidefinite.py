@@ -5,12 +5,14 @@ A matrix is its lower triangle by columns, with the entries off the diagonal tim
 
 import math
 
+import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.cones.blocks import PROJECTION
 from prsplit.backends.cpu.cones.eigen import diagonalize, record_size, reflect_back, rotate_back
 from prsplit.backends.cpu.cones.lapack import routine
 from prsplit.backends.cpu.simd import LANES, load_entries, store_entries
+from prsplit.cones import triangle
 from prsplit.runtime.jit import inner, optional_kernel
 
 _dsytrd, _dsyrk = routine("lapack", "dsytrd"), routine("blas", "dsyrk")
@@ -20,6 +22,13 @@ _ROOT2 = math.sqrt(2)
 
 def room_for(order: NDArray) -> NDArray:
     return order * (order // 2 + 2 * LANES + order + 3) + record_size(order)
+
+
+def eigenvalues(x: NDArray, order: int) -> NDArray:
+    i, j, scale = triangle(order)
+    matrix = np.zeros((order, order))
+    matrix[j, i] = x / scale
+    return np.linalg.eigvalsh(matrix.T)  # which reads the lower triangle
 
 
 @inner
@@ -124,6 +133,6 @@ def project(
             x[0] = max(x[0], 0.0)
         elif order == 2:
             _order_two(x)
-        elif is_finite:
+        elif is_finite and size > 0:
             is_finite = _any_order(x, order, room)
         _multiply(x, 1 / factor if is_finite else math.nan)

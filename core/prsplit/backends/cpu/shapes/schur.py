@@ -68,7 +68,8 @@ def block_work(M: sp.csr_array, order: int) -> float:
     ranks = np.bincount(keys // M.shape[1], np.minimum(lengths, order), count)
     used = np.count_nonzero(np.diff(M.indptr).reshape(count, -1), axis=1)
     forming = 3 * ranks @ used + terms @ (np.bincount(cone, minlength=count) + 10 * terms)
-    return float(forming + min((terms**3).sum(), float(np.unique(M.indices).size) ** 3) / 4)
+    linked = float(np.count_nonzero(np.bincount(M.indices)))
+    return float(forming + min((terms**3).sum(), linked**3) / 4)
 
 
 class SchurShape(FullShape):
@@ -80,7 +81,7 @@ class SchurShape(FullShape):
         super().__init__(rows, order)
         self.work = self._count * order**2 * (20 + order / 4)
         self.refactor_work = 20 * self.work + block_work(M, order) / 2
-        self.linked = np.unique(M.indices).astype(np.intp)
+        self.linked = np.flatnonzero(np.bincount(M.indices))
         self._M = M[:, self.linked]
         self._Mt = self._M.T.tocsr()
         # A term is one column's matrix in one cone.

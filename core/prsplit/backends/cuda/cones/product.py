@@ -65,6 +65,9 @@ class CudaCone:
     def project_dual(self, v: Array) -> Array:
         return self._projected(v, v.copy(), dual=True)
 
+    def misses(self, v: Array) -> Array:
+        return v - self.project(v)
+
     def sums(self, v: Array) -> Array:
         return self._folded(v, Fold.SUM)
 
