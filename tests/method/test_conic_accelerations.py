@@ -9,8 +9,11 @@ import scipy.sparse as sp
 import prsplit
 from benchmarks.conic_generators import limited_risk, logistic
 from prsplit.backends.cpu import CpuBackend, cone_rows, curvature, team
-from prsplit.backends.cpu.cones import exponential, power, second_order, semidefinite
 from prsplit.backends.host import HostMatrix
+from prsplit.cones.exponential import projection as exponential
+from prsplit.cones.power import projection as power
+from prsplit.cones.second_order import projection as second_order
+from prsplit.cones.semidefinite import projection as semidefinite
 from prsplit.method.metric import Metric, set_steps, share_within_cones
 from prsplit.runtime.jit import Kernel
 from tests import planted_cones

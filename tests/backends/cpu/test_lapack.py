@@ -3,7 +3,7 @@ import ctypes
 import numba
 import pytest
 
-from prsplit.backends.cpu.cones import lapack
+from prsplit.cones.semidefinite import lapack
 
 
 @pytest.mark.parametrize("integer", [ctypes.c_int32, ctypes.c_int64])

@@ -44,9 +44,9 @@ from prsplit.backends.cpu.operations import (
     TRY32,
 )
 from prsplit.backends.cpu.products import Block, Table, block_of, product
-from prsplit.backends.cpu.simd import LANES, clip, in_precision, load, store, total, zeros
 from prsplit.method.protocol import COLUMN_SUMS, Candidate, Sums
 from prsplit.runtime.jit import by_address, hot, inner, optional_kernel, own_registers
+from prsplit.runtime.simd import LANES, clip, in_precision, load, store, total, zeros
 
 # Vectors that the rows' table leaves idle hold ȳ or how far Ax misses its set, and y and Ax at the
 # point that the offsets are from.

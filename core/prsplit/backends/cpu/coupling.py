@@ -33,7 +33,6 @@ from prsplit.backends.cpu.products import (
     multiply,
     reduce,
 )
-from prsplit.backends.cpu.simd import LANES, store, zeros
 from prsplit.backends.space import HostSpace
 from prsplit.backends.split import used_rows
 from prsplit.runtime.jit import (
@@ -46,6 +45,7 @@ from prsplit.runtime.jit import (
     quadratic_kernel,
     reads,
 )
+from prsplit.runtime.simd import LANES, store, zeros
 
 # Four independent sums keep the multipliers busy.
 STRIP = 4 * LANES

@@ -43,8 +43,8 @@ from prsplit.backends.cpu.operations import (
     STEP32,
 )
 from prsplit.backends.cpu.products import BLOCK, Block, Table
-from prsplit.backends.cpu.simd import LANES, holds_doubles, load, store, total, zeros
 from prsplit.runtime.jit import by_address, hot, inner, own_registers, quadratic_kernel
+from prsplit.runtime.simd import LANES, holds_doubles, load, store, total, zeros
 
 # Q's table has ξ's points in the usual rows. COST and SCALE keep c and s², and IMAGE is Px at the
 # candidate. Rows that would be idle hold e, d, dξ and Px⁰.

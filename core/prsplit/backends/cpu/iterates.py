@@ -54,10 +54,10 @@ from prsplit.backends.cpu.operations import (
     TRY,
     TRY32,
 )
-from prsplit.backends.cpu.simd import LANES
 from prsplit.backends.cpu.sweeps import COLUMNS, COUPLING, ROWS, Sweep, Sweeps
 from prsplit.method.protocol import COLUMN_SUMS, LINEAR_SUMS, Candidate, LoadedLP, Scheme, Sums
 from prsplit.model import Point, Vector
+from prsplit.runtime.simd import LANES
 
 
 def _on_both(operation: int, gathers: tuple[int, ...] = (), into: int = 0) -> Sweeps:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import SLICES, Slices
 from prsplit.backends.cpu.products import Block, Pack, Table, product
-from prsplit.backends.cpu.simd import LANES, clip, if_less, load, store, total, will_store, zeros
 from prsplit.method.protocol import Candidate, Scheme
 from prsplit.runtime.jit import hot, inner, own_registers
+from prsplit.runtime.simd import LANES, clip, if_less, load, store, total, will_store, zeros
 
 # The rows of a table. The points are those of the protocol, and SUM is t times the mean. SCALE is
 # s² or r², and IMAGE is Aᵀy or Ax at the candidate. A table of singles has only what steps use.

@@ -17,9 +17,9 @@ import scipy.sparse as sp
 from numba import boolean, float32, float64, int8, int32, int64, types, uint16, uint32
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.simd import LANES
 from prsplit.backends.space import HostSpace
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
+from prsplit.runtime.simd import LANES
 
 # Short rows are sorted only among this many neighbours, which keeps the model's own locality.
 _SHORT, _NEIGHBOURS = 32, 4096

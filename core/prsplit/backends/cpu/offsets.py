@@ -26,8 +26,8 @@ from prsplit.backends.cpu.kernels import (
 )
 from prsplit.backends.cpu.layout import Slices
 from prsplit.backends.cpu.products import Block, Table, product
-from prsplit.backends.cpu.simd import LANES, clip, in_precision, load, store, zeros
 from prsplit.runtime.jit import hot, inner, own_registers
+from prsplit.runtime.simd import LANES, clip, in_precision, load, store, zeros
 
 
 @hot

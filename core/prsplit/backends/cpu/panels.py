@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import Order
-from prsplit.backends.cpu.simd import LANES
+from prsplit.runtime.simd import LANES
 
 # Entries of the vector in a panel: narrow is faster, as long as the runs stay long.
 _WIDTHS = (2**15, 2**16, 2**17, 2**18, 2**19)

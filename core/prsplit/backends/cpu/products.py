@@ -6,7 +6,9 @@ import numpy as np
 from numba import boolean, int64, types
 
 from prsplit.backends.cpu.layout import WIDE, Slices
-from prsplit.backends.cpu.simd import (
+from prsplit.method.protocol import Entries
+from prsplit.runtime.jit import hot, inner, own_registers
+from prsplit.runtime.simd import (
     LANES,
     gather16,
     gather32,
@@ -21,8 +23,6 @@ from prsplit.backends.cpu.simd import (
     sum_in_first_lane,
     zeros,
 )
-from prsplit.method.protocol import Entries
-from prsplit.runtime.jit import hot, inner, own_registers
 
 Pack = Any
 Table = Any  # a vector in each row

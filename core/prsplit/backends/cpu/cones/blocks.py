@@ -7,15 +7,12 @@ code, and only the kinds that a problem has are ever compiled.
 from typing import NamedTuple
 
 import numpy as np
-from numba import boolean, float64, int64, types, uint32
+from numba import float64, int64, types, uint32
 from numpy.typing import NDArray
 
+from prsplit.cones.numerics import PROJECTION
 from prsplit.runtime.jit import by_address, inner
 
-# A kind's kernel takes (v, start, exponents, roots, room, dual). It replaces each cone's entries
-# v[start[k] : start[k + 1]] by their projection on the cone, or on its dual. If one of them is not
-# finite, they all become NaN. Its root search, if any, begins at roots[k] and leaves its end there.
-PROJECTION = (float64[::1], int64[::1], float64[::1], float64[::1], float64[::1], boolean)
 _project = by_address(*PROJECTION)
 
 

@@ -7,13 +7,16 @@ from numba import boolean, float64
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu import cone_rows
-from prsplit.backends.cpu.cones import exponential, power, second_order, semidefinite
 from prsplit.backends.cpu.cones.blocks import CONE_BLOCKS, ConeBlocks, project_block
 from prsplit.backends.cpu.layout import aligned_zeros, cut_into_blocks
-from prsplit.backends.cpu.simd import LANES
 from prsplit.cones import Cones, cone_sizes
+from prsplit.cones.exponential import projection as exponential
+from prsplit.cones.power import projection as power
+from prsplit.cones.second_order import projection as second_order
+from prsplit.cones.semidefinite import projection as semidefinite
 from prsplit.model import Vector
 from prsplit.runtime.jit import Kernel, optional_kernel
+from prsplit.runtime.simd import LANES
 
 # From this order the eigenvalues alone are worth a call from Python. At 2,000 they take a fifth of
 # a projection's time.

@@ -13,8 +13,8 @@ import numpy as np
 from numba import boolean, float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.numerics import Triple
 from prsplit.backends.cpu.shapes.shape import Shape
+from prsplit.cones.numerics import Triple
 from prsplit.method.lesson import Lesson
 from prsplit.model import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel, reads

@@ -9,7 +9,6 @@ import numpy as np
 from numba import float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.numerics import Triple
 from prsplit.backends.cpu.shapes.curved import (
     LEAST_MARGIN,
     MATRICES,
@@ -24,6 +23,7 @@ from prsplit.backends.cpu.shapes.curved import (
     times,
     transposed_times,
 )
+from prsplit.cones.numerics import Triple
 from prsplit.model import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel
 

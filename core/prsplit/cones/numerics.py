@@ -2,7 +2,14 @@
 
 import math
 
+from numba import boolean, float64, int64
+
 from prsplit.runtime.jit import inner
+
+# A kind's kernel takes (v, start, exponents, roots, room, dual). It replaces each cone's entries
+# v[start[k] : start[k + 1]] by their projection on the cone, or on its dual. If one of them is not
+# finite, they all become NaN. Its root search, if any, begins at roots[k] and leaves its end there.
+PROJECTION = (float64[::1], int64[::1], float64[::1], float64[::1], float64[::1], boolean)
 
 Triple = tuple[float, float, float]
 

@@ -197,11 +197,6 @@ def will_store(typer: Any, table: Any, row: Any, i: Any) -> Any:
     return types.void(table, types.intp, types.intp), _prefetch(write=True)
 
 
-@intrinsic
-def will_load(typer: Any, table: Any, row: Any, i: Any) -> Any:
-    return types.void(table, types.intp, types.intp), _prefetch(write=False)
-
-
 def _gather(bits: int) -> Any:
     """table[row, base + index.view(unsigned integers of this many bits)[k : k + LANES]]
 

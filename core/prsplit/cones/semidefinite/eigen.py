@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.simd import LANES, load_entries, store_entries, zeros
 from prsplit.runtime.jit import hot, own_registers
+from prsplit.runtime.simd import LANES, load_entries, store_entries, zeros
 
 _EPSILON = 2.0**-53
 _ONE = np.uint64(1)  # unsigned indices spare Numba's test for negative ones

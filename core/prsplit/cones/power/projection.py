@@ -9,11 +9,11 @@ import math
 
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.blocks import PROJECTION
-from prsplit.backends.cpu.cones.numerics import (
+from prsplit.cones.numerics import (
     LARGE,
     LAST_STEP,
     MOST_STEPS,
+    PROJECTION,
     Triple,
     are_finite,
     guarded,

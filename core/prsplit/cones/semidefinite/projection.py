@@ -8,12 +8,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.blocks import PROJECTION
-from prsplit.backends.cpu.cones.eigen import diagonalize, record_size, reflect_back, rotate_back
-from prsplit.backends.cpu.cones.lapack import routine
-from prsplit.backends.cpu.simd import LANES, load_entries, store_entries
 from prsplit.cones import triangle
+from prsplit.cones.numerics import PROJECTION
+from prsplit.cones.semidefinite.eigen import diagonalize, record_size, reflect_back, rotate_back
+from prsplit.cones.semidefinite.lapack import routine
 from prsplit.runtime.jit import inner, optional_kernel
+from prsplit.runtime.simd import LANES, load_entries, store_entries
 
 _dsytrd, _dsyrk = routine("lapack", "dsytrd"), routine("blas", "dsyrk")
 _LOWER, _TRANSPOSED = b"LT"

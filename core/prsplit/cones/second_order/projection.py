@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.blocks import PROJECTION
-from prsplit.backends.cpu.cones.numerics import LARGE, SMALL, safe_factor
-from prsplit.backends.cpu.simd import LANES, load_entries, total, zeros
+from prsplit.cones.numerics import LARGE, PROJECTION, SMALL, safe_factor
 from prsplit.runtime.jit import inner, optional_kernel
+from prsplit.runtime.simd import LANES, load_entries, total, zeros
 
 
 @inner

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.blocks import PROJECTION
-from prsplit.backends.cpu.cones.numerics import (
+from prsplit.cones.numerics import (
     LARGE,
     LAST_STEP,
     MOST_STEPS,
+    PROJECTION,
     SMALL,
     Triple,
     are_finite,
