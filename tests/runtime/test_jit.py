@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from prsplit.runtime import cache
+from tests.test_imports import TREES, reached_from
 
 PROBE = """
 import numba
@@ -73,9 +74,12 @@ def installed():
 def small_package(tmp_path, monkeypatch):
     """The cache alone, in this process."""
     monkeypatch.setattr(cache, "PACKAGE", tmp_path)
-    monkeypatch.setattr(cache, "_RELEASE", cache._release())
     monkeypatch.setattr(cache.numba.config, "CACHE_DIR", "")
     return tmp_path
+
+
+def kernel(name="f"):
+    return f"prsplit.probe.{name}", cache.Sources().key("prsplit.probe"), "cpu"
 
 
 def block(folder):
@@ -93,27 +97,43 @@ def test_a_change_far_from_the_kernel_compiles_again_and_prunes(installed):
     assert new != old
 
 
-def test_every_source_file_is_in_the_key(installed, monkeypatch):
-    monkeypatch.setattr(cache, "PACKAGE", installed.package)
-    sources, keys = list(installed.package.rglob("*.py")), {cache._release()}
-    for path in sources:
-        path.write_bytes(path.read_bytes() + b"\n")
-        keys.add(cache._release())
-    assert len(keys) == 1 + len(sources) > 100
+def test_a_change_that_the_kernel_does_not_import_compiles_nothing(installed):
+    assert installed.run() == COMPILED
+    for name in ("solver.py", "io/reading.py", "elsewhere/other.py"):
+        with open(installed.package / name, "a") as file:
+            file.write("\n")
+    assert installed.run() == CACHED
+
+
+def test_a_kernel_that_moves_leaves_no_old_code(installed):
+    installed.run()
+    probe = installed.package / "probe.py"
+    probe.rename(installed.factor.with_name("moved.py"))
+    probe.write_text("from prsplit.elsewhere.moved import times")
+    assert installed.run() == COMPILED
+    assert [path.name.partition("-")[0] for path in installed.files()] == [
+        "prsplit.elsewhere.moved.times"
+    ]
+
+
+def test_the_key_follows_every_import_that_pythons_parser_finds():
+    sources = cache.Sources()
+    for module in TREES:
+        assert reached_from([module]) & set(TREES) <= sources.reached(module), module
 
 
 @pytest.mark.parametrize("library", [cache.numba, cache.llvmlite, cache.np])
 def test_the_compilers_versions_are_in_the_key(library, monkeypatch):
-    before = cache._release()
+    before = kernel()
     monkeypatch.setattr(library, "__version__", "0.0")
-    assert cache._release() != before
+    assert kernel() != before
 
 
 def test_pythons_version_is_in_the_key(small_package, monkeypatch):
-    cache.save("f", "cpu", b"code")
-    assert cache.load("f", "cpu") == b"code"
+    cache.save(*kernel(), b"code")
+    assert cache.load(*kernel()) == b"code"
     monkeypatch.setattr(sys, "version", "4.0")
-    assert cache.load("f", "cpu") is None
+    assert cache.load(*kernel()) is None
 
 
 def test_each_cpu_and_setting_keeps_its_own_code(installed):
@@ -144,26 +164,23 @@ def test_a_damaged_file_is_rebuilt(installed):
 
 
 def test_no_damage_passes(small_package):
-    cache.save("other", "cpu", b"other code")
-    cache.save("f", "cpu", b"code")
+    cache.save(*kernel("other"), b"other code")
+    cache.save(*kernel(), b"code")
     path, other = sorted(small_package.rglob("*.nbc"))
     whole = path.read_bytes()
     cut = [whole[:size] for size in range(len(whole))]
     flipped = [whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :] for k in range(len(whole))]
     for content in [*cut, *flipped, bytes(len(whole)), whole + b"\0", other.read_bytes()]:
         path.write_bytes(content)
-        assert cache.load("f", "cpu") is None
-    cache.save("f", "cpu", b"code")
-    assert cache.load("f", "cpu") == b"code"
+        assert cache.load(*kernel()) is None
+    cache.save(*kernel(), b"code")
+    assert cache.load(*kernel()) == b"code"
 
 
-def test_a_full_disk_leaves_no_file(small_package, monkeypatch):
-    def fail(descriptor):
-        raise OSError(28, "No space left on device")
-
-    monkeypatch.setattr(os, "fsync", fail)
-    cache.save("f", "cpu", b"code")
-    assert not list((small_package / "__pycache__").iterdir())
+@on_linux
+def test_a_full_disk_only_loses_the_cache(installed):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert [installed.run(full), installed.run(), installed.run()] == [COMPILED, COMPILED, CACHED]
 
 
 @on_linux

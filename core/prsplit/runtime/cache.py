@@ -1,11 +1,13 @@
-"""Compiled code on disk. A file is used only if it is whole, and was made from this very package.
+"""Compiled code on disk. A file is used only if it is whole, and was made from today's sources.
 
 Numba's own cache will not do: it watches only the file that defines a kernel, runs whatever bytes
 it finds, and passes over a folder that it cannot write to.
 """
 
+import functools
 import hashlib
 import os
+import re
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -15,23 +17,56 @@ import numba
 import numpy as np
 from numba.misc.appdirs import AppDirs
 
-from prsplit.errors import InputError
-from prsplit.io.atomic import replacing
-
 PACKAGE = Path(__file__).resolve().parents[1]
 
 _SUFFIX = ".nbc"  # Numba's own, which scripts that clear caches look for
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+# Parsing the files would take a tenth of a second. A test holds this to what the parser finds.
+_IMPORT = re.compile(r"\n *(?:import prsplit|from prsplit(\S*) import (\([^)]*\)|.*))")
 
 
-def covers(file: str) -> bool:
-    """Whether a change to this file would be noticed. In a zipped package it would not."""
-    return os.path.isfile(file) and Path(file).resolve().is_relative_to(PACKAGE)
+class Sources:
+    """The package's files, each as it was when first asked for."""
+
+    def __init__(self) -> None:
+        self._file, self._source = functools.cache(self._read), functools.cache(source)
+        self.key = functools.cache(self._key)
+
+    def _key(self, module: str) -> str:
+        """A digest of what the kernels of a module are compiled from, and of what compiles them."""
+        files = [(name, self._file(name)[0]) for name in sorted(self.reached(module))]
+        return _digest((files, numba.__version__, llvmlite.__version__, np.__version__))
+
+    def reached(self, module: str) -> set[str]:
+        """A kernel can take in functions and constants from whatever its module imports."""
+        reached, more = set[str](), {module, "prsplit.runtime.jit"}
+        while more:
+            reached |= more
+            more = {name for each in more for name in self._file(each)[1]} - reached
+        return reached
+
+    def _read(self, module: str) -> tuple[str, set[str]]:
+        """A module's digest, and the modules of the package that it imports."""
+        content = Path(path).read_bytes() if (path := self._source(module)) else b""
+        imported = set()
+        for below, names in _IMPORT.findall("\n" + content.decode(errors="replace")):
+            parent = f"prsplit{below}"  # a plain `import` binds the whole package
+            inside = [f"{parent}.{name}" for name in re.findall(r"\w+", names)] or [parent]
+            imported |= {name if self._source(name) else parent for name in inside}
+        return hashlib.sha256(content).hexdigest(), imported
 
 
-def load(name: str, target: object) -> bytes | None:
-    """What `save` stored for this kernel and target, if a sound copy is at hand."""
-    file_name, folders = _file_name(name, target), _folders()
+def source(module: str) -> str | None:
+    """The file of one of the package's modules. In a zipped package there is none."""
+    top, *below = module.split(".")
+    stem = os.path.join(PACKAGE, *below)
+    files = (os.path.join(stem, "__init__.py"), f"{stem}.py") if top == "prsplit" else ()
+    return next(filter(os.path.isfile, files), None)
+
+
+def load(name: str, key: str, target: object) -> bytes | None:
+    """What `save` stored for this kernel, if a sound copy is at hand."""
+    file_name, folders = _file_name(name, key, target), _folders()
     # Of the writable folders only the first counts, so an empty NUMBA_CACHE_DIR is a fresh start.
     spare = list(filter(_is_writable, folders))[1:]
     for folder in (folder for folder in folders if folder not in spare):
@@ -43,27 +78,27 @@ def load(name: str, target: object) -> bytes | None:
     return None
 
 
-def save(name: str, target: object, code: bytes) -> None:
+def save(name: str, key: str, target: object, code: bytes) -> None:
     """A failure is silent: a full disk loses the cache, and the solve goes on."""
-    folder = next(filter(_is_writable, _folders()), None)
+    folder, today = next(filter(_is_writable, _folders()), None), Sources()
+    file_name = _file_name(name, key, target)
     # After an upgrade under a running program, there is no telling which sources it compiled.
-    if folder is None or _release() != _RELEASE:
+    if folder is None or _is_stale(file_name, today):
         return
-    path = folder / _file_name(name, target)
-    with suppress(OSError, InputError):
+    with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-        _prune(folder)
-        path.unlink(missing_ok=True)  # a damaged file may be read-only too
-        with replacing(path) as file:
-            file.write(_checksum(path.name, code) + code)
+        # Files for other targets stay, since the nodes of a cluster may share the folder.
+        for path in folder.glob(f"*{_SUFFIX}"):
+            if path.name == file_name or _is_stale(path.name, today):
+                with suppress(OSError):
+                    path.unlink()
+        # A file that is cut short fails its checksum.
+        (folder / file_name).write_bytes(_checksum(file_name, code) + code)
 
 
-def _prune(folder: Path) -> None:
-    """Files for other targets stay, since the nodes of a cluster may share the folder."""
-    for path in folder.glob(f"*{_SUFFIX}"):
-        if _RELEASE not in path.name:
-            with suppress(OSError):
-                path.unlink()
+def _is_stale(file_name: str, sources: Sources) -> bool:
+    module = file_name.partition("-")[0].rpartition(".")[0]
+    return sources.key(module) not in file_name
 
 
 def _folders() -> list[Path]:
@@ -82,8 +117,8 @@ def _is_writable(folder: Path) -> bool:
     return os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
 
 
-def _file_name(name: str, target: object) -> str:
-    return f"{name}-{_RELEASE}-{_digest((sys.version, target))}{_SUFFIX}"
+def _file_name(name: str, key: str, target: object) -> str:
+    return f"{name}-{key}-{_digest((sys.version, target))}{_SUFFIX}"
 
 
 def _checksum(file_name: str, code: bytes) -> bytes:
@@ -93,19 +128,3 @@ def _checksum(file_name: str, code: bytes) -> bytes:
 
 def _digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-def _release() -> str:
-    """A digest of every file of the package, with no list to keep, and of what compiles them."""
-    files = {}
-    for folder, subfolders, names in os.walk(PACKAGE):
-        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
-        # Hidden files are left by editors and file servers, and cannot be imported.
-        for path in (os.path.join(folder, name) for name in names if not name.startswith(".")):
-            with suppress(OSError), open(path, "rb") as file:
-                files[path.removeprefix(str(PACKAGE))] = hashlib.sha256(file.read()).digest()
-    return _digest((sorted(files.items()), numba.__version__, llvmlite.__version__, np.__version__))
-
-
-# Taken now, as the kernels are being imported, and not at their first use, which may be days later.
-_RELEASE = _release()

@@ -28,6 +28,7 @@ _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO
 intrinsic: Any = numba.extending.intrinsic
 
 _lock = threading.Lock()
+_sources = cache.Sources()
 _kernels: list["Kernel"] = []
 _quadratic_kernels: list["Kernel"] = []
 
@@ -90,6 +91,8 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
         self._function, self._signature = function, signature
         self._compiled: Callable[..., Any] | None = None
+        # Taken as the kernel is imported, and not at its first use, which may be days later.
+        self._key = _sources.key(function.__module__)
 
     def __call__(self, *arguments: Any) -> Any:
         return (self._compiled or self.load())(*arguments)
@@ -126,14 +129,14 @@ class Kernel:
         cpu = dispatcher.targetctx.codegen().magic_tuple()
         target = (cpu, settings, function.__code__.co_firstlineno, self._signature)
         # A closure's values are compiled in, and no file holds them.
-        cacheable = cache.covers(function.__code__.co_filename) and not function.__closure__
-        if cacheable and (code := cache.load(name, target)):
+        cacheable = cache.source(function.__module__) and not function.__closure__
+        if cacheable and (code := cache.load(name, self._key, target)):
             _restore(dispatcher, code)
         if not dispatcher.signatures:
             with event.install_listener("numba:compile", _NOTICE):
                 dispatcher.compile(self._signature)
             if cacheable and (code := _stored(dispatcher)):
-                cache.save(name, target, code)
+                cache.save(name, self._key, target, code)
         dispatcher.disable_compile()
         return dispatcher
 
