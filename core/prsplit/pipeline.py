@@ -25,8 +25,10 @@ from prsplit.method.verdict import Termination, Verdict, holds_for
 from prsplit.model import LP, Point, Reduction, Unchanged
 from prsplit.noise import without_noise
 from prsplit.presolve import presolve
+from prsplit.presolve.postsolve import Presolved
 from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
+from prsplit.repricing import Repriced
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
@@ -152,6 +154,8 @@ class Pipeline:
     ) -> Verdict:
         users, budget = optimality.lp, monitor.budget
         lp, schedule = self._load(presolved.lp, settings, budget)
+        if isinstance(presolved, Presolved):
+            presolved = Repriced(presolved, optimality, lp, settings.tol, monitor, Pipeline)
         terms = optimality, presolved, lp, settings.tol, budget
         termination = Handover(crossover, *terms) if crossover else Termination(*terms)
 

@@ -19,6 +19,8 @@ NEGLIGIBLE = 1e-9
 LARGE = 1e6
 # The round-off of a price beyond this is as large as the default tolerance.
 _HUGE_PRICE = 1e8
+# A long chain's prices stop here, short of overflow, so that they can still be found and replaced.
+_MOST_PRICE = 1e150
 
 
 def cancel(a: Numbers, b: Numbers) -> Numbers:
@@ -43,6 +45,7 @@ def is_met(margin: float, terms: float, side: float, norm: float) -> bool:
 
 def ample(price: Vector) -> Vector:
     """Huge prices with a margin, so that round-off in c − A'y cannot give a z the wrong sign."""
+    price = np.clip(price, -_MOST_PRICE, _MOST_PRICE)
     return np.where(np.abs(price) > _HUGE_PRICE, price * (1 + ROUND_OFF), price)
 
 

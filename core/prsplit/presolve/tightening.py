@@ -88,6 +88,12 @@ def _impose(
             if above - below > allowed:
                 continue
             above = below = min(above, u)
+        elif low[p] == high[p]:
+            # A chain of equations would multiply round-off that leaves a value beside its bound.
+            error = ROUND_OFF * (abs(above) + terms[p] / abs(ratio[p]))
+            nearest = l if above - l < u - above else u
+            if abs(nearest - above) <= min(error, NEGLIGIBLE * (1.0 + abs(above))):
+                above = below = nearest
         taken[p], lower[j], upper[j] = True, above, below
         if low[p] > l:
             latest[2 * j] = p

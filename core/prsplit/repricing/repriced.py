@@ -1,0 +1,128 @@
+"""A postsolve that goes on to look for smaller prices, once the point is optimal."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from prsplit.backends.devices import Device
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.termination import Optimality
+from prsplit.model import LP, Point, Vector
+from prsplit.presolve import presolve
+from prsplit.presolve.postsolve import Presolved
+from prsplit.problem import Problem
+from prsplit.report.log import Log
+from prsplit.report.monitor import Monitor
+from prsplit.report.strings import count
+from prsplit.repricing.chains import Chains, amplifying_chains
+from prsplit.repricing.refit import Refit
+from prsplit.result import Status
+from prsplit.runtime.clock import Budget, Stop
+from prsplit.settings import Settings
+from prsplit.share import Share
+
+# Some chains have no smaller prices, and that is often too hard to prove. So each solve of a refit
+# gets this many iterations, and this many refits may fail.
+_ITERATIONS, _MOST_FAILURES = 5000, 8
+# A refit's error adds to the point's, so it is solved to this share of tol, if round-off allows.
+_SHARPER, _SHARPEST = 0.01, 1e-12
+# New prices are taken only if they make some chain's smaller by this factor.
+_GAIN = 10.0
+# Smaller prices may need a more exact x to pass the test. The iteration is sent on this many times.
+_PATIENCE = 8
+
+
+class Repriced:
+    """A `Reduction`. `pipeline` makes the `Pipeline` that solves the refits."""
+
+    def __init__(
+        self,
+        presolved: Presolved,
+        users: Optimality,
+        reduced: LoadedLP,
+        tol: float,
+        monitor: Monitor,
+        pipeline: Callable[[Device], Any],
+    ) -> None:
+        self._presolved, self._users, self._reduced = presolved, users, reduced
+        self._tol, self._monitor, self._pipeline = tol, monitor, pipeline
+        self._failures = self._offers = 0
+
+    @property
+    def lp(self) -> LP:
+        return self._presolved.lp
+
+    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        return self._presolved.apply(x, y)
+
+    def undo_primal_ray(self, dx: Vector) -> Vector:
+        return self._presolved.undo_primal_ray(dx)
+
+    def undo_dual_ray(self, dy: Vector) -> Vector:
+        return self._presolved.undo_dual_ray(dy)
+
+    def undo(self, point: Point) -> Point:
+        undone, users, reduced = self._presolved.undo(point), self._users, self._reduced
+        chains = amplifying_chains(self._presolved.outer, undone, self._presolved.rows)
+        if not chains.rows.size:
+            return undone
+        if Optimality(reduced, users.norms).errors(reduced.put(point)).worst >= self._tol:
+            return undone
+        if (repriced := self._repriced(undone, chains)) is undone:
+            return undone
+        self._offers += 1
+        if self._offers > _PATIENCE and users.test(users.lp.put(repriced), self._tol)[0] >= 1:
+            return undone
+        return repriced
+
+    def _repriced(self, point: Point, chains: Chains) -> Point:
+        """All chains at once. If that fails, by halves, as one chain may hold up the rest."""
+        waiting = [chains]
+        while waiting and self._failures < _MOST_FAILURES:
+            chains = waiting.pop()
+            refit = Refit(self._presolved.outer, point, chains, self._tol)
+            if (solution := self._solve(refit.lp)) is None:
+                self._failures += 1
+                waiting += chains.halves(point.y)
+                continue
+            new = refit.point(solution)
+            if (_GAIN * chains.largest(new.y) < chains.largest(point.y)).any():
+                self._monitor.note(f"found smaller prices for {count(chains.rows.size, 'row')}")
+                point = new
+        return point
+
+    def _solve(self, lp: LP) -> Vector | None:
+        """Presolved here and not by the pipeline, which would go on to refit this LP's prices."""
+        try:
+            presolved = presolve(lp, self._monitor.budget)
+        except Stop:
+            return None
+        lp = presolved.lp
+        status, point = self._run(lp, None)
+        if status == Status.ITERATION_LIMIT:
+            # The least change can be slow to settle, and any solution near it serves as well.
+            start = Point(point.x, np.zeros_like(point.y), np.zeros_like(point.z))
+            status, point = self._run(replace(lp, c=np.zeros_like(lp.c), offset=0.0), start)
+        return presolved.undo(point).x if status == Status.OPTIMAL else None
+
+    def _run(self, lp: LP, start: Point | None) -> tuple[Status, Point]:
+        settings = Settings(tol=max(_SHARPER * self._tol, _SHARPEST), presolve=False)
+        budget, device = _Allowance(self._monitor.budget), Device("cpu", "", threads=1)
+        silent = Monitor(Share(Problem(lp.c, lp.A)), budget, Log(settings), None)
+        loaded = LoadedLP.of(lp, device.host_matrix(lp.A))
+        verdict = self._pipeline(device).run(lp, loaded, start, settings, silent)
+        return verdict.status, loaded.get(verdict.point)
+
+
+class _Allowance(Budget):
+    """Iterations of its own, within the time of the solve that it serves."""
+
+    def __init__(self, solve: Budget) -> None:
+        super().__init__(math.inf, _ITERATIONS)
+        self._solve = solve
+
+    def poll(self) -> None:
+        self._solve.poll()
