@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from prsplit import Problem
 from prsplit.backends.cpu import factorized, planning
 from prsplit.backends.cpu.ldl import LDL
-from prsplit.method.factorized import FactorizedStep
+from prsplit.method.factorized.planner import MOST_COST
+from prsplit.method.factorized.step import FactorizedStep
 from prsplit.method.scaling import Scaling
-from prsplit.method.schedule import MOST_COST
 from prsplit.method.termination import Norms
 from prsplit.runtime.clock import Budget, Clock
 from prsplit.settings import Settings

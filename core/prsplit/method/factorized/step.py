@@ -16,11 +16,11 @@ import math
 
 import numpy as np
 
+from prsplit.method.factorized.weights import Weights, Window
 from prsplit.method.protocol import Array, Epoch, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms, Optimality
-from prsplit.method.weights import Weights, Window
 from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
@@ -48,7 +48,7 @@ class FactorizedStep(Step):
         self._kkt = factorization.kkt()
         self._first, self._refactor_work = first, factorization.refactor_work
         self._weights: Weights | None = None
-        self.work = factorization.work
+        self.work, self.window_work = factorization.work, window_work(factorization)
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
         self.lp, self._n = lp, x.size

@@ -6,11 +6,11 @@ these coordinates the cone has one κ, and the step is that of factorized.py wit
 
 import numpy as np
 
-from prsplit.method.factorized import FactorizedStep
+from prsplit.method.factorized.step import FactorizedStep
+from prsplit.method.factorized.weights import Window
 from prsplit.method.lesson import Lesson
 from prsplit.method.protocol import Array, Factorization, LoadedLP
 from prsplit.method.scaling import Scaling
-from prsplit.method.weights import Window
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
