@@ -51,8 +51,9 @@ def sweep(form: str, assets: int, points: int, seed: int, **options: Any) -> Swe
         )
         rows = [np.ones(assets), returns], [1, t], [1, np.inf]
         y = np.array([-budget.dual_value, target.dual_value or 0.0], float)
+        z = np.asarray(floor.dual_value, float)
         same = Problem(-b * returns, *rows, Q=2 * a * covariance)
-        errors.append(verifier.lenient_measure(same, w.value, y, floor.dual_value).error)
+        errors.append(verifier.lenient_measure(same, np.asarray(w.value, float), y, z).error)
     return Sweep(seconds, iterations, max(errors))
 
 

@@ -1,32 +1,57 @@
-"""The variables' bounds at the parameters' present values.
+"""Inequalities with a single entry, which prsplit takes as bounds.
 
-Once any bound is an expression, CVXPY's own vectors can be wrong. They take each bound to be affine
-in the parameters, so `p * q` counts as `p`, and they let `nonneg=True` replace a tighter bound.
+In most models, CVXPY writes the variables' own bounds as such rows. Presolve would remove them
+too, but they would count in the tolerance's norms and in the choice of a device.
 """
 
-from typing import Any
-
 import numpy as np
-from cvxpy.expressions.expression import Expression
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
+Vector = NDArray[np.float64]
 
-def evaluated_bounds(program: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    lower, upper = np.full(program.x.size, -np.inf), np.full(program.x.size, np.inf)
-    for variable in program.variables:
-        first = program.var_id_to_col[variable.id]
-        columns = slice(first, first + variable.size)
-        if variable.bounds is not None:
-            lower[columns], upper[columns] = (_flat(b, variable.shape) for b in variable.bounds)
-        if variable.is_nonneg():
-            lower[columns] = np.maximum(lower[columns], 0.0)
-        if variable.is_nonpos():
-            upper[columns] = np.minimum(upper[columns], 0.0)
+INFINITE = 1e20  # to prsplit, in a side or a bound
+
+
+class Bounds:
+    """Tightens `lower` and `upper` by the `inequalities` of Ax ≤ b. The rows in `kept` remain."""
+
+    def __init__(
+        self, A: sp.csr_array, b: Vector, inequalities: NDArray, lower: Vector, upper: Vector
+    ) -> None:
+        rows = np.flatnonzero(inequalities & (np.diff(A.indptr) == 1))
+        columns, entries = A.indices[A.indptr[rows]], A.data[A.indptr[rows]]
+        with np.errstate(over="ignore"):
+            values = b[rows] / entries
+        # Dividing must not change whether the side is infinite.
+        taken = (abs(values) < INFINITE) == (abs(b[rows]) < INFINITE)
+        # Rows that conflict stay, so that the solver can name them and give their ray.
+        least, most = _tightened(lower, upper, columns[taken], entries[taken], values[taken])
+        taken &= (least <= most)[columns]
+        rows, columns, entries, values = (each[taken] for each in (rows, columns, entries, values))
+
+        self.lower, self.upper = _tightened(lower, upper, columns, entries, values)
+        self.kept = np.ones(b.size, bool)
+        self.kept[rows] = False
+        # Of equal rows the last is priced, as the user's constraints follow the variables' own.
+        sides = np.where(entries > 0, self.upper[columns], self.lower[columns])
+        tight, last = np.flatnonzero(values == sides), np.full(2 * lower.size, -1)
+        np.maximum.at(last, 2 * columns[tight].astype(int) + (entries[tight] > 0), tight)
+        last = last[last >= 0]
+        self._rows, self._columns, self._entries = rows[last], columns[last], entries[last]
+
+    def prices(self, y: Vector, z: Vector) -> Vector:
+        """Those of all rows, from the kept rows' prices and the reduced costs."""
+        prices = np.zeros(self.kept.size)
+        prices[self.kept] = y
+        prices[self._rows] = np.minimum(z[self._columns] / self._entries, 0.0)
+        return prices
+
+
+def _tightened(
+    lower: Vector, upper: Vector, columns: NDArray, entries: Vector, values: Vector
+) -> tuple[Vector, Vector]:
+    lower, upper = lower.copy(), upper.copy()
+    np.maximum.at(lower, columns, np.where(entries < 0, values, -np.inf))
+    np.minimum.at(upper, columns, np.where(entries > 0, values, np.inf))
     return lower, upper
-
-
-def _flat(bound: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
-    value: Any = bound.value if isinstance(bound, Expression) else bound
-    # An expression's value may be sparse, and CVXPY counts one of shape (1, 1) as a scalar.
-    array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    return np.broadcast_to(array.item() if array.size == 1 else array, shape).ravel(order="F")

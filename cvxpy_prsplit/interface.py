@@ -3,16 +3,13 @@
 from typing import Any
 
 import cvxpy.settings as s
-from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, SvecPSD, Zero
+from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, Zero
 from cvxpy.error import SolverError
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
-from cvxpy.utilities.psd_utils import TriangleKind
 
-from cvxpy_prsplit.bounds import evaluated_bounds
-from cvxpy_prsplit.refusals import INTEGER, check_bounds, left_out
-from cvxpy_prsplit.unreduced import declare_nested_cones, triangles
+from cvxpy_prsplit import insides
+from cvxpy_prsplit.refusals import INTEGER
 
 STATUSES = {
     "optimal": s.OPTIMAL,
@@ -25,7 +22,7 @@ STATUSES = {
     "numerical_error": s.SOLVER_ERROR,
 }
 
-_DATA, _FOLD = "prsplit_data", "prsplit_fold"  # keys for what `apply` leaves to `invert`
+_PROGRAM, _CONSTRAINTS = "prsplit_program", "prsplit_constraints"  # our keys in the solver's data
 
 CITATION = """
 @unpublished{chen_peaceman_rachford,
@@ -35,6 +32,17 @@ CITATION = """
   note = {The method that prsplit implements},
 }
 """
+
+
+class _ForPlainLPs:
+    """Whether to ask CVXPY for the variables' bounds as vectors, which compile faster than rows.
+
+    It then also infers bounds for the variables that it adds, and some of those are false. So we
+    ask only where it adds none.
+    """
+
+    def __get__(self, *_: Any) -> bool:
+        return insides.is_plain_lp.get()
 
 
 class PRSPLIT(ConicSolver):
@@ -59,11 +67,9 @@ class PRSPLIT(ConicSolver):
     """
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = True
-    SUPPORTED_CONSTRAINTS: Any = (Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D)
+    BOUNDED_VARIABLES: Any = _ForPlainLPs()
+    SUPPORTED_CONSTRAINTS: Any = (Zero, NonNeg, SOC, PSD, ExpCone, PowCone3D)
     EXP_CONE_ORDER: Any = (0, 1, 2)
-    PSD_TRIANGLE_KIND: Any = TriangleKind.LOWER
-    PSD_SQRT2_SCALING: Any = True
 
     def name(self) -> str:
         return "PRSPLIT"
@@ -79,27 +85,18 @@ class PRSPLIT(ConicSolver):
 
     def can_solve(self, problem_form: Any) -> bool:
         # CVXPY asks only when the user has named this solver, and its own refusal gives no cause.
-        if problem_form.is_mixed_integer():
-            raise SolverError(INTEGER)
-        declare_nested_cones(problem_form)
-        if not problem_form._gp:  # there, bounds are compiled only after taking logarithms
-            for variable in problem_form._problem.variables():
-                check_bounds(variable)
+        insides.prepare(problem_form)
         return True
 
     def apply(self, problem: Any) -> tuple[dict, dict]:
+        insides.is_plain_lp.set(False)
         if problem.is_mixed_integer():
             raise SolverError(INTEGER)
-        if unknown := {type(c) for c in problem.constraints} - {PSD, *self.SUPPORTED_CONSTRAINTS}:
-            raise left_out(unknown)
         data, inverse_data = super().apply(problem)
-        if getattr(problem, "lb_tensor", None) is not None:  # some bound is an expression
-            data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS] = evaluated_bounds(problem)
-        if (fold := triangles(problem)) is not None:
-            data[s.A], data[s.B] = fold @ data[s.A], fold @ data[s.B]
-        inverse_data[_FOLD] = fold
         data[s.OFFSET] = inverse_data[s.OFFSET]  # the relative gap depends on it
-        inverse_data[_DATA] = data
+        data[_CONSTRAINTS] = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
+        data[_PROGRAM] = problem
+        insides.keep_picklable(data)
         return data, inverse_data
 
     def solve_via_data(
@@ -110,18 +107,29 @@ class PRSPLIT(ConicSolver):
         solver_opts: dict | None,
         solver_cache: dict | None = None,
     ) -> Any:
+        import prsplit
         from _prsplit_plugins.reuse import ReusedSolver
-        from cvxpy_prsplit.translate import to_problem, to_settings
+        from cvxpy_prsplit.options import to_settings
+        from cvxpy_prsplit.quadratic import convexified
+        from cvxpy_prsplit.translate import Translation
 
         settings = to_settings(solver_opts or {}, warm_start, verbose)
         # Names cost time, and only the log shows them.
-        problem = to_problem(data, named=bool(settings["verbose"] or settings.get("log")))
+        named = settings["verbose"] or settings.get("log")
+        translation = Translation(data, data[_CONSTRAINTS], data[_PROGRAM] if named else None)
         cache = {} if solver_cache is None else solver_cache
-        return cache.setdefault(self.name(), ReusedSolver()).solve(problem, **settings)
+        solver = cache.setdefault(self.name(), ReusedSolver())
+        try:
+            return translation, solver.solve(translation.problem, **settings)
+        except prsplit.Error as error:
+            if "not convex" not in str(error):
+                raise
+            if (convex := convexified(translation.problem, insides.model_with(cache))) is None:
+                raise
+        return translation, solver.solve(convex, **settings)
 
-    def invert(self, result: Any, inverse_data: Any) -> Solution:
-        from cvxpy_prsplit.translate import to_point
-
+    def invert(self, solution: Any, inverse_data: Any) -> Solution:
+        translation, result = solution
         status = STATUSES[result.status]
         statistics = {
             s.SETUP_TIME: result.setup_time,
@@ -130,20 +138,8 @@ class PRSPLIT(ConicSolver):
             s.EXTRA_STATS: result,
         }
         if status not in s.SOLUTION_PRESENT:
-            ray = result.dual_ray
-            duals = {} if ray is None else self._duals(ray, inverse_data)
+            duals = {} if result.dual_ray is None else translation.ray(result.dual_ray)
             return failure_solution(status, statistics, duals)
-        primal = {inverse_data[self.VAR_ID]: to_point(result, inverse_data[_DATA])}
-        duals = self._duals(result.y, inverse_data)
+        primal = {inverse_data[self.VAR_ID]: translation.point(result)}
+        duals = translation.duals(result.y, result.z)
         return Solution(status, result.objective, primal, duals, statistics)
-
-    def _duals(self, y: Any, inverse_data: Any) -> dict:
-        constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        # CVXPY has c + A'y = 0 where prsplit has c - A'y = 0, but the cones' rows were negated.
-        # Subtracting avoids negative zeros.
-        dims, duals = inverse_data[self.DIMS], y.copy()
-        linear = slice(dims.zero + dims.nonneg)
-        duals[linear] = 0.0 - y[linear]
-        if inverse_data[_FOLD] is not None:
-            duals = inverse_data[_FOLD].T @ duals
-        return get_dual_values(duals, extract_dual_value, constraints)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from cvxpy.error import SolverError
-from cvxpy.expressions.expression import Expression
+from cvxpy import Expression, SolverError
 
 REFUSAL = "The solver PRSPLIT cannot solve this problem: "
 INTEGER = REFUSAL + "it is mixed-integer, and prsplit takes only continuous variables."
@@ -16,22 +15,16 @@ def left_out(kinds: set[type]) -> SolverError:
     )
 
 
-def check_bounds(variable: Any) -> None:
-    """Refuse what CVXPY would fail on without a word."""
+def check_bounds(variable: Any, context: str) -> None:
+    """CVXPY takes a bound to be affine in the parameters. Any other gets a wrong value or fails."""
     for bound in variable.bounds or ():
-        if isinstance(bound, Expression) and not _compiles(bound):
+        if isinstance(bound, Expression) and not _is_affine(bound, context):
             raise SolverError(
                 f"{REFUSAL}CVXPY cannot compile the bound {bound} of {variable.name()}. "
                 "Write it as a constraint, or give its value to a Parameter of its own."
             )
 
 
-def _compiles(bound: Expression) -> bool:
-    # A product of parameters that are not all scalars can abort the process in CVXPY's C++ code.
-    if not bound.is_dpp() and any(parameter.size > 1 for parameter in bound.parameters()):
-        return False
-    try:
-        _ = bound.canonical_form
-    except NotImplementedError:  # a function of a parameter, such as exp(p)
-        return False
-    return True
+def _is_affine(bound: Any, context: str) -> bool:
+    """In its parameters, or their logarithms under "dgp". DPP asks that of an equation's sides."""
+    return not bound.parameters() or (bound == bound).is_dpp(context)

@@ -1,93 +1,106 @@
-"""From CVXPY's data and options to prsplit's problem and settings, and back to its point."""
+"""From CVXPY's data to prsplit's problem, and from its result back to CVXPY's point and duals."""
 
-from collections.abc import Iterator
-from itertools import product
+from itertools import compress
 from typing import Any
 
 import cvxpy.settings as s
 import numpy as np
 import scipy.sparse as sp
-from cvxpy.constraints import PSD, NonNeg, Zero
-from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ConeDims
-from numpy.typing import NDArray
+from cvxpy.constraints import PSD, PowCone3D, PowConeND
 
 import prsplit
+from cvxpy_prsplit.bounds import Bounds, Vector
 from cvxpy_prsplit.domains import inside_domains
-
-NAME_LENGTH = 60  # a constraint's text can hold whole matrices
-
-
-def to_problem(data: dict, named: bool) -> prsplit.Problem:
-    """CVXPY has Ax = b in the first rows, then Ax <= b, and then b − Ax in the cones."""
-    A, b, lower, upper = data[s.A], data[s.B], data[s.LOWER_BOUNDS], data[s.UPPER_BOUNDS]
-    program = data[s.PARAM_PROB]
-    dims = ConeDims(program.constr_map)  # the one in `data` has the exponents of the first solve
-    row_lower, row_upper = np.where(np.arange(b.size) < dims.zero, b, -np.inf), b
-    cones, in_cone = None, np.arange(b.size) >= dims.zero + dims.nonneg
-    if in_cone.any():
-        cones = prsplit.Cones(dims.soc, dims.psd, dims.exp, dims.p3d)
-        A = sp.diags_array(np.where(in_cone, -1.0, 1.0)) @ A
-        row_lower, row_upper = np.where(in_cone, -b, row_lower), np.where(in_cone, np.inf, b)
-    return prsplit.Problem(
-        c=data[s.C],
-        A=A,
-        row_lower=row_lower,
-        row_upper=row_upper,
-        lower=-np.inf if lower is None else lower,
-        upper=np.inf if upper is None else upper,
-        offset=data[s.OFFSET],
-        row_names=_row_names(program) if named else None,
-        column_names=_column_names(program) if named else None,
-        Q=data.get(s.P),
-        cones=cones,
-    )
+from cvxpy_prsplit.names import column_names, row_names
+from cvxpy_prsplit.refusals import left_out
 
 
-def to_point(result: prsplit.Result, data: dict) -> NDArray[np.float64]:
-    """A copy, since the variables' values become views of it, which the user may write to."""
-    dims = data[s.DIMS]
-    if result.status == "optimal" and dims.zero + dims.nonneg < result.y.size:
-        return inside_domains(to_problem(data, named=False), result)
-    return result.x.copy()
+class Translation:
+    """CVXPY has Ax = b in the first rows, then Ax ≤ b, and then b − Ax in the cones.
+
+    `constraints` are in the order of those rows. With `program`, the rows and columns get names.
+    """
+
+    def __init__(self, data: dict, constraints: list, program: Any = None) -> None:
+        if any(isinstance(constraint, PowConeND) for constraint in constraints):
+            raise left_out({PowConeND})
+        dims, self._constraints = data["dims"], constraints
+        self._linear = dims.zero + dims.nonneg
+        A, b = data[s.A].tocsr(copy=True), np.atleast_1d(data[s.B])
+        self._fold = _fold(constraints, self._linear) if b.size > self._linear else None
+        if self._fold is not None:
+            A, b = self._fold @ A, self._fold @ b
+        A.eliminate_zeros()
+        rows = np.arange(b.size)
+        is_inequality, in_cone = (rows >= dims.zero) & (rows < self._linear), rows >= self._linear
+        self._bounds = bounds = Bounds(A, b, is_inequality, *_given_bounds(data))
+        # Those in `dims` are the exponents of the first solve.
+        powers = [a for c in constraints if type(c) is PowCone3D for a in np.ravel(c.alpha.value)]
+        self.problem = prsplit.Problem(
+            c=data[s.C],
+            A=A if bounds.kept.all() else A[bounds.kept],
+            row_lower=np.where(is_inequality, -np.inf, b)[bounds.kept],
+            row_upper=np.where(in_cone, np.inf, b)[bounds.kept],
+            lower=bounds.lower,
+            upper=bounds.upper,
+            offset=data[s.OFFSET],
+            row_names=program and compress(row_names(constraints), bounds.kept),
+            column_names=program and column_names(program),
+            Q=data.get(s.P),
+            cones=prsplit.Cones(dims.soc, dims.psd, dims.exp, powers) if in_cone.any() else None,
+        )
+
+    def point(self, result: prsplit.Result) -> Vector:
+        """A copy, since the variables' values become views of it, which the user may write to."""
+        if result.status == "optimal" and self.problem.cones is not None:
+            return inside_domains(self.problem, result)
+        return result.x.copy()
+
+    def duals(self, y: Vector, z: Vector) -> dict[int, Any]:
+        """By the constraints' ids. CVXPY has c + A'y = 0 where prsplit has c − A'y = 0."""
+        prices = self._bounds.prices(y, z)
+        # Subtracting avoids negative zeros.
+        prices = 0.0 - (prices if self._fold is None else self._fold.T @ prices)
+        parts = np.split(prices, np.cumsum([c.size for c in self._constraints], dtype=int))
+        return {c.id: _shaped(part, c) for c, part in zip(self._constraints, parts, strict=False)}
+
+    def ray(self, y: Vector) -> dict[int, Any]:
+        return self.duals(y, -(self.problem.A.T @ y))
 
 
-def to_settings(options: dict, warm_start: bool, verbose: bool) -> dict[str, Any]:
-    settings: dict[str, Any] = {"verbose": bool(verbose)}
-    if not warm_start:
-        settings["warm_start"] = (None, None)
-    settings |= options
-    settings.pop("use_quad_obj", None)  # CVXPY's own
-    # CVXPY keeps some keywords for itself, `method` above all.
-    nested = settings.pop("prsplit_options", None) or {}
-    if not isinstance(nested, dict):
-        raise ValueError(f"prsplit_options must be a dict of settings, not {nested!r}")
-    return settings | nested
+def _shaped(dual: Vector, constraint: Any) -> Any:
+    if type(constraint) is PSD:  # CVXPY would leave a batch of matrices flat
+        return dual.reshape(constraint.shape, order="F")
+    return dual.item() if dual.size == 1 else dual
 
 
-def _row_names(program: Any) -> Iterator[str]:
-    # CVXPY's reductions keep a constraint's id but drop its label.
-    for constraint in program.constraints:
-        text = " ".join(str(constraint).split())
-        if len(text) > NAME_LENGTH:
-            text = f"{text[: NAME_LENGTH // 2]} ... {text[-NAME_LENGTH // 2 :]}"
-        for index in _indices(_shape_of_rows(constraint)):
-            yield f"#{constraint.id}{index}: {text}"
+def _given_bounds(data: dict) -> tuple[Vector, Vector]:
+    lower, upper = data.get("lower_bounds"), data.get("upper_bounds")
+    infinite = np.full(data[s.C].size, np.inf)
+    return -infinite if lower is None else lower, infinite if upper is None else upper
 
 
-def _shape_of_rows(constraint: Any) -> tuple[int, ...]:
-    if isinstance(constraint, PSD):
-        return (sum(order * (order + 1) // 2 for order in constraint.cone_sizes()),)
-    # A cone's own shape is that of one of its arguments.
-    return constraint.shape if isinstance(constraint, Zero | NonNeg) else (constraint.size,)
+def _fold(constraints: list, linear: int) -> sp.csr_array:
+    """The map to prsplit's rows, which negates those of the cones and halves each matrix."""
+    rows, columns, entries = [np.arange(linear)], [np.arange(linear)], [np.ones(linear)]
+    m, n = linear, 0
+    for constraint in constraints:
+        if n >= linear:
+            one, other = _mirrored(constraint)
+            rows += [m + np.arange(one.size)] * 2
+            columns += [n + one, n + other]
+            entries += [np.where(one == other, -0.5, -np.sqrt(0.5))] * 2
+            m += one.size
+        n += constraint.size
+    where = np.concatenate(rows), np.concatenate(columns)
+    return sp.csr_array((np.concatenate(entries), where), shape=(m, n))
 
 
-def _column_names(program: Any) -> Iterator[str]:
-    for variable in sorted(program.variables, key=lambda v: program.var_id_to_col[v.id]):
-        name = variable.name()
-        yield from (name + index for index in _indices(variable.shape))
-
-
-def _indices(shape: tuple[int, ...]) -> Iterator[str]:
-    """'[0,0]', '[1,0]', ...: CVXPY flattens by columns."""
-    for index in product(*(map(str, range(size)) for size in reversed(shape))):
-        yield f"[{','.join(reversed(index))}]" if index else ""
+def _mirrored(cone: Any) -> tuple[np.ndarray, np.ndarray]:
+    """For each of prsplit's rows, two of CVXPY's, which differ only off a matrix's diagonal."""
+    rows = np.arange(cone.size)
+    if type(cone) is not PSD:
+        return rows, rows
+    order = cone.shape[-1]
+    matrices, (j, i) = rows.reshape((-1, order, order), order="F"), np.triu_indices(order)
+    return matrices[:, i, j].ravel(), matrices[:, j, i].ravel()

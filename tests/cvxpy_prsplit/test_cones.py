@@ -100,6 +100,18 @@ def test_nested_constraints_are_not_lost(hide, constraint, least):
     assert problem.solution.opt_val == pytest.approx(least, rel=1e-6)
 
 
+def test_a_perspective_of_a_semidefinite_function():
+    X, s = cp.Variable((3, 3), symmetric=True), cp.Variable(nonneg=True)
+    problem = solved(cp.perspective(cp.lambda_max(X + S), s), [np.eye(3) == X, s == 2])
+    assert problem.solution.opt_val == pytest.approx(1 + 2 * np.linalg.eigvalsh(S)[-1], rel=1e-6)
+
+
+def test_each_matrix_of_a_batch_has_its_own_dual():
+    X, costs = cp.Variable((2, 3, 3), symmetric=True), np.array([S, np.eye(3) + S @ S])
+    solved(cp.sum(cp.multiply(costs, X)), [batch := X >> 0])
+    assert_allclose(batch.dual_value, costs, atol=1e-5)
+
+
 def test_the_matrices_that_cvxpys_approximation_leaves_whole():
     T, X, t = (
         cp.Variable((3, 3), symmetric=True),

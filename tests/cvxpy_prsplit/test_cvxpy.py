@@ -1,9 +1,11 @@
+import copy
 import io
 import pickle
 
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from cvxpy.reductions.solvers import defines
 from cvxpy.transforms import indicator
 from numpy.testing import assert_allclose
@@ -26,7 +28,7 @@ def production(sense=cp.Maximize):
 
 
 def covering(bound_varies=False):
-    """Big enough to need iterations, with Parameters in c, b and A. One in a bound ends DPP."""
+    """Big enough to need iterations, with Parameters in c, b, A and perhaps a bound."""
     rng = np.random.default_rng(0)
     A = rng.uniform(size=(15, 30))
     p = {
@@ -53,8 +55,10 @@ def test_values_and_duals(sense, value, solver):
     assert [float(c.dual_value) for c in problem.constraints] == near([1.5, 1])
 
 
-def test_bounds_are_not_rows_and_statistics_are_filled():
-    _, problem = covering()
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+@pytest.mark.parametrize("bound_varies", [False, True])
+def test_bounds_are_not_rows_and_statistics_are_filled(bound_varies):
+    _, problem = covering(bound_varies)
     problem.solve(solver="PRSPLIT")
     stats = problem.solver_stats
     result = stats.extra_stats
@@ -74,6 +78,52 @@ def test_the_duals_of_an_infeasible_problem_are_a_farkas_ray():
     assert y.min() >= 0
     assert_allclose((A.T @ y + [0, w]) / gain, 0, atol=1e-6)
     assert x.value is None
+
+
+def test_rows_with_one_entry_keep_their_prices():
+    x = cp.Variable(3, nonneg=True)
+    rows = [2 * x[0] <= 6, x[0] <= 5, -4 * x[1] <= -4, x[2] >= 0, x[2] <= 7, x[0] + x[1] <= 9]
+    problem = cp.Problem(cp.Minimize(cp.abs(x[0] - 8) + 2 * x[1] + 3 * x[2]), rows)
+    assert problem.solve(solver="PRSPLIT") == near(7)
+    assert x.value.tolist() == [3, 1, 0]
+    assert [float(row.dual_value) for row in rows] == near([0.5, 0, 0.5, 3, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [
+        ([[2, 0], [0, 4], [-1, -1], [-1, 0]], [2, 4, -3, 9]),
+        ([[2, 0], [-3, 0], [0, 1], [1, 1]], [2, -6, 1, 50]),
+    ],
+)
+def test_rows_with_one_entry_take_part_in_a_ray(A, b):
+    x = cp.Variable(2)
+    rows = np.array(A) @ x <= b
+    assert cp.Problem(cp.Minimize(x[0]), [rows]).solve(solver="PRSPLIT") == np.inf
+    y = rows.dual_value / -(rows.dual_value @ b)
+    assert rows.dual_value.min() >= 0 and y.min() >= 0
+    assert_allclose(y @ A, 0, atol=1e-7)
+
+
+def test_a_row_does_not_vanish_as_an_infinite_bound():
+    x = cp.Variable()
+    problem = cp.Problem(cp.Maximize(1e-15 * x), [1e-15 * x <= 1e6])
+    assert problem.solve(solver="PRSPLIT") == pytest.approx(1e6)
+
+
+def test_cvxpy_infers_no_bounds_even_after_a_plain_lp():
+    points, labels = np.array([[2, 1], [1, 3], [-1, -2], [-3, -1.0]]), [1, 1, -1, -1]
+    w, X, mask = cp.Variable(2), cp.Variable((2, 2)), sp.csc_array([[1.0, 0], [2, 3]])
+    hinge = cp.sum(cp.pos(1 - cp.multiply(labels, points @ w))) + 0.1 * cp.norm1(w)
+    for loss, least in (hinge, 1 / 15), (cp.sum(cp.abs(cp.multiply(mask, X - 1))), 24):
+        assert production()[1].get_problem_data("PRSPLIT")[0]["b"].size == 2  # bounds as vectors
+        assert cp.Problem(cp.Minimize(loss), [X >= 5]).solve(solver="PRSPLIT") == near(least)
+
+
+def test_a_quasiconvex_model():
+    x = cp.Variable(nonneg=True)
+    problem = cp.Problem(cp.Maximize(cp.sqrt(x) / (x + 1)))
+    assert problem.solve(solver="PRSPLIT", qcp=True) == pytest.approx(0.5, abs=1e-5)
 
 
 def test_unbounded_without_constraints():
@@ -132,6 +182,20 @@ def test_a_misspelt_option_is_named():
 
 
 @pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        *((name, "tol") for name in ("eps", "eps_abs", "eps_rel", "abstol", "tol_gap_rel")),
+        *((name, "iteration_limit") for name in ("max_iter", "max_iters", "maxiter")),
+        ("time_limit_secs", "time_limit"),
+    ],
+)
+def test_another_solvers_option_gets_our_name_for_it(theirs, ours):
+    for options in ({theirs: 1}, {"prsplit_options": {theirs: 1}}):
+        with pytest.raises(prsplit.Error, match=f"'{theirs}'.* for it is '{ours}'"):
+            production()[1].solve(solver="PRSPLIT", **options)
+
+
+@pytest.mark.parametrize(
     ("build", "cause"),
     [
         (lambda x: (cp.Variable(integer=True), []), "mixed-integer"),
@@ -162,11 +226,9 @@ GRID = np.arange(1.0, 7).reshape(2, 3)
 @pytest.mark.parametrize(
     "bound",
     [
-        lambda p, q, _: p * q,
-        lambda p, q, _: 1 / q,
-        lambda p, q, _: (p + 1) * (q + 1) * p,
-        lambda p, q, _: p / q * GRID,
-        lambda p, q, _: p * q * np.ones((1, 1)),
+        lambda p, q, _: cp.CallbackParam(lambda: p.value * q.value),
+        lambda p, q, _: p * GRID + q,
+        lambda p, q, _: cp.exp(cp.Constant(GRID)),
         lambda p, q, table: 2 * table + q,
     ],
 )
@@ -190,9 +252,12 @@ def test_a_sign_and_a_bound_both_hold_beside_a_parameter():
     assert [x.value, y.value, u.value, v.value] == near([1, -2, 0, 0])
 
 
-@pytest.mark.parametrize("atom", [cp.exp, cp.abs, cp.square, lambda p: cp.multiply(p, p)])
-def test_a_bound_that_cvxpy_cannot_compile_is_named(atom):
-    x = cp.Variable((2, 3), name="x", bounds=[0, atom(cp.Parameter((2, 3), "p", GRID))])
+@pytest.mark.parametrize("value", [GRID, np.array(2.0)])
+@pytest.mark.parametrize(
+    "atom", [cp.exp, cp.abs, cp.square, lambda p: cp.multiply(p, p), lambda p: 1 / p]
+)
+def test_a_bound_that_cvxpy_cannot_compile_is_named(atom, value):
+    x = cp.Variable((2, 3), name="x", bounds=[0, atom(cp.Parameter(value.shape, "p", value))])
     with pytest.raises(cp.SolverError, match=r"the bound .*\bp\b.* of x\. Write it"):
         cp.Problem(cp.Maximize(cp.sum(x))).solve(solver="PRSPLIT")
 
@@ -269,7 +334,14 @@ def test_a_sweep_may_pass_through_infeasible_values():
     assert problem.solve(solver="PRSPLIT") == near(first)
 
 
-def test_a_solved_problem_can_be_pickled():
-    _, problem = production()
-    problem.solve(solver="PRSPLIT", callback=lambda progress: False)
-    assert pickle.loads(pickle.dumps(problem)).solve(solver="PRSPLIT") == near(43)
+@pytest.mark.filterwarnings("ignore:.*not DPP")
+@pytest.mark.parametrize("twin", [copy.copy, lambda model: pickle.loads(pickle.dumps(model))])
+@pytest.mark.parametrize("side", [lambda p: 4, lambda p: 2 * p, lambda p: p * p])
+@pytest.mark.parametrize("ignore_dpp", [False, True])
+def test_a_solved_problem_can_be_pickled_and_copied(twin, side, ignore_dpp):
+    x, p = cp.Variable(nonneg=True), cp.Parameter(value=2)
+    problem = cp.Problem(cp.Minimize(cp.abs(x)), [x >= side(p)])
+    problem.solve(solver="PRSPLIT", ignore_dpp=ignore_dpp, callback=lambda progress: False)
+    assert copy.deepcopy(problem).value == near(4)  # CVXPY itself cannot compile this again
+    for model in twin(problem), problem:
+        assert model.solve(solver="PRSPLIT", ignore_dpp=ignore_dpp) == near(4)

@@ -1,9 +1,12 @@
 """The tests that ship with CVXPY and Pyomo, and models that trap solvers, at default settings."""
 
+import re
 import runpy
 import subprocess
 import sys
+from importlib import import_module
 
+import numpy as np
 import pytest
 
 import cvxpy_prsplit  # noqa: F401 (it registers the solver)
@@ -24,7 +27,13 @@ def test_every_upstream_test_passes(suite, flags, count):
     # The budget only ends a hang: a loaded machine must not fail the test.
     command = [sys.executable, SHARED / suite, *flags, "--budget", "900"]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert done.stdout.splitlines() == [f"{count}/{count} passed"], done.stderr
+    # The suite looks for these in a class that CVXPY 1.10 has made into functions.
+    moved = re.findall(r"FAIL \w+:TestQp\.(\w+): .* has no attribute 'TestQp'", done.stdout)
+    passed = f"{count - len(moved)}/{count} passed"
+    assert done.stdout.splitlines()[len(moved) :] == [passed], done.stderr
+    for name in sorted(set(moved) - {"quad_form_coeff"}):  # which it has dropped
+        np.random.seed(0)
+        getattr(import_module("cvxpy.tests.test_qp_solvers"), f"test_{name}")("PRSPLIT", True)
 
 
 @needs_shared
