@@ -62,7 +62,16 @@ def test_the_least_eigenvalue_decides_in_any_units(Q, passed, shift, failed):
         ([[0, 1e-30], [1e-30, 0]], NOT),
         ([[1, 0], [0, -1e-6]], NOT),
         ([[1, 0], [0, -1e-30]], NEARLY),
-        ([[1, 0, 0], [0, 0, 8e-9], [0, 8e-9, 0]], NEARLY),
+        ([[1, 0, 0], [0, 0, 8e-9], [0, 8e-9, 0]], NOT),
+        ([[1e9, 0], [0, -1]], NOT),
+        ([[1e18, 0], [0, -1]], NOT),
+        ([[1, 0], [0, -1e-9]], NOT),
+        ([[1e-9, 0], [0, -1e-18]], NOT),
+        ([[1e18, 1], [1, -1]], NOT),
+        ([[1e9, 1], [1, 0]], NOT),
+        ([[1e18, 0, 0], [0, 1, 2], [0, 2, 1]], NOT),
+        ([[1, 2, 0], [2, 1, 0], [0, 0, -1e-17]], NOT),
+        ([[1, 0, 0], [0, 1e-17, 3e-17], [0, 3e-17, 1e-17]], NEARLY),
         ([[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]], NOT),
     ],
 )
@@ -87,6 +96,29 @@ def test_a_solve_and_an_update_name_the_cause(Q, maximize, says):
     with pytest.raises(prsplit.Error, match=says):
         solver.update(c=[1, 1], Q=Q)
     assert solver.problem is before
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_concave_column_is_refused_beside_a_huge_one(sense):
+    Q = sense * np.diag([1e9, -1])
+    with pytest.raises(prsplit.Error, match=r"not convex.*Q\[1, 1\]"):
+        prsplit.solve(Problem([0, 0], lower=-1000, upper=1000, Q=Q, maximize=sense < 0))
+
+
+@pytest.mark.filterwarnings("ignore:Q is slightly indefinite")
+@pytest.mark.parametrize("weight", [1e-8, 1, 1e8])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_computed_projector_with_rows_of_noise_is_solved(seed, weight):
+    rng = np.random.default_rng(seed)
+    spanned = np.column_stack([np.eye(9, 2), rng.standard_normal((9, 2))])
+    basis = np.linalg.qr(spanned @ rng.standard_normal((4, 4)))[0]
+    P = np.eye(9) - basis @ basis.T
+    assert 0 < abs(P[:2]).max() < 1e-14
+    target = rng.uniform(-1, 1, 9)
+    problem = Problem(-weight * P @ target, lower=-1, upper=1, Q=weight * P)
+    result = prsplit.solve(problem)
+    assert result.status == "optimal"
+    assert P @ result.x == pytest.approx(P @ target, abs=1e-5)
 
 
 def test_an_unchanged_q_is_tested_once(monkeypatch):

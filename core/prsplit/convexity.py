@@ -23,9 +23,11 @@ from prsplit.validation import label
 NEGLIGIBLE = 1e-7
 # Down to minus this they earn a warning. Data rounded to a few digits reach -1e-4, and still solve.
 SLIGHT = 1e-3
-# A diagonal entry that is not positive gives its column no units, so the column is scaled by this
-# share of the largest entry. A negative one is then slight down to 1e-8 of the largest.
-_UNIT_OF_FLAT = 1e-5
+# A computed projector or covariance has noise where a row should be zero. That row has no size of
+# its own, so it counts as noise if all of it is below this share of the largest entry.
+_NOISE = 1e3 * np.finfo(float).eps
+# However large the rest is, an entry above this may well be meant, as in diag(1e18, −1).
+_LOUDEST_NOISE = 1e-6
 
 # The test may take as long as this many products with Q, or about 0.2 s if that is more.
 _PRODUCTS, _LEAST_OPERATIONS = 200, 2e8
@@ -88,21 +90,33 @@ def _refusal(problem: Problem, Q: sp.csr_array) -> str:
 
 def convexity_of(Q: sp.csr_array) -> Convexity:
     """Of a symmetric matrix that is not zero."""
-    if (touched := np.flatnonzero(np.diff(Q.indptr))).size < Q.shape[0]:
-        Q = Q[touched][:, touched]
-    diagonal = Q.diagonal()
+    Q = _block(Q, np.diff(Q.indptr) > 0)
+    if (found := _in_own_units(Q)) is not Convexity.NOT:
+        return found
+    sizes = np.maximum.reduceat(np.abs(Q.data), Q.indptr[:-1])
+    is_meant = sizes > min(_NOISE * sizes.max(), _LOUDEST_NOISE)
+    if is_meant.all() or _in_own_units(_block(Q, is_meant)) is Convexity.NOT:
+        return Convexity.NOT
+    return Convexity.NEARLY
+
+
+def _block(Q: sp.csr_array, kept: NDArray) -> sp.csr_array:
+    return Q if kept.all() else Q[kept][:, kept]
+
+
+def _in_own_units(Q: sp.csr_array) -> Convexity:
+    """No row is empty."""
     if _is_dominant(Q):
         return Convexity.CONVEX
-    flat = diagonal <= 0
-    scale = np.where(flat, _UNIT_OF_FLAT * np.abs(Q.data).max(), diagonal) ** -0.5
-    S = with_entries(Q, Q.data * scale[Q.indices] * np.repeat(scale, np.diff(Q.indptr)))
-    # Each of these makes a 1 by 1 or a 2 by 2 minor negative, which Lanczos could miss.
-    largest = np.abs(S.data).max()
-    if S.diagonal().min() < -SLIGHT or not largest <= 1 + SLIGHT:
+    if (diagonal := Q.diagonal()).min() <= 0:
         return Convexity.NOT
-    surely_indefinite = flat.any() or largest > 1 + NEGLIGIBLE
+    scale = diagonal**-0.5
+    S = with_entries(Q, Q.data * scale[Q.indices] * np.repeat(scale, np.diff(Q.indptr)))
+    # An entry above 1 makes a 2 by 2 minor negative, which Lanczos could miss.
+    if not (largest := np.abs(S.data).max()) <= 1 + SLIGHT:
+        return Convexity.NOT
     found = Convexity.CONVEX if _is_dominant(S) else _by_eigenvalues(S)
-    return Convexity.NEARLY if surely_indefinite and found is not Convexity.NOT else found
+    return Convexity.NEARLY if largest > 1 + NEGLIGIBLE and found is not Convexity.NOT else found
 
 
 def _is_dominant(Q: sp.csr_array) -> bool:
