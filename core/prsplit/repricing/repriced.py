@@ -80,10 +80,11 @@ class Repriced:
 
     def _repriced(self, point: Point, chains: Chains) -> Point:
         """All chains at once. If that fails, by halves, as one chain may hold up the rest."""
-        waiting = [chains]
+        # Prices that failed the test may have lain on sides that were only nearly met.
+        waiting, margin = [chains], max(self._tol * 0.1**self._offers, min(self._tol, _SHARPEST))
         while waiting and self._failures < _MOST_FAILURES:
             chains = waiting.pop()
-            refit = Refit(self._presolved.outer, point, chains, self._tol)
+            refit = Refit(self._presolved.outer, point, chains, margin)
             if (solution := self._solve(refit.lp)) is None:
                 self._failures += 1
                 waiting += chains.halves(point.y)
