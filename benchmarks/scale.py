@@ -78,13 +78,12 @@ def measure(
 
     whole = prsplit.solve(problem, callback=at_check, **settings | WHOLE_MATRIX)
     seconds = seconds_per_iteration(whole) - sum(pauses[:-1]) / whole.iterations
-    Q = getattr(problem, "Q", None)  # which an older version lacks
     counted = solver == "prsplit" and family in GENERATORS
     step_traffic, traffic = _traffic(problem, whole) if counted else (0, 0.0)
     return Run(
         rows=problem.A.shape[0],
         columns=problem.A.shape[1],
-        nonzeros=problem.A.nnz + (0 if Q is None else Q.nnz),
+        nonzeros=problem.A.nnz + (0 if problem.Q is None else problem.Q.nnz),
         setup=result.setup_time,
         iteration=seconds_per_iteration(result),
         peak_memory=peak,

@@ -86,7 +86,7 @@ def _serve(pipe: Connection, solver: str, conditions: Conditions) -> None:
     with suppress(EOFError):
         while True:
             variant, problem, asked = pipe.recv()
-            if getattr(problem, "cones", None) and not has_seen_cones:  # an old version has none
+            if problem.cones and not has_seen_cones:
                 _warm_up(solver, conditions, CONIC_GENERATORS.values())
                 has_seen_cones = True
             pipe.send(_solve_without_compiling(pipe, variant, problem, asked))

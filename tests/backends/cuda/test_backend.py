@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from benchmarks.residency.arrays import ndarray
 from prsplit.backends.cuda import layout
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
@@ -27,6 +26,7 @@ from tests.backends.contract import (
     random_metric,
     with_row_lengths,
 )
+from tests.backends.emulation.arrays import ndarray
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import ORDERS
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+import prsplit
+from benchmarks import conic_generators
 from prsplit import Cones
 from prsplit.backends import devices
 from prsplit.backends.cuda.backend import CudaBackend
@@ -25,7 +27,9 @@ from tests.backends.contract import (
 )
 from tests.backends.edges import SHAPES, check_moreau, cones_of, edge_points, rows_of
 from tests.backends.emulation.double import Machine
+from tests.backends.emulation.loops import Loops
 from tests.backends.emulation.program import ORDERS
+from tests.backends.needs import need_emulator
 from tests.backends.projections import cone_rows
 
 BEYOND_ONE_THREAD = [("second_order", RUN**2 + 2), ("semidefinite", LARGEST_IN_A_STACK + 1)]
@@ -147,3 +151,22 @@ def test_only_what_a_problem_has_is_compiled_loaded_and_tested(machine):
         assert len(sources) == 2 and device.gpu.proven == {"power"}
         with pytest.raises(DeviceError, match=r"eigensolver failed \(libcusolver.*pip install"):
             device.load(conic_matrix("all kinds"), Clock(), cones=CONES["all kinds"])
+
+
+@pytest.mark.parametrize("family", ["limited_risk", "logistic", "eigenvalue"])
+def test_a_longer_solve_with_cones_copies_only_more_scalars(family, monkeypatch):
+    need_emulator()
+    loops, problem = Loops(), getattr(conic_generators, family)(3000)
+    monkeypatch.setattr(devices, "_import_cupy", lambda: loops.cupy)
+
+    def counts(steps):
+        loops.counts.clear()
+        result = prsplit.solve(problem, device="cuda", tol=1e-300, iteration_limit=steps)
+        assert result.iterations == steps
+        return loops.counts.copy()
+
+    _, short, long = map(counts, (0, 64, 640))  # the first has the device's self-test
+    assert long["bytes to device"] == short["bytes to device"]
+    more = long - short
+    assert 0 < more["bytes to host"] <= 112 * more["copies"]
+    assert (long["cuSOLVER"] > 640) == (family == "eigenvalue")

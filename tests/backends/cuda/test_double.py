@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.residency.arrays import Violation
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import BLOCK, Gpu
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import matrix
+from tests.backends.emulation.arrays import Violation
 from tests.backends.emulation.double import CUDADriverError, CUDARuntimeError
 
 ONE = np.float64(1)

@@ -1,13 +1,9 @@
 """The contract suite and the self-test bite: each of these faults, put in on purpose, is caught."""
 
 import re
-from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.residency import standin
-from benchmarks.residency.arrays import Violation
-from benchmarks.residency.ledger import Ledger
 from prsplit.backends import devices
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import BLOCK, CONIC, Gpu, kernel_source
@@ -25,6 +21,8 @@ from tests.backends.contract import (
     curvature,
     matrix,
 )
+from tests.backends.emulation.arrays import Violation
+from tests.backends.emulation.loops import Loops
 from tests.backends.emulation.program import replacing
 from tests.backends.needs import need_emulator
 
@@ -177,9 +175,8 @@ def test_a_kernel_that_works_only_on_small_matrices_is_caught(machine, fault):
 
 @pytest.fixture(scope="module")
 def in_loops():
-    """The benchmarks' stand-in, which keeps to a grid at a tenth of the emulator's cost."""
     need_emulator()
-    machine = SimpleNamespace(cupy=standin.cupy(Ledger(), flags=("-O1",)))
+    machine = Loops()
     run(machine, check_a_large_matrix)
     return machine
 

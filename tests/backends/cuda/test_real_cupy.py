@@ -11,8 +11,8 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 import pytest
 
-from benchmarks.residency import arrays
 from prsplit.backends.cuda import faults, gpu
+from tests.backends.emulation import arrays
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import parts, replacing
 from tests.backends.needs import need

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from benchmarks.residency.arrays import Violation, ndarray
+from tests.backends.emulation.arrays import Violation, ndarray
 
 SCALARS = {"double": np.float64, "int": np.int32, "long long": np.int64}
 ENTRIES = SCALARS | {

@@ -14,8 +14,8 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from benchmarks.residency.arrays import Violation, ndarray, refill
 from tests.backends.emulation.arguments import allocation, pack
+from tests.backends.emulation.arrays import Violation, ndarray, refill
 from tests.backends.emulation.program import build, least_to_build
 
 NO_MEMORY = "cudaErrorMemoryAllocation: out of memory"

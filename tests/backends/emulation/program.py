@@ -5,9 +5,9 @@ import functools
 import re
 from pathlib import Path
 
-from benchmarks.residency.arrays import Violation
-from benchmarks.residency.compiler import Library, pointers_to
 from prsplit.backends.cuda.gpu import CONIC, LINEAR, kernel_source
+from tests.backends.emulation.arrays import Violation
+from tests.backends.emulation.compiler import Library, pointers_to
 
 ORDERS = ("forward", "backward", "shuffled")  # of blocks, warps and lanes, as in emulator.h
 

@@ -1,4 +1,4 @@
-"""A stand-in for CuPy's arrays, which computes with NumPy. The tests' emulated GPU uses it too.
+"""A stand-in for CuPy's arrays, which computes with NumPy.
 
 It takes only what CuPy takes: no host array as an operand, and only functions and keywords that
 CuPy has, which tests/backends/cuda/test_real_cupy.py confirms. It also refuses what CuPy would do
@@ -35,7 +35,7 @@ class Violation(BaseException):
 
 
 class Device(Protocol):
-    """What watches the arrays: the model's clock, or the tests' checks."""
+    """What holds the arrays: the emulated GPU, or the one that runs loops."""
 
     def compute(
         self, work: Work, operands: Sequence["ndarray"], in_place: bool
