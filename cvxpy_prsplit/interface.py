@@ -19,6 +19,7 @@ STATUSES = {
     "time_limit": s.USER_LIMIT,
     "iteration_limit": s.USER_LIMIT,
     "interrupted": s.USER_LIMIT,
+    "stalled": s.USER_LIMIT,  # its point has passed the test of feasibility
     "numerical_error": s.SOLVER_ERROR,
 }
 

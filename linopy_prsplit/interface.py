@@ -11,7 +11,11 @@ from linopy.solvers import Solver, SolverFeature, _solution_from_labels
 logger = logging.getLogger("linopy.prsplit")
 
 # prsplit's other statuses are linopy's words too.
-CONDITIONS = {"interrupted": "user_interrupt", "numerical_error": "internal_solver_error"}
+CONDITIONS = {
+    "stalled": "other",
+    "interrupted": "user_interrupt",
+    "numerical_error": "internal_solver_error",
+}
 
 
 class PRSplit(Solver):

@@ -19,6 +19,7 @@ STATUSES = {
     "time_limit": pulp.LpSolveStatus.TimeLimit,
     "iteration_limit": pulp.LpSolveStatus.IterationLimit,
     "interrupted": pulp.LpSolveStatus.Interrupted,
+    "stalled": pulp.LpSolveStatus.NotSolved,
     "numerical_error": pulp.LpSolveStatus.NumericalError,
 }
 SENSES = {

@@ -11,7 +11,7 @@ from pulp_prsplit.model import Model
 from pulp_prsplit.supported import IS_PULP_3, SUPPORTED
 
 # Under the other statuses the last point means nothing.
-WITH_A_POINT = ("optimal", "time_limit", "iteration_limit", "interrupted")
+WITH_A_POINT = ("optimal", "time_limit", "iteration_limit", "interrupted", "stalled")
 
 
 def read(lp: Any) -> Model:

@@ -35,6 +35,7 @@ ENDINGS = {
     "time_limit": (TerminationCondition.maxTimeLimit, SolutionStatus.unknown),
     "iteration_limit": (TerminationCondition.iterationLimit, SolutionStatus.unknown),
     "interrupted": (TerminationCondition.interrupted, SolutionStatus.unknown),
+    "stalled": (TerminationCondition.minStepLength, SolutionStatus.unknown),
     "numerical_error": (TerminationCondition.error, SolutionStatus.noSolution),
 }
 

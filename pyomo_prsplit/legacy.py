@@ -135,7 +135,7 @@ class LegacyPRSplit(LegacySolverWrapper, PRSplit):
     def _describe(self, model: Any, results: Results) -> tuple[SolverResults, Any]:
         legacy, solution = self._map_results(model, results)
         result = results.extra_info.result
-        if result.status in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+        if result.status in ("infeasible", "unbounded", "infeasible_or_unbounded", "stalled"):
             legacy.solver.status = SolverStatus.warning  # an answer, not the stock "error"
         legacy.solver.name = self.name
         legacy.solver.message = legacy.solver.termination_message = result.message

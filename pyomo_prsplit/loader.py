@@ -15,7 +15,7 @@ from pyomo_prsplit.translate import Translation
 
 Pairs = Iterable[tuple[Any, float]]
 
-WITH_A_POINT = ("optimal", "time_limit", "iteration_limit", "interrupted")
+WITH_A_POINT = ("optimal", "time_limit", "iteration_limit", "interrupted", "stalled")
 
 
 class Loader(SolutionLoader):

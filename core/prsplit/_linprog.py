@@ -27,6 +27,7 @@ CODES = {
     Status.UNBOUNDED: 3,
     Status.INFEASIBLE_OR_UNBOUNDED: 4,
     Status.NUMERICAL_ERROR: 4,
+    Status.STALLED: 4,
 }
 
 SIMPLEX_METHODS = ("highs-ds", "simplex", "revised simplex")

@@ -12,6 +12,8 @@ from prsplit.cones import Cones
 Vector = NDArray[np.float64]
 Index = NDArray[np.intp]
 
+EPSILON = float(np.finfo(np.float64).eps)
+
 
 @dataclass(frozen=True, eq=False)
 class LP:

@@ -1,7 +1,6 @@
 """One LP from start to verdict: presolve, load, iterate, undo, verify, cross over."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import scipy.sparse as sp
 
 from prsplit.backends.devices import Device
 from prsplit.cones import Cones
+from prsplit.confirmation import Confirmation
 from prsplit.convexity import MET_CONCAVITY, SLIGHT
 from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.handover import Handover
@@ -30,9 +30,9 @@ from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
 from prsplit.repricing import Repriced
 from prsplit.result import Result, Status
-from prsplit.runtime.clock import Budget, Stop
+from prsplit.runtime.clock import Budget, Stop, status_of
 from prsplit.settings import Settings
-from prsplit.starts import already_optimal, may_have_grown, on_bounds, starting_point, unfinished
+from prsplit.starts import already_optimal, on_bounds, starting_point, unfinished
 from prsplit.validation import is_same_matrix
 
 
@@ -70,32 +70,20 @@ class Pipeline:
         crossover: Crossover | None = None,
     ) -> Verdict:
         """`users` is `lp` on the device's host matrix, in whose spaces the verdict is."""
-        start = start and users.put(start)
-        verdict = self._search(lp, users, start, settings, monitor, crossover)
-        if verdict.primal_ray is not None:
-            # An improving ray proves "unbounded" only beside a feasible point.
-            monitor.note("found an improving ray; looking for a feasible point")
-            second = self._feasible_point(lp, users, settings, monitor)
-            if second.status in (Status.INFEASIBLE, Status.INTERRUPTED):
-                return second
-            status = Status.UNBOUNDED if second.status == Status.OPTIMAL else verdict.status
-            return Verdict(status, second.point, primal_ray=verdict.primal_ray)
-        may_grow = verdict.growth is not None or may_have_grown(settings)
-        if verdict.status == Status.OPTIMAL and users.A.K is not None and may_grow:
-            # Either the objective drew the point out, or the model is weakly infeasible.
-            monitor.note("the point may still be growing; looking for a feasible one that is not")
-            second = self._feasible_point(lp, users, settings, monitor)
-            if second.status == Status.INFEASIBLE:
-                return second
-            return verdict._replace(status=second.status)
-        return crossover.finish(verdict) if crossover else verdict
 
-    def _feasible_point(
-        self, lp: LP, users: LoadedLP, settings: Settings, monitor: Monitor
-    ) -> Verdict:
-        flat = replace(lp, c=np.zeros_like(lp.c), offset=0.0, Q=None)
-        verdict = self._search(flat, LoadedLP.of(flat, users.A), None, settings, monitor)
-        return verdict._replace(errors=None)
+        def go_on(point: Point) -> Verdict:
+            self._may_race = False  # a cold start would only find the last point again
+            if crossover:
+                crossover.forget_vertex()
+            return self._search(lp, users, point, settings, monitor, crossover)
+
+        def search(other: LP, settings: Settings) -> Verdict:
+            return self._search(other, LoadedLP.of(other, users.A), None, settings, monitor)
+
+        self._may_race = True
+        verdict = self._search(lp, users, start and users.put(start), settings, monitor, crossover)
+        verdict = Confirmation(lp, users, settings, monitor, go_on, search).of(verdict)
+        return crossover.finish(verdict) if crossover else verdict
 
     def _search(
         self,
@@ -141,7 +129,7 @@ class Pipeline:
                     self._kept = None
                     self.device.fall_back(error)
         except (Stop, KeyboardInterrupt) as stop:
-            return Verdict(_status_of(stop), starting_point(users, start), iterated=False)
+            return Verdict(status_of(stop), starting_point(users, start), iterated=False)
 
     def _iterate(
         self,
@@ -200,14 +188,14 @@ class Pipeline:
             point = termination.users_point(step)
             if users.A.largest(*map(np.abs, point)) == math.inf:
                 raise
-            return Verdict(_status_of(stop), point, growth=termination.users_growth(step, point))
+            return Verdict(status_of(stop), point, growth=termination.users_growth(step, point))
         finally:
             if verdict is None:  # only at a verdict are the steps sure to be whole
                 schedule.forget()
 
     def _earlier_iterations(self, settings: Settings) -> float:
         """What a cold solve may take. The method as it is written gets no rival."""
-        if not Method.of(settings).accelerated:
+        if not Method.of(settings).accelerated or not self._may_race:
             return math.inf
         result = settings.warm_start
         return self._cold_iterations or (result.iterations if isinstance(result, Result) else 0)
@@ -231,7 +219,3 @@ def _presolve(lp: LP, settings: Settings, monitor: Monitor) -> Reduction:
     sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
     monitor.note("presolve leaves " + ", ".join(sizes))
     return presolved
-
-
-def _status_of(stop: BaseException) -> Status:
-    return stop.status if isinstance(stop, Stop) else Status.INTERRUPTED

@@ -33,6 +33,8 @@ class Status(StrEnum):
                               limits.
     time_limit                The time ran out. The point may violate constraints.
     iteration_limit           The iterations ran out. The point may violate constraints.
+    stalled                   The solve ended by itself, as it could get no further. The message
+                              says why. The point may violate constraints.
     interrupted               Ctrl-C or the callback stopped the solve at its current point.
     numerical_error           The iteration overflowed. The point is a finite one from before.
     """
@@ -43,6 +45,7 @@ class Status(StrEnum):
     INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
     TIME_LIMIT = "time_limit"
     ITERATION_LIMIT = "iteration_limit"
+    STALLED = "stalled"
     INTERRUPTED = "interrupted"
     NUMERICAL_ERROR = "numerical_error"
 

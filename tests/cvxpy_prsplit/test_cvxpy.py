@@ -145,6 +145,7 @@ ENDINGS = {
     "time_limit": (cp.USER_LIMIT, True),
     "iteration_limit": (cp.USER_LIMIT, True),
     "interrupted": (cp.USER_LIMIT, True),
+    "stalled": (cp.USER_LIMIT, True),
 }
 
 

@@ -157,6 +157,7 @@ ENDINGS = {
     "time_limit": ("ok", "time_limit"),
     "iteration_limit": ("ok", "iteration_limit"),
     "interrupted": ("aborted", "user_interrupt"),
+    "stalled": ("warning", "other"),
     "numerical_error": ("error", "internal_solver_error"),
 }
 

@@ -205,7 +205,7 @@ def test_going_on_from_a_limit_makes_no_claim_either():
     solver = prsplit.Solver(NEGATIVE_EXPONENTIAL, iteration_limit=1500)
     first = solver.solve()
     assert first.primal_residual < 1e-8
-    assert solver.solve().status == "iteration_limit"
+    assert solver.solve().status == "stalled"
 
 
 def test_an_improving_ray_needs_a_point_that_is_truly_feasible():

@@ -108,6 +108,7 @@ ENDINGS = {
     "time_limit": ("Not Solved", "No Solution Found", "TimeLimit"),
     "iteration_limit": ("Not Solved", "No Solution Found", "IterationLimit"),
     "interrupted": ("Not Solved", "No Solution Found", "Interrupted"),
+    "stalled": ("Not Solved", "No Solution Found", "NotSolved"),
     "numerical_error": ("Not Solved", "No Solution Found", "NumericalError"),
 }
 
@@ -124,7 +125,7 @@ def test_each_status_in_pulps_words(status, monkeypatch):
         assert outcome.status.name == ENDINGS[status][2]
         assert outcome.has_solution == (status == "optimal")
         assert outcome.objective == (approx(51.5) if status == "optimal" else None)
-    has_a_point = status in ("optimal", "time_limit", "iteration_limit", "interrupted")
+    has_a_point = status in ("optimal", "time_limit", "iteration_limit", "interrupted", "stalled")
     assert (x[0].varValue is not None) == has_a_point
 
 

@@ -50,6 +50,7 @@ ENDINGS = {
     "time_limit": ("maxTimeLimit", "unknown"),
     "iteration_limit": ("iterationLimit", "unknown"),
     "interrupted": ("interrupted", "unknown"),
+    "stalled": ("minStepLength", "unknown"),
     "numerical_error": ("error", "noSolution"),
 }
 

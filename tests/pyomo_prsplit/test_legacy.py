@@ -72,6 +72,7 @@ ENDINGS = {
     "time_limit": ("aborted", "maxTimeLimit", True),
     "iteration_limit": ("aborted", "maxIterations", True),
     "interrupted": ("aborted", "resourceInterrupt", True),
+    "stalled": ("warning", "minStepLength", True),
     "numerical_error": ("error", "error", False),
 }
 

@@ -46,6 +46,10 @@ class Crossover:
             note(f"crossover ends after {effort}, with {ending}")
         return verdict
 
+    def forget_vertex(self) -> None:
+        """The solve goes on from it after all."""
+        self._basis = None
+
     def finish(self, verdict: Verdict) -> Verdict:
         """An optimal point gives way to a vertex if one is found. Other verdicts stay."""
         if verdict.status != Status.OPTIMAL or self._basis:
@@ -60,6 +64,8 @@ class Crossover:
 
     def recorded_in(self, result: Result) -> Result:
         message = result.message
+        if result.status != Status.OPTIMAL:  # an edge that leads away from the vertex was found
+            self.forget_vertex()
         if self._basis:
             message = "Found an optimal vertex."
         elif result.dual_ray is None and result.primal_ray is None:

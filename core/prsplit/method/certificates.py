@@ -6,8 +6,8 @@ import numpy as np
 
 from prsplit.method import by_cone
 from prsplit.method.protocol import Array, Entries, LoadedLP
-from prsplit.method.rays import EXACT, THROUGH_CONES, Map, Rays
-from prsplit.model import clip_to_recession, clip_to_signs, support_terms
+from prsplit.method.rays import CLEAR, DECISIVE, EXACT, LEAST_ERROR, THROUGH_CONES, Map, Rays
+from prsplit.model import Point, clip_to_recession, clip_to_signs, support_terms
 
 # What adding up an entry of the image may leave in it, as a share of its absolute terms.
 IMAGE_NOISE = 1e-14
@@ -48,6 +48,10 @@ class DualRays(Rays):
         bounds = self._priced_bounds(image) / self._image_scale
         length, *data = lp.A.sums((K.rows * ray / self._scale) ** 2, sides**2, bounds**2)
         return math.sqrt(length * sum(data))
+
+    def _doubt(self, ray: Array, point: Point) -> float:
+        size = self._image(np.abs(ray), Entries.ABSOLUTE)
+        return DECISIVE * self.lp.A.sums(size * np.abs(point.x))[0]
 
     def _free(self, ray: Array, unclipped: Array) -> Map:
         free = super()._free(ray, unclipped)
@@ -97,10 +101,13 @@ class PrimalRays(Rays):
         return ray if self.lp.Q is None else np.where(self.lp.Q.e == 0, ray, 0.0)
 
     def _violation(self, image: Array) -> Array:
-        violation, K = image - clip_to_recession(image, *self._sides), self.lp.A.K
-        if K is not None:
-            violation[self._rows] -= K.project(image[self._rows])
-        return violation
+        return self._off_cones(image) - clip_to_recession(image, *self._sides)
+
+    def _off_cones(self, image: Array) -> Array:
+        if (K := self.lp.A.K) is not None:
+            image = image.copy()
+            image[self._rows] -= K.project(image[self._rows])
+        return image
 
     def _terms(self, ray: Array, image: Array) -> list[Array]:
         return [-self.lp.c * ray]
@@ -118,6 +125,25 @@ class PrimalRays(Rays):
         in_cones = lp.A.transposed_times(K.rows * 1.0, Entries.LARGEST) > 0
         costs = lp.c * (ray != 0) * self._scale
         return math.sqrt(math.prod(lp.A.sums((in_cones * ray / self._scale) ** 2, costs**2)))
+
+    def _doubt(self, ray: Array, point: Point) -> float:
+        """In a least-squares fit, c is Vᵀb and Q is VᵀV. So an error of e in Q·ray buys √e.
+
+        Only a Q of short numbers is spared that: it is not singular by rounding.
+        """
+        A, P = self.lp.A, self._P
+        [priced] = A.sums(A.times(np.abs(ray), Entries.ABSOLUTE) * np.abs(point.y))
+        if P is None:
+            return DECISIVE * priced
+        sizes = P((ray != 0) * 1.0, Entries.ABSOLUTE)
+        if not A.largest(np.abs(sizes - sizes.astype(np.float32))):
+            return DECISIVE * priced
+        # ‖b‖‖|V||ray|‖ shows in the costs, or, if b is centred, in the objective's constant.
+        costs, curvature = A.sums(
+            np.abs(self.lp.c * ray) * (sizes > 0), np.abs(ray) * P(np.abs(ray), Entries.ABSOLUTE)
+        )
+        leverage = max(costs, math.sqrt(abs(self.lp.offset) * curvature))
+        return DECISIVE * priced + CLEAR * math.sqrt(LEAST_ERROR) * leverage
 
     def _held(self, tight: Array, violation: Array) -> Map:
         K, rows = self.lp.A.K, self._rows

@@ -75,19 +75,20 @@ class Trail:
     def follow(self, step: Step, errors: Errors) -> None:
         """Take note of a check."""
         latest, error = self._latest, errors.worst
-        if self._escaping_marks >= _MOST_MARKS:
+        if self.has_escaped:
             return
         if latest is None or FALL * error < latest.error or step.steps >= 2 * latest.steps:
             x = step.point().x.copy()
             self.earlier, self._latest = latest, Mark(x, errors.objective, error, step.steps)
             self._escaping_marks += (
                 errors.primal_residual < _TINY_VIOLATION
-                and self._is_growing(step)
+                and self.is_growing(step)
                 and self._optimality.violation(x) < _TINY_VIOLATION
             )
 
-    def has_settled(self, step: Step) -> bool:
-        return self._escaping_marks < _MOST_MARKS and not self._is_growing(step)
+    @property
+    def has_escaped(self) -> bool:
+        return self._escaping_marks >= _MOST_MARKS
 
     def has_runaway_objective(self, step: Step, errors: Errors) -> bool:
         """Whether the objective grows with a cone, as −log x does. A large offset can hide that."""
@@ -95,9 +96,9 @@ class Trail:
             return False
         gained = self.earlier.objective - errors.objective
         size = 1 + abs(errors.objective - self._optimality.lp.offset)
-        return gained > RUNAWAY * math.sqrt(step.settings.tol) * size and self._is_growing(step)
+        return gained > RUNAWAY * math.sqrt(step.settings.tol) * size and self.is_growing(step)
 
-    def _is_growing(self, step: Step) -> bool:
+    def is_growing(self, step: Step) -> bool:
         if self.earlier is None:
             return False
         return growth(self._optimality, self.earlier.x, step.point().x) is not None

@@ -142,6 +142,9 @@ class LoadedLP:
         assert (Q is None) == (lp.Q is None)
         return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=lp.offset, Q=Q, unproved=lp.unproved)
 
+    def has_objective(self) -> bool:
+        return self.Q is not None or self.A.largest(np.abs(self.c)) > 0
+
     def gradient(self, x: Array) -> Array:
         """Qx + c, which nobody writes to."""
         return self.c if self.Q is None else self.Q.times(x) + self.c

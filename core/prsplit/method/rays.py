@@ -1,11 +1,12 @@
 """When a ray is a proof, and how a rough one is made into one.
 
-A ray counts only if it is exact for a matrix whose entries differ from A's and Q's by a relative
-EXACT, in each row or column. That holds under any scaling, and a huge optimum does not pass for it.
-The iteration gives rough rays, so they are first polished, in the metric that it uses.
+A ray with an error of e rules out only the points up to about its objective over e, and a model
+whose optimum lies beyond that has such a ray. So a ray is polished, in the metric that the
+iteration uses, until its error is the round-off of the data. Then no optimum that double precision
+can describe is left out.
 
-A cone is curved, so an error of e in a ray can buy an objective of √e. That is how a weakly
-infeasible model, which has no ray, seems to have one. A ray through a cone must do far better.
+A cone is curved, so an error of e can buy an objective of √e, and in a chain of cones a higher root
+still. Such an objective shows itself by shrinking as the error is polished away.
 """
 
 import math
@@ -15,24 +16,50 @@ from collections.abc import Callable
 import numpy as np
 
 from prsplit.method.protocol import Array, Entries, LoadedLP
+from prsplit.model import EPSILON, Point
 from prsplit.runtime.clock import Clock
 
+# The error of any one entry of a ray's image, as a share of its terms. Small entries take in the
+# round-off of large ones, so only the whole can be asked to be round-off.
 EXACT = 1e-12
 # This replaces it for a ray through a cone. Where the cone only touches the rows' plane, polishing
 # gets no further.
 THROUGH_CONES = 1e-9
 # The ray's objective must be this share of its absolute terms: well clear of EXACT and round-off.
 DECISIVE = 1e-9
-# Through a cone, it must also be this many times what the ray's error can buy.
+# Through a cone or Q, it must also be this many times what the ray's error can buy.
 CLEAR = 30.0
 # An error that comes out as 0 may still be this.
-_LEAST_ERROR = 1e-16
+LEAST_ERROR = 1e-16
+# A round that halves the error may change the objective by this share. One that the error has
+# bought loses more, even through the ten cones of x¹⁰⁰⁰.
+STEADY = 1e-3
 # Each round of polishing finds a few more constraints that must hold; real rays have needed few.
-_ROUNDS, _CG_STEPS = 12, 200
+_ROUNDS, _CG_STEPS = 16, 200
 # What a projection leaves of an entry that should be zero, beside a largest entry of 1.
 _ROUND_OFF = 1e-13
 
 Map = Callable[[Array], Array]
+
+
+class _Descent:
+    """How a ray's error and objective go from one round of polishing to the next."""
+
+    def __init__(self) -> None:
+        self.is_steady = True  # the objective, in the last round that halved the error
+        self._error = self._objective = 0.0
+        self._halvings = -1  # in a row, since the ray has passed entry by entry
+
+    def follow(self, error: float, objective: float, passes: bool) -> None:
+        if halved := error < self._error / 2:
+            self.is_steady = abs(objective - self._objective) <= STEADY * objective
+        self._halvings = (self._halvings + 1 if halved else 0) if passes else -1
+        self._error, self._objective = error, objective
+
+    @property
+    def is_converging(self) -> bool:
+        """Nearly parallel rows leave an error that one round may reach, and the next cannot cut."""
+        return self._halvings >= 2
 
 
 class Rays(ABC):
@@ -69,6 +96,10 @@ class Rays(ABC):
     def _leverage(self, ray: Array, image: Array) -> float:
         """What turning the ray by a unit angle within its cones could add to its objective."""
 
+    @abstractmethod
+    def _doubt(self, ray: Array, point: Point) -> float:
+        """What an error that does not show could add to the objective, for a solution far out."""
+
     def _free(self, ray: Array, unclipped: Array) -> Map:
         """The scaled projection on the moves that keep a clipped ray allowed, to first order."""
         free = (ray != 0) * self._scale
@@ -78,6 +109,10 @@ class Rays(ABC):
         """The scaled projection on the part of an image that must vanish."""
         held = tight * self._image_scale
         return lambda image: held * image
+
+    def _off_cones(self, image: Array) -> Array:
+        """Less its projection on the cones, as a tiny violation's plane is too rough for that."""
+        return image
 
     def roughness(self, ray: Array) -> float:
         """A trial ray's violation over its length, or infinity if its objective is no good."""
@@ -99,36 +134,56 @@ class Rays(ABC):
     def proves(self, ray: Array) -> bool:
         image, size = self._image(ray), self._image(np.abs(ray), Entries.ABSOLUTE)
         error = self._error(ray, image, size)
-        is_curved = self.lp.A.K is not None and self._leverage(ray, image) > 0
-        if error > (THROUGH_CONES if is_curved else EXACT):
+        if error > (THROUGH_CONES if self._is_curved(ray, image) else EXACT):
             return False
         return self._is_decisive(ray, image, self._noise(image, size))
+
+    def proof(self, ray: Array, point: Point) -> Array | None:
+        """A polished ray, cleaned, if it holds well beyond this point of the iteration."""
+        ray = np.where(ray != 0, self.cleaned(ray), 0.0)  # a projection may blur its zeros
+        is_clear = self._is_decisive(ray, self._image(ray), self._doubt(ray, point))
+        return ray if is_clear and self.proves(ray) else None
 
     def polish(self, ray: Array, noise: float, clock: Clock) -> Array | None:
         """Drop the noise, and move the rest as little as makes the violated constraints hold.
 
         A violated cone stands in as its tangent plane, so the rounds are Newton's steps.
         """
-        tight = False
+        tight, descent = False, _Descent()
         for _ in range(_ROUNDS):
             unclipped, ray, noise = ray, self.cleaned(ray, noise), _ROUND_OFF
             image = self._image(ray)
             if not self._is_decisive(ray, image):
                 return None
-            if self.proves(ray) and self._is_clear_of_curvature(ray, image):
-                return ray
             violation = self._violation(image)
+            passes = self.proves(ray) and self._is_clear_of_curvature(ray, image)
+            error = self._over_round_off(ray, violation)
+            descent.follow(error, sum(self.lp.A.sums(*self._terms(ray, image))), passes)
+            if passes and error <= 1:
+                return ray if descent.is_steady or not self._is_curved(ray, image) else None
+            if descent.is_converging and descent.is_steady and self._is_curved(ray, image):
+                return ray
             tight = tight | (violation != 0)
             free, held = self._free(ray, unclipped), self._held(tight, violation)
-            ray = self._project(ray, free, held, clock)
+            ray = self._project(ray, held(self._off_cones(image)), free, held, clock)
         return None
+
+    def _is_curved(self, ray: Array, image: Array) -> bool:
+        return self.lp.A.K is not None and self._leverage(ray, image) > 0
+
+    def _over_round_off(self, ray: Array, violation: Array) -> float:
+        """The violation's norm over round-off's, which grows as the root of a sum's length."""
+        size, top = (self._image(np.abs(ray), kind) for kind in (Entries.ABSOLUTE, Entries.LARGEST))
+        noise = 2 * EPSILON * size * np.sqrt(size / (top + (top == 0)))
+        error, noise = self.lp.A.sums(*((v * self._image_scale) ** 2 for v in (violation, noise)))
+        return math.sqrt(error / noise) if error else 0.0
 
     def _is_clear_of_curvature(self, ray: Array, image: Array) -> bool:
         """It compares norms, so it is asked only here, where the matrix is well scaled."""
         if self.lp.A.K is None:
             return True
         error = self._error(ray, image, self._image(np.abs(ray), Entries.ABSOLUTE))
-        bought = math.sqrt(max(error, _LEAST_ERROR)) * self._leverage(ray, image)
+        bought = math.sqrt(max(error, LEAST_ERROR)) * self._leverage(ray, image)
         return self._is_decisive(ray, image, CLEAR * bought)
 
     def _noise(self, image: Array, size: Array) -> float:
@@ -139,9 +194,8 @@ class Rays(ABC):
         terms, sums = self._terms(ray, image), self.lp.A.sums
         return sum(sums(*terms)) > max(DECISIVE * sum(sums(*map(np.abs, terms))), noise)
 
-    def _project(self, ray: Array, free: Map, held: Map, clock: Clock) -> Array:
-        """The nearest ray that free moves reach and whose image has no held part, by CGLS."""
-        miss = held(self._image(ray))
+    def _project(self, ray: Array, miss: Array, free: Map, held: Map, clock: Clock) -> Array:
+        """The nearest ray that free moves reach and whose image has lost `miss`, by CGLS."""
         direction, before = np.zeros_like(ray), math.inf
         for _ in range(_CG_STEPS):
             clock.poll()

@@ -13,9 +13,8 @@ import numpy as np
 
 from prsplit.method.protocol import Entries
 from prsplit.method.termination import Errors, Optimality, reduced_costs_at
-from prsplit.model import Point
+from prsplit.model import EPSILON, Point
 
-EPSILON = float(np.finfo(np.float64).eps)
 # The most units in the last place, which is still far below any tolerance.
 MOST_UNITS = 1000
 # The tries at one test together take about this many nonzeros, or this many tries.

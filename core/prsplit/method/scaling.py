@@ -48,6 +48,15 @@ def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
     return _balanced(A, ruiz(A, scaling, clock, weight), Entries.ABSOLUTE, weight)
 
 
+def rough_scaling(lp: LoadedLP, passes: int) -> Scaling:
+    """Some of Ruiz's passes and then Pock and Chambolle's, for a matrix that takes few products."""
+    scaling = Scaling.none(lp)
+    for entries in [Entries.LARGEST] * min(passes, RUIZ_PASSES) + [Entries.ABSOLUTE]:
+        weight = 0.0 if lp.Q is None else 1 / typical_entry(lp, scaling.s)
+        scaling = _balanced(lp.A, scaling, entries, weight)
+    return scaling
+
+
 def typical_entry(lp: LoadedLP, s: Array) -> float:
     """Of the scaled Q: the geometric mean of its columns' largest entries."""
     assert lp.Q is not None

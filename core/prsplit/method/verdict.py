@@ -12,10 +12,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from prsplit.method.certificates import DualRays, PrimalRays
+from prsplit.method.doubts import Doubts
 from prsplit.method.growth import Trail, growth, is_strictly_feasible
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.ray_search import RaySearch
-from prsplit.method.rays import Rays
 from prsplit.method.rounding import Rounding, round_off
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality
@@ -26,9 +26,6 @@ from prsplit.runtime.clock import Budget
 # Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
 # on the presolved LP this many times in a row, the user's LP is asked all the same.
 _PATIENCE = 4
-# The point of a step that leaps is taken at once if its residuals are this far below tol, or below
-# the second number. Otherwise it must pass at this many checks.
-_SHARP, _SHARPEST, _MOST_DOUBTS = 100.0, 1e-8, 12
 
 
 class Verdict(NamedTuple):
@@ -41,6 +38,8 @@ class Verdict(NamedTuple):
     primal_ray: Array | None = None
     iterated: bool = True  # False for the starting point of a solve that stopped in set-up
     growth: Array | None = None  # of the cones, if some were still growing
+    edge: Array | None = None  # the direction in which a stalled solve's objective still falls
+    asymptotes: Array | None = None  # positive in the cones that a stalled solve meets only there
 
 
 def optimal(users: Optimality, point: Point, errors: Errors, tol: float) -> Verdict:
@@ -68,7 +67,7 @@ class Termination:
         self._tol = self._test_below = tol
         self._next_test, self._failures = math.inf, 0
         self._rounding, self._next_round_off = Rounding(users, tol), 0.0
-        self._doubts = 0
+        self._doubts, self._has_escaped = Doubts(users.norms, tol), False
         self._searches: WeakKeyDictionary[Step, RaySearch] = WeakKeyDictionary()
         self._trails: WeakKeyDictionary[Step, Trail] = WeakKeyDictionary()
 
@@ -91,6 +90,7 @@ class Termination:
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:
         if self._lp.A.K is None:
+            self._doubts.follow(step, errors)
             return self._optimum(step, errors) or self._certificate(step, errors)
         return self._conic_optimum(step, errors) or self._certificate(step, errors)
 
@@ -98,6 +98,7 @@ class Termination:
         """With no objective to draw it out, a point that grows is no evidence of a feasible one."""
         trail = self._trails.setdefault(step, Trail(self._optimality))
         trail.follow(step, errors)
+        self._has_escaped |= trail.has_escaped  # and then no other step's point has settled either
         if self._has_objective:
             if errors.worst < self._tol and trail.has_runaway_objective(step, errors):
                 return None
@@ -106,7 +107,7 @@ class Termination:
         if errors.primal_residual < self._tol:
             if is_strictly_feasible(self._lp, step.point().x) and (found := self._unpriced(step)):
                 return found
-            if not trail.has_settled(step):
+            if trail.is_growing(step) or self._has_escaped:
                 return None
         return self._optimum(step, errors)
 
@@ -119,8 +120,7 @@ class Termination:
 
     @cached_property
     def _has_objective(self) -> bool:
-        lp = self._users.lp
-        return lp.Q is not None or lp.A.largest(np.abs(lp.c)) > 0
+        return self._users.lp.has_objective()
 
     def _optimum(self, step: Step, errors: Errors) -> Verdict | None:
         """The real test waits until the back end's estimate says that it may pass."""
@@ -129,7 +129,7 @@ class Termination:
             return self._users_optimum(step)[0] if self._is_round_off(step, errors) else None
         if iterations < self._next_test and estimate >= self._test_below:
             return None
-        if self._is_doubtful(step, errors):
+        if self._doubts.delay(step, errors):
             return None
         shortfall, errors = self._optimality.test(step.point(), self._tol)
         self._failures += errors.worst < self._tol
@@ -158,17 +158,6 @@ class Termination:
         self._next_round_off = 1.1 * self._budget.iterations + 100
         return errors.worst <= round_off(self._optimality, step.point(), errors)
 
-    def _is_doubtful(self, step: Step, errors: Errors) -> bool:
-        """On a nearly flat edge the residuals pass while the objective still has far to go.
-
-        A step that leaps then either gains more digits at once, or soon moves off along the edge.
-        """
-        residual = max(errors.primal_residual, errors.dual_residual)
-        if not step.leaps or residual < max(self._tol / _SHARP, _SHARPEST):
-            return False
-        self._doubts += 1
-        return self._doubts <= _MOST_DOUBTS
-
     def _certificate(self, step: Step, errors: Errors) -> Verdict | None:
         if step not in self._searches:
             self._searches[step] = RaySearch(self._budget)
@@ -180,16 +169,12 @@ class Termination:
         users, columns, rows = self._users.lp, self._lp.A.columns, self._lp.A.rows
         if (ray := search.polished(DualRays(step.lp, r, s), dy)) is not None:
             ray = self._presolved.undo_dual_ray(rows.get(step.widen_rays(dx, ray)[1]))
-            if (ray := _proof(DualRays(users), users.A.rows.put(ray))) is not None:
-                return Verdict(Status.INFEASIBLE, self.users_point(step), dual_ray=ray)
+            point = self.users_point(step)
+            if (ray := DualRays(users).proof(users.A.rows.put(ray), point)) is not None:
+                return Verdict(Status.INFEASIBLE, point, dual_ray=ray)
         if (ray := search.polished(PrimalRays(step.lp, s, r), dx)) is not None:
             ray = self._presolved.undo_primal_ray(columns.get(step.widen_rays(ray, dy)[0]))
-            if (ray := _proof(PrimalRays(users), users.A.columns.put(ray))) is not None:
-                point = self.users_point(step)
+            point = self.users_point(step)
+            if (ray := PrimalRays(users).proof(users.A.columns.put(ray), point)) is not None:
                 return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, point, primal_ray=ray)
         return None
-
-
-def _proof(rays: Rays, ray: Array) -> Array | None:
-    ray = np.where(ray != 0, rays.cleaned(ray), 0.0)  # a projection may blur its zeros
-    return ray if rays.proves(ray) else None

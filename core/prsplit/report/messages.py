@@ -19,6 +19,7 @@ _PLAIN = {
     ),
     Status.TIME_LIMIT: "Stopped at the time limit",
     Status.ITERATION_LIMIT: "Stopped at the iteration limit",
+    Status.STALLED: "Stopped, as the solve could get no further",
     Status.INTERRUPTED: "Stopped on request",
     Status.NUMERICAL_ERROR: "The iteration overflowed",
 }
@@ -34,6 +35,19 @@ def describe(verdict: Verdict, share: Share, lp: LoadedLP) -> str:
     elif verdict.primal_ray is not None:
         weights = lp.A.columns.get(np.abs(verdict.primal_ray))
         text += "; the ray moves most in " + heaviest(share, "column", weights)
+    elif verdict.asymptotes is not None:
+        cones = heaviest(share, "row", lp.A.rows.get(verdict.asymptotes), 3)
+        text += (
+            f". The point meets {cones} only in the limit, as x = -40 meets exp(x) <= 0, so the "
+            "model is probably infeasible with no ray to prove it"
+        )
+    elif verdict.edge is not None:
+        columns = heaviest(share, "column", lp.A.columns.get(np.abs(verdict.edge)))
+        text += (
+            f". The objective still improves along an edge that moves most in {columns}, but too "
+            "slowly for double precision. The optimum is very far away, or there is none. Try "
+            "bounds on those columns, or centre and rescale them"
+        )
     elif verdict.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) and verdict.iterated:
         return f"{text}. {diagnose(share, lp, verdict.point, verdict.growth)}"
     elif verdict.status == Status.OPTIMAL and verdict.growth is not None:

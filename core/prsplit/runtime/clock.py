@@ -13,6 +13,10 @@ class Stop(Exception):
         self.status = status
 
 
+def status_of(stop: Stop | KeyboardInterrupt) -> Status:
+    return stop.status if isinstance(stop, Stop) else Status.INTERRUPTED
+
+
 class Clock:
     def __init__(self, limit: float = math.inf) -> None:
         self.limit = limit

@@ -1,0 +1,95 @@
+"""What a search has found may need another before it is the status."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from prsplit.method.asymptotes import LIFTED_TOL, lifts
+from prsplit.method.edges import flat_edge
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.verdict import Verdict
+from prsplit.model import LP, Point
+from prsplit.report.monitor import Monitor
+from prsplit.result import Status
+from prsplit.runtime.clock import Stop, status_of
+from prsplit.settings import Settings
+from prsplit.starts import may_have_grown
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    lp: LP
+    users: LoadedLP
+    settings: Settings
+    monitor: Monitor
+    go_on: Callable[[Point], Verdict]  # with the same problem, from this point
+    search: Callable[[LP, Settings], Verdict]  # another problem with the same matrix, afresh
+
+    def of(self, verdict: Verdict) -> Verdict:
+        if self.users.has_objective():
+            verdict = self._past_flat_edges(verdict)
+        else:
+            verdict = self._off_asymptotes(self.lp, verdict)
+        if verdict.primal_ray is not None:
+            # An improving ray proves "unbounded" only beside a feasible point.
+            second = self._feasible_point("found an improving ray; looking for a feasible point")
+            if second.status in (Status.INFEASIBLE, Status.INTERRUPTED):
+                return second
+            status = Status.UNBOUNDED if second.status == Status.OPTIMAL else verdict.status
+            return Verdict(status, second.point, primal_ray=verdict.primal_ray)
+        may_grow = verdict.growth is not None or may_have_grown(self.settings)
+        if verdict.status == Status.OPTIMAL and self.users.A.K is not None and may_grow:
+            # Either the objective drew the point out, or the model is weakly infeasible.
+            note = "the point may still be growing; looking for a feasible one that is not"
+            second = self._feasible_point(note)
+            if second.status == Status.INFEASIBLE:
+                return second
+            return verdict._replace(status=second.status, asymptotes=second.asymptotes)
+        return verdict
+
+    def _past_flat_edges(self, verdict: Verdict) -> Verdict:
+        """Go on from the far end of each flat edge that leads away from an optimal point."""
+        while verdict.status == Status.OPTIMAL and verdict.errors:
+            point, objective = verdict.point, verdict.errors.objective
+            try:
+                edge = flat_edge(
+                    self.users, point, objective, self.settings.tol, self.monitor.budget
+                )
+            except (Stop, KeyboardInterrupt) as stop:
+                return verdict._replace(status=status_of(stop))
+            if edge is None:
+                break
+            if edge.ray is not None:
+                return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, point, primal_ray=edge.ray)
+            stalled = verdict._replace(status=Status.STALLED, edge=edge.direction)
+            if edge.end is None:
+                return stalled
+            self.monitor.note("the point lies on a long, almost flat edge; going on from its end")
+            verdict = self.go_on(point._replace(x=edge.end))
+            if verdict.errors and verdict.errors.objective > objective - edge.least_gain / 2:
+                return stalled
+        return verdict
+
+    def _feasible_point(self, note: str) -> Verdict:
+        self.monitor.note(note)
+        flat = replace(self.lp, c=np.zeros_like(self.lp.c), offset=0.0, Q=None)
+        return self._off_asymptotes(flat, self.search(flat, self.settings))._replace(errors=None)
+
+    def _off_asymptotes(self, flat: LP, verdict: Verdict) -> Verdict:
+        """The verdict on a problem with no objective, unless it rests on a cone's asymptote."""
+        A = self.users.A
+        if verdict.status != Status.OPTIMAL or A.K is None:
+            return verdict
+        if not A.largest(lift := lifts(flat, self.users, verdict.point.x)):
+            return verdict
+        self.monitor.note("a cone is met only in the limit; looking for a point inside it")
+        settings = replace(self.settings, tol=min(self.settings.tol, LIFTED_TOL))
+        second = self.search(replace(flat, L=flat.L + lift, U=flat.U + lift), settings)
+        if second.status == Status.OPTIMAL:
+            slack = np.where(lift > 0, A.times(second.point.x) - flat.L, 0.0)
+            if not A.largest(lift / 2 - slack):
+                return verdict
+        elif second.status != Status.INFEASIBLE:
+            return verdict._replace(status=second.status)
+        return verdict._replace(status=Status.STALLED, asymptotes=lift)
