@@ -1,7 +1,7 @@
 # Each target sets up its own virtual environment, so a fresh clone needs only Python 3.11 or later.
 PYTHON ?= python3
 
-# Only test-pulp4 uses this one: PuLP 4 needs Python 3.12 or later.
+# Only test-newest uses this one: the newest NumPy, SciPy and PuLP need Python 3.12 or later.
 NEWER_PYTHON ?= python3.13
 
 # The tests start Python hundreds of times, so it must keep the bytecode of what they import.
@@ -11,7 +11,7 @@ INSTALL = -m pip install --quiet --no-compile
 # OpenBLAS's idle threads would spin on the cores that other tests need.
 export OPENBLAS_THREAD_TIMEOUT = 4
 
-.PHONY: demo test test-versions test-oldest test-pulp4 lint clean
+.PHONY: demo test test-versions test-oldest test-newest lint clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/python examples/demo.py
@@ -19,15 +19,23 @@ demo: .venv-demo/installed
 test: .venv/installed
 	.venv/bin/python -m pytest -n auto --maxprocesses 4 --dist loadgroup
 
-# The plugins under the libraries that .venv does not hold: the oldest supported, and PuLP 4.
-test-versions: test-oldest test-pulp4
+# The plugins, a solve of each kind, and a use of every other dependency, at both ends of the
+# versions that pyproject.toml allows.
+EXTRAS = cvxpy,pyomo,pypsa,pulp,crossover,plot,cuda-check,mpi-check
+VERSION_TESTS = -m pytest -q $(wildcard tests/*_prsplit) \
+	tests/cli/test_command.py tests/report/test_plot.py tests/crossover/test_front_ends.py \
+	tests/distributed/test_answers.py::test_the_example \
+	tests/backends/cuda/test_real_cupy.py -k "not no_spills and not ptx"
 
-test-oldest: .venv/oldest
-	PYTHONPATH=.venv/oldest .venv/bin/python -m pytest -q tests/linopy_prsplit tests/pulp_prsplit
+test-versions: test-oldest test-newest
 
-test-pulp4: .venv-newer/oldest
-	.venv-newer/bin/python -m pytest -q tests/pulp_prsplit
-	PYTHONPATH=.venv-newer/oldest .venv-newer/bin/python -m pytest -q tests/pulp_prsplit
+# With a cache of its own, as other versions on the same Python would delete .venv's kernels.
+test-oldest: .venv-oldest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/python $(VERSION_TESTS)
+
+test-newest: .venv-newest/pulp4
+	.venv-newest/bin/python $(VERSION_TESTS)
+	PYTHONPATH=.venv-newest/pulp4 .venv-newest/bin/python -m pytest -q tests/pulp_prsplit
 
 lint: .venv/installed
 	.venv/bin/ruff check .
@@ -35,7 +43,7 @@ lint: .venv/installed
 	.venv/bin/mypy
 
 clean:
-	rm -rf .venv .venv-demo .venv-newer build dist
+	rm -rf .venv .venv-demo .venv-oldest .venv-newest build dist
 
 .venv-demo/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
@@ -47,14 +55,18 @@ clean:
 	.venv/bin/python $(INSTALL) --editable ".[dev]"
 	touch $@
 
-.venv-newer/installed: pyproject.toml
-	$(NEWER_PYTHON) -m venv .venv-newer
-	.venv-newer/bin/python $(INSTALL) --editable ".[pulp,crossover]" "pulp>=4" hypothesis pytest
+.venv-oldest/installed: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python $(INSTALL) --constraint .venv-oldest/constraints.txt \
+		--editable ".[$(EXTRAS)]" hypothesis pytest
 	touch $@
 
-# A folder to put in front of an environment's own libraries. That PyPSA needs Levenshtein.
-.venv/oldest: OLDEST = linopy==0.8.0 pypsa==1.2.4 levenshtein pulp==3.0.0
-.venv-newer/oldest: OLDEST = pulp==4.0.0
-%/oldest: %/installed
-	rm -rf $@
-	$*/bin/python $(INSTALL) --no-deps --target $@ $(OLDEST)
+.venv-newest/installed: pyproject.toml
+	$(NEWER_PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python $(INSTALL) --editable ".[$(EXTRAS)]" hypothesis pytest
+	touch $@
+
+# PuLP 4 has another interface, so its first release is tested too, from a folder that goes first.
+.venv-newest/pulp4: .venv-newest/installed
+	.venv-newest/bin/python $(INSTALL) --no-deps --target $@ pulp==4.0.0

@@ -67,7 +67,7 @@ def test_the_duals_of_an_infeasible_problem_are_a_ray():
     [
         lambda w, H: (cp.sum(cp.real(w) + cp.imag(w)), [cp.abs(w) <= 2]),
         lambda w, H: (cp.norm1(F @ w - 1j), []),
-        lambda w, H: (cp.norm_inf(F @ w - cp.Parameter(complex=True, value=1j)), []),
+        lambda w, H: (cp.norm_inf(F @ w - cp.Parameter(complex=True, value=np.array(1j))), []),
         lambda w, H: (cp.real(cp.trace(F.conj().T @ F @ H)) - cp.log_det(H), []),
     ],
 )
