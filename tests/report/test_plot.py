@@ -22,7 +22,7 @@ def test_curves_and_restarts(tmp_path):
     assert axes.get_yscale() == "log"
 
 
-@pytest.mark.filterwarnings("error", "ignore:.*deprecated - use")  # old Matplotlib on new pyparsing
+@pytest.mark.filterwarnings("error", "ignore:.*deprecated.* use ")  # old Matplotlib, new pyparsing
 @pytest.mark.parametrize(
     "history", [(), (check(0, 0.0),), (check(1, np.nan), check(2, np.inf))], ids=len
 )
