@@ -50,7 +50,7 @@ def test_no_module_imports_itself_through_others():
 def test_the_method_imports_no_back_end_not_even_through_others():
     reached = reached_from(METHOD)
     assert "prsplit.model" in reached
-    forbidden = r"prsplit\.(backends|distributed)|numba|qdldl|cupy|mpi4py"
+    forbidden = r"prsplit\.(backends|distributed)|cupy|mpi4py"
     assert not [name for name in reached if re.match(forbidden, name)]
 
 

@@ -7,8 +7,9 @@ import scipy.sparse as sp
 import prsplit
 from benchmarks.verifier.cones import nearest
 from prsplit import Cones, Problem
-from prsplit.backends.cpu import planning
 from prsplit.backends.cpu.cones import product
+from prsplit.cones.semidefinite import Semidefinite
+from prsplit.method.factorized import plan
 from prsplit.method.step import Step
 from prsplit.runtime.clock import Clock
 from tests.verifier import assert_reported_truly
@@ -68,8 +69,8 @@ def test_a_solve_does_not_begin_what_it_has_no_time_to_end(monkeypatch):
 
 
 def test_planning_stops_at_the_limit(monkeypatch):
-    expire_in(planning, "first_shapes", monkeypatch)
-    monkeypatch.setattr(planning, "with_shapes", lambda *_: pytest.fail("it went on"))
+    expire_in(Semidefinite, "shapes", monkeypatch)
+    monkeypatch.setattr(plan, "with_blocks", lambda *_: pytest.fail("it went on"))
     assert prsplit.solve(dominating(20)).status == "time_limit"
 
 

@@ -5,17 +5,19 @@ That makes the verdict independent of the units of the objective and of each col
 
 import weakref
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from numba import float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.fill import predict_fill
 from prsplit.errors import InputError
+from prsplit.linsys.ldl import LDL
+from prsplit.linsys.solver import Analysis
 from prsplit.model import dot, square, with_entries
 from prsplit.problem import Problem
+from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import quadratic_kernel
 from prsplit.validation import label
 
@@ -129,9 +131,9 @@ def _by_eigenvalues(S: sp.csr_array) -> Convexity:
     allowed = max(_PRODUCTS * S.nnz, _LEAST_OPERATIONS)
     dense = S.shape[0] ** 3 / 6 / _DENSE_SPEED
     # Merely to order a sparse matrix takes as long as some fifty operations an entry.
-    sparse = np.inf if dense < 50 * S.nnz else _sparse_operations(S)
-    if min(dense, sparse) <= allowed:
-        is_definite = _is_definite_dense if dense < sparse else _is_definite_sparse
+    sparse = None if dense < 50 * S.nnz else _analysis(S, min(dense, allowed))
+    if sparse or dense <= allowed:
+        is_definite = partial(_is_definite_sparse, sparse) if sparse else _is_definite_dense
         if is_definite(S, NEGLIGIBLE):
             return Convexity.CONVEX
         return Convexity.NEARLY if is_definite(S, SLIGHT) else Convexity.NOT
@@ -141,12 +143,14 @@ def _by_eigenvalues(S: sp.csr_array) -> Convexity:
     return Convexity.NEARLY if least >= -SLIGHT else Convexity.NOT
 
 
-def _sparse_operations(S: sp.csr_array) -> float:
-    """Those of a factorisation: in QDLDL's order, or for a large matrix within its own band."""
-    if S.nnz <= _MOST_ORDERED:
-        return predict_fill(_shifted_triangle(S, NEGLIGIBLE)).operations
-    first = np.minimum.reduceat(S.indices, S.indptr[:-1])
-    return square(np.maximum(np.arange(S.shape[0]) - first, 0.0)) / 2
+def _analysis(S: sp.csr_array, most_operations: float) -> Analysis | None:
+    """A large matrix is ordered only if a factor within its own band would be cheap enough."""
+    if S.nnz > _MOST_ORDERED:
+        first = np.minimum.reduceat(S.indices, S.indptr[:-1])
+        if square(np.maximum(np.arange(S.shape[0]) - first, 0.0)) / 2 > most_operations:
+            return None
+        most_operations = np.inf
+    return LDL.analyze(sp.triu(S, format="csc"), most_operations)
 
 
 def _is_definite_dense(S: sp.csr_array, shift: float) -> bool:
@@ -182,16 +186,9 @@ def _has_positive_pivots(M: NDArray) -> bool:
     return True
 
 
-def _is_definite_sparse(S: sp.csr_array, shift: float) -> bool:
-    try:
-        pivots = qdldl.Solver(_shifted_triangle(S, shift), upper=True).factors()[1]
-    except (RuntimeError, ValueError):  # a pivot is zero
-        return False
-    return bool((pivots > 0).all())
-
-
-def _shifted_triangle(S: sp.csr_array, shift: float) -> sp.csc_array:
-    return sp.triu(S + shift * sp.eye_array(S.shape[0]), format="csc")
+def _is_definite_sparse(analysis: Analysis, S: sp.csr_array, shift: float) -> bool:
+    """The solver raises the shift where a pivot would not be positive."""
+    return bool((analysis.solver().factor(np.full(S.shape[0], shift), Clock()) == shift).all())
 
 
 def _least_ritz_value(S: sp.csr_array) -> float:

@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from prsplit.backends.cpu.cones.product import stopping_time
-from prsplit.backends.cpu.conic import load_conic_kernels
+from prsplit.backends.cpu.cones.product import load_cone_kernels, stopping_time
 from prsplit.backends.devices import choose
 from prsplit.cones import cone_rows
 from prsplit.convexity import REMARKS, Convexity, require_convex
@@ -20,6 +19,7 @@ from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.process import start_highs
 from prsplit.errors import InputError
 from prsplit.io.matching import reordered
+from prsplit.method.factorized.iteration import load_shape_kernels
 from prsplit.method.methods import Method
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
@@ -201,7 +201,8 @@ class Solver:
                 )
             start_highs()
         load_kernels(quadratic=self._problem.Q is not None)
-        load_conic_kernels(self._problem.cones)
+        load_cone_kernels(self._problem.cones)
+        load_shape_kernels(self._problem.cones)
         with self._lock:
             result = self._solve(self._problem, checked)
         # The point of a diverging run is no place to start from.

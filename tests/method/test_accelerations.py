@@ -9,7 +9,7 @@ import pytest
 import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend
-from prsplit.backends.cpu.ldl import LDL
+from prsplit.linsys.ldl import LDL
 from prsplit.method import working_set
 from tests.models import smoothing
 from tests.verifier import assert_optimal
@@ -97,12 +97,12 @@ def test_a_resolve_goes_on_with_the_factorisation_also_for_new_equations():
 def test_a_factorisation_that_breaks_down_costs_only_its_own_step(pivots, monkeypatch):
     def spoilt(self, *arguments):
         diagonal = real(self, *arguments)
-        self.factor.inverse_pivot[:] *= pivots
+        self.arrays.inverse_pivot[:] *= pivots
         return diagonal
 
-    problem, log, real = smoothing(200), io.StringIO(), LDL.factorize
+    problem, log, real = smoothing(200), io.StringIO(), LDL.factor
     expected = prsplit.solve(problem, factorization=False)
-    monkeypatch.setattr(LDL, "factorize", spoilt)
+    monkeypatch.setattr(LDL, "factor", spoilt)
     result = prsplit.solve(problem, log=log)
     assert "broke down" in log.getvalue()
     assert_optimal(problem, result)

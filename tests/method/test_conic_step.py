@@ -11,7 +11,7 @@ from numpy import inf
 import prsplit
 from benchmarks.conic_generators import logistic
 from prsplit import Cones, Problem
-from prsplit.backends.cpu import planning
+from prsplit.linsys import ldl
 from tests import planted_cones
 from tests.verifier import assert_optimal
 
@@ -83,5 +83,5 @@ def test_a_new_bound_on_a_matrix_variable_holds():
 
 
 def test_long_columns_put_off_the_ordering_that_they_would_slow(monkeypatch):
-    monkeypatch.setattr(planning, "predict_fill", lambda *_: pytest.fail("it was ordered"))
+    monkeypatch.setattr(ldl, "minimum_degree", lambda *_: pytest.fail("it was ordered"))
     assert prsplit.solve(logistic(10**5), iteration_limit=100).iterations == 100

@@ -15,7 +15,7 @@ from prsplit.report.text import outline, outline_of_cones
 from prsplit.runtime.cores import usable_cores
 from prsplit.share import Share
 
-PACKAGES = ("numpy", "scipy", "numba", "qdldl", "cvxpy", "pyomo", "matplotlib", "mpi4py")
+PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "pyomo", "matplotlib", "mpi4py")
 CUPY_NAMES = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
 
 

@@ -1,14 +1,22 @@
-"""The cones on the last rows of a problem."""
+"""The cones on the last rows of a problem. Each kind has a folder, which kind.py describes."""
 
 import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.cones.exponential import Exponential
+from prsplit.cones.kind import Kind
+from prsplit.cones.power import Power
+from prsplit.cones.second_order import SecondOrder
+from prsplit.cones.semidefinite import Semidefinite
 from prsplit.errors import InputError, InputTypeError
+
+KINDS: tuple[type[Kind], ...] = SecondOrder, Semidefinite, Exponential, Power  # as their rows come
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -64,25 +72,41 @@ class Cones:
         return f"Cones({', '.join(f'{name}={short.repr(v)}' for name, v in given.items())})"
 
 
-def cone_sizes(cones: Cones) -> NDArray[np.int64]:
-    """The rows of each cone, in their order."""
-    orders = np.array(cones.semidefinite, np.int64)
-    triples = np.full(cones.exponential + len(cones.power), 3)
-    second_order = np.array(cones.second_order, np.int64)
-    return np.concatenate([second_order, orders * (orders + 1) // 2, triples])
+def kinds_of(cones: Cones | None) -> list[Kind]:
+    """Those that are present, in the order of their rows."""
+    return [kind(given) for kind in KINDS if (given := cones and getattr(cones, kind.field))]
 
 
 def cone_rows(cones: Cones | None) -> int:
-    if cones is None:
-        return 0
-    triangles = sum(order * (order + 1) // 2 for order in cones.semidefinite)
-    return sum(cones.second_order) + triangles + 3 * (cones.exponential + len(cones.power))
+    return sum(kind.rows for kind in kinds_of(cones))
 
 
-def triangle(order: int) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
-    """For each row of a semidefinite cone: the matrix's entry (i, j), and its factor 1 or √2."""
-    j, i = np.triu_indices(order)
-    return i, j, np.where(i == j, 1.0, np.sqrt(2))
+def cone_sizes(cones: Cones) -> NDArray[np.intp]:
+    """The rows of each cone, in their order."""
+    return np.concatenate([np.zeros(0, np.intp), *(kind.sizes for kind in kinds_of(cones))])
+
+
+def projection_work(cones: Cones) -> NDArray[np.float64]:
+    """The cost of projecting on each cone, in nonzeros."""
+    return np.concatenate([np.zeros(0), *(kind.work for kind in kinds_of(cones))])
+
+
+def some_cones(cones: Cones, chosen: NDArray[np.bool_]) -> Cones:
+    """`chosen` has an entry for each cone."""
+    fields = {}
+    for kind in kinds_of(cones):
+        own, chosen = np.split(chosen, [len(kind.numbers)])
+        fields[kind.field] = kind.field_for(list(compress(kind.numbers, own)))
+    return Cones(**fields)
+
+
+def joined(parts: Sequence[Cones]) -> Cones:
+    """The cones of them all, by kind."""
+    fields = {}
+    for kind in KINDS:
+        each = (kind(getattr(part, kind.field)).numbers for part in parts)
+        fields[kind.field] = kind.field_for(list(chain.from_iterable(each)))
+    return Cones(**fields)
 
 
 def _is_whole(numbers: NDArray) -> NDArray[np.bool_]:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.product import projection_work
-from prsplit.cones import Cones
+from prsplit.cones import Cones, projection_work
 from prsplit.distributed.share import RankShare
 from prsplit.method.protocol import (
     LINEAR_SUMS,
@@ -92,7 +91,7 @@ class DistributedBackend(DistributedMatrix):
     """Its `work` is that of the whole LP, so checks and windows come as in one process."""
 
     _own: OwnBackend
-    rebuild_steps, planning_work = math.inf, 0.0
+    rebuild_steps, on_host = math.inf, None
 
     def __init__(self, own: OwnBackend, share: RankShare) -> None:
         super().__init__(own, share)
@@ -107,9 +106,6 @@ class DistributedBackend(DistributedMatrix):
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
         raise NotImplementedError("a working set never pays where rebuild_steps is infinite")
-
-    def factorization(self, most_work: float, free: Array, clock: Clock) -> None:
-        return None
 
 
 class DistributedIterates:

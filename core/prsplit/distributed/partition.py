@@ -1,15 +1,14 @@
 """Which rank holds which rows and owns which columns. No MPI is used here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.product import projection_work
 from prsplit.backends.cpu.layout import ROW_WORK
-from prsplit.cones import Cones, cone_rows, cone_sizes
+from prsplit.cones import Cones, cone_rows, cone_sizes, projection_work, some_cones
 from prsplit.model import Vector
 
 Indices = NDArray[np.integer]
@@ -37,37 +36,11 @@ def divide_with_cones(
     # A cone counts as one long row.
     whole = np.add.reduceat(lengths + ROW_WORK, starts[:-1]) - ROW_WORK
     whole[plain:] += projection_work(cones)
+    at = np.arange(plain, whole.size)
     return [
-        (slice(starts[first], starts[end]), _some(cones, first - plain, end - plain))
+        (slice(starts[first], starts[end]), some_cones(cones, (first <= at) & (at < end)))
         for first, end in pairwise(divide_rows(whole, ranks))
     ]
-
-
-def _some(cones: Cones, first: int, end: int) -> Cones:
-    """Those with these numbers, counting through all kinds."""
-
-    def of_next(kind: Sequence) -> Sequence:
-        nonlocal first, end
-        chosen = kind[max(first, 0) : max(end, 0)]
-        first, end = first - len(kind), end - len(kind)
-        return chosen
-
-    return Cones(
-        second_order=of_next(cones.second_order),
-        semidefinite=of_next(cones.semidefinite),
-        exponential=len(of_next(range(cones.exponential))),
-        power=of_next(cones.power),
-    )
-
-
-def joined(parts: Sequence[Cones]) -> Cones:
-    """All ranks' cones, by kind."""
-    return Cones(
-        second_order=[size for part in parts for size in part.second_order],
-        semidefinite=[order for part in parts for order in part.semidefinite],
-        exponential=sum(part.exponential for part in parts),
-        power=[exponent for part in parts for exponent in part.power],
-    )
 
 
 def owners(entries: sp.csr_array, numbers: Indices, add_up: Callable[[Vector], Vector]) -> Indices:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.backends.split import Split, split
-from prsplit.cones import Cones
+from prsplit.cones import Cones, joined
 from prsplit.distributed import blocks, partition
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.partition import Indices
@@ -41,7 +41,7 @@ class RankShare(Share):
         self.shape, self.nonzeros = (sum(heights), n), ranks.total(rows.A.nnz)
         self.notes = [f"{count(ranks.size, 'MPI rank')}; no presolve, working set or factorization"]
         if parts := [cones for cones in ranks.everyones(rows.cones) if cones]:
-            self.cones, self.own_cones = partition.joined(parts), rows.cones or Cones()
+            self.cones, self.own_cones = joined(parts), rows.cones or Cones()
         touched, lengths = np.unique(rows.A.indices, return_counts=True)
         Q = split(as_lp(rows, columns=slice(0)).Q)
         P = Q and Q.P

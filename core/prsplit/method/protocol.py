@@ -12,9 +12,10 @@ from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.method.lesson import Lesson
+from prsplit.cones import Cones
 from prsplit.model import LP, Point, clip_to_signs
 from prsplit.runtime.clock import Clock
 
@@ -297,71 +298,12 @@ class Submatrix(NamedTuple):
     columns: Array
 
 
-class Epoch(NamedTuple):
-    """The iterate, as an offset from a point (p⁰, ζ⁰) with p⁰ = (ξ⁰, Aξ⁰) whose ζ⁰ is exact.
+class Source(NamedTuple):
+    """What a back end was loaded with."""
 
-    Round-off in the factor is then relative to the movement, so it limits no tolerance.
-    """
-
-    s: Array  # minus p⁰ − Dζ⁰
-    held: Array  # Dζ⁰
-    lower: Array  # minus p⁰
-    upper: Array
-    memory: Array  # the sum of the points s̄, or under Halpern the first s
-
-
-class Shapes(Protocol):
-    """An invertible map G for each cone. The vectors are of the rows, and come back in new ones."""
-
-    def forget(self) -> None:
-        """Go back to the first G."""
-
-    def times(self, v: Array, inverse: bool = False, transposed: bool = False) -> Array:
-        """Gv, G⁻¹v, Gᵀv or G⁻ᵀv on the cones' rows, and v on the others."""
-
-    def project(self, v: Array) -> Array:
-        """The projection on GK there, and 0 on the others."""
-
-    def learn(self, lesson: Lesson) -> Array:
-        """Change G by the growth that differs within a cone, and return each cone's common part."""
-
-
-class KKT(Protocol):
-    """The matrix of factorized.py, and the steps that solve with it.
-
-    Its vectors run over the columns, then the rows. With cones, their rows of A are GA.
-    """
-
-    @property
-    def shapes(self) -> Shapes | None: ...
-
-    def factorize(self, D: Array, free: Array, clock: Clock) -> Array:
-        """Take these steps, and return them as round-off allows them.
-
-        A row's may grow, as an equation's 0 must. A column's may shrink, and a `free` column's may
-        grow without bound.
-        """
-
-    def run(self, epoch: Epoch, scheme: Scheme, t: int, steps: int) -> None:
-        """Go on from the epoch's step t."""
-
-    def step_from(self, epoch: Epoch) -> Array:
-        """(ξ̄ − ξ⁰, y⁰ − ȳ) for one step. `epoch.s` becomes s̄, and `epoch.memory` stays."""
-
-
-class Factorization(Protocol):
-    """The pattern of a factor of the KKT matrix, for the step in factorized.py."""
-
-    @property
-    def work(self) -> float:
-        """The cost of one of its steps, in nonzeros."""
-
-    @property
-    def refactor_work(self) -> float:
-        """The cost of a new metric."""
-
-    @property
-    def kkt(self) -> Callable[[], KKT]: ...
+    A: sp.csr_array
+    Q: sp.csr_array | None
+    cones: Cones | None
 
 
 class Backend(Matrix, Protocol):
@@ -380,8 +322,8 @@ class Backend(Matrix, Protocol):
         """About how many steps take as long as `submatrix`; infinite if there is no such thing."""
 
     @property
-    def planning_work(self) -> float:
-        """About what `factorization` costs, in nonzeros."""
+    def on_host(self) -> Source | None:
+        """None unless its vectors are whole NumPy arrays, as the factorised step needs them."""
 
     def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
         """For an LP whose matrix is this one. Several may exist at once."""
@@ -390,12 +332,6 @@ class Backend(Matrix, Protocol):
         """The rows and columns that these booleans choose, with those columns' part of Q.
 
         The rows of all cones are among them, and it has the same cones.
-        """
-
-    def factorization(self, most_work: float, free: Array, clock: Clock) -> Factorization | None:
-        """None if the back end has none, or if a step with it would cost more than this.
-
-        With cones, it serves only while the columns that are `free` have no bounds.
         """
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numba import float64, intp
 
-from prsplit.cones import Cones, cone_sizes
+from prsplit.cones import Cones, cone_sizes, some_cones
 from prsplit.model import LP, Index, Vector
 from prsplit.presolve.arithmetic import ROUND_OFF, cancel_one, where
 from prsplit.presolve.matrix import Entries, Matrix
@@ -48,11 +48,7 @@ class Workspace:
         half_lines = np.repeat(sizes == 1, sizes)
         self.linear[-half_lines.size :] = half_lines
         self.U[-half_lines.size :][half_lines] = np.inf
-        if half_lines.all():
-            return None
-        second_order = [size for size in cones.second_order if size > 1]
-        semidefinite = [order for order in cones.semidefinite if order > 1]
-        return Cones(second_order, semidefinite, cones.exponential, cones.power)
+        return None if half_lines.all() else some_cones(cones, sizes > 1)
 
     @property
     def linear_rows(self) -> Index:

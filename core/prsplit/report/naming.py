@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prsplit.cones import Cones, cone_sizes
+from prsplit.cones import Cones, cone_sizes, kinds_of
 from prsplit.model import Vector
 from prsplit.share import Kind, Share
 
@@ -37,6 +37,6 @@ def heaviest(share: Share, kind: Kind, weights: Vector, most: int = 5) -> str:
 
 
 def _kind_of(cones: Cones, number: int) -> str:
-    counts = len(cones.second_order), len(cones.semidefinite), cones.exponential
-    kinds = "second-order", "semidefinite", "exponential", "power"
-    return kinds[np.searchsorted(np.cumsum(counts), number, side="right")]
+    kinds = kinds_of(cones)
+    ends = np.cumsum([len(kind.numbers) for kind in kinds])
+    return kinds[np.searchsorted(ends, number, side="right")].name

@@ -3,7 +3,8 @@
 import math
 
 from prsplit._version import __version__
-from prsplit.cones import Cones, cone_rows
+from prsplit.cones import Cones, cone_rows, kinds_of
+from prsplit.cones.kind import Kind
 from prsplit.report.strings import count
 from prsplit.result import Check, Result, Status, largest_residual
 from prsplit.settings import Settings
@@ -45,17 +46,14 @@ def outline(share: Share) -> str:
 
 
 def outline_of_cones(cones: Cones) -> str:
-    def with_largest(kind: str, noun: str, sizes: tuple[int, ...]) -> tuple[int, str]:
-        up_to = "up to " * (len(set(sizes)) > 1)
-        return len(sizes), f"{kind} of {noun} {up_to}{max(sizes, default=0):,}"
+    def outline(kind: Kind) -> str:
+        numbers = kind.numbers
+        if not kind.measure:
+            return f"{len(numbers):,} {kind.name}"
+        up_to = "up to " * (len(set(numbers)) > 1)
+        return f"{len(numbers):,} {kind.name} of {kind.measure} {up_to}{max(numbers):,}"
 
-    kinds = (
-        with_largest("second-order", "size", cones.second_order),
-        with_largest("semidefinite", "order", cones.semidefinite),
-        (cones.exponential, "exponential"),
-        (len(cones.power), "power"),
-    )
-    listed = ", ".join(f"{number:,} {kind}" for number, kind in kinds if number)
+    listed = ", ".join(map(outline, kinds_of(cones)))
     return f"on {count(cone_rows(cones), 'row')}: {listed}"
 
 

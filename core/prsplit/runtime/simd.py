@@ -8,10 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
 
 from prsplit.runtime.jit import intrinsic
 
@@ -293,3 +295,10 @@ def _into_first_lane(largest: bool) -> Any:
 
 # The sum, or the largest, of the lanes in the first lane, and zero in the others.
 sum_in_first_lane, largest_in_first_lane = _into_first_lane(False), _into_first_lane(True)
+
+
+def aligned_zeros(size: int, dtype: type) -> NDArray:
+    """Zeros that begin on a cache line, so that no pack straddles two."""
+    room: NDArray = np.zeros(size + 64, dtype)
+    skip = -room.__array_interface__["data"][0] % 64 // room.itemsize
+    return room[skip : skip + size]

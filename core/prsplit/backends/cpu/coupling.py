@@ -16,7 +16,6 @@ from prsplit.backends.cpu.layout import (
     NO_SLICES,
     SLICES,
     Slices,
-    aligned_zeros,
     cut_into_blocks,
     lay_out,
     order_rows,
@@ -45,7 +44,7 @@ from prsplit.runtime.jit import (
     quadratic_kernel,
     reads,
 )
-from prsplit.runtime.simd import LANES, store, zeros
+from prsplit.runtime.simd import LANES, aligned_zeros, store, zeros
 
 # Four independent sums keep the multipliers busy.
 STRIP = 4 * LANES

@@ -33,7 +33,6 @@ from prsplit.backends.cpu.kernels import (
     Z,
     reflection_row,
 )
-from prsplit.backends.cpu.layout import aligned_zeros
 from prsplit.backends.cpu.matrix import CpuMatrix
 from prsplit.backends.cpu.operations import (
     ADVANCE,
@@ -57,7 +56,7 @@ from prsplit.backends.cpu.operations import (
 from prsplit.backends.cpu.sweeps import COLUMNS, COUPLING, ROWS, Sweep, Sweeps
 from prsplit.method.protocol import COLUMN_SUMS, LINEAR_SUMS, Candidate, LoadedLP, Scheme, Sums
 from prsplit.model import Point, Vector
-from prsplit.runtime.simd import LANES
+from prsplit.runtime.simd import LANES, aligned_zeros
 
 
 def _on_both(operation: int, gathers: tuple[int, ...] = (), into: int = 0) -> Sweeps:

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.space import HostSpace
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
-from prsplit.runtime.simd import LANES
+from prsplit.runtime.simd import LANES, aligned_zeros
 
 # Short rows are sorted only among this many neighbours, which keeps the model's own locality.
 _SHORT, _NEIGHBOURS = 32, 4096
@@ -109,13 +109,6 @@ def cut_into_blocks(work: NDArray[np.int64]) -> NDArray[np.int64]:
     """Where each block's slices begin, given the work before each slice."""
     count = max(min(int(work[-1]) // _BLOCK_WORK // 2 * 2, _MOST_BLOCKS), 1)  # even, to share
     return np.searchsorted(work, np.arange(count + 1) * int(work[-1]) // count).astype(np.int64)
-
-
-def aligned_zeros(size: int, dtype: type) -> NDArray:
-    """Zeros that begin on a cache line, so that no pack straddles two."""
-    room: NDArray = np.zeros(size + 64, dtype)
-    skip = -room.__array_interface__["data"][0] % 64 // room.itemsize
-    return room[skip : skip + size]
 
 
 @kernel(reads(uint32), int32[::1])

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
-from prsplit.backends.cpu.layout import aligned_zeros
 from prsplit.backends.cpu.sweeps import BEGUN, DONE, Parts, execute
 from prsplit.runtime.cores import usable_cores
+from prsplit.runtime.simd import aligned_zeros
 
 T = TypeVar("T")
 

@@ -23,7 +23,7 @@ REBUILD_STEPS = 500
 
 
 class CudaBackend(CudaMatrix):
-    planning_work = 0.0
+    on_host = None
 
     def __init__(
         self,
@@ -56,9 +56,6 @@ class CudaBackend(CudaMatrix):
             rows=_places_in(self.rows, rows, part.rows),
             columns=_places_in(self.columns, columns, part.columns),
         )
-
-    def factorization(self, most_work: float, free: Array, clock: Clock) -> None:
-        """Triangular solves are sequential, so a GPU has none."""
 
 
 def _places_in(whole: DeviceSpace, chosen: np.ndarray, part: DeviceSpace) -> Array:

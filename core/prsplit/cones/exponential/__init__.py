@@ -1,1 +1,50 @@
 """The exponential cone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prsplit.cones.kind import Integers, Kernels, Kind
+
+if TYPE_CHECKING:
+    from prsplit.cones.shape import Shape, Site
+
+
+class Exponential(Kind):
+    """These cones are all alike, so `Cones` only counts them."""
+
+    field = name = "exponential"
+
+    @property
+    def numbers(self) -> Sequence:
+        return range(self.given)
+
+    @staticmethod
+    def field_for(numbers: Sequence) -> int:
+        return len(numbers)
+
+    @property
+    def rows(self) -> int:
+        return 3 * self.given
+
+    @property
+    def sizes(self) -> Integers:
+        return np.full(self.given, 3)
+
+    @property
+    def work(self) -> Integers:
+        return np.full(self.given, 30)
+
+    def kernels(self) -> Kernels:
+        from prsplit.cones.curved import multiply
+        from prsplit.cones.exponential import projection, shape
+
+        return Kernels(projection.project, (multiply, shape.project), room=projection.ROOM)
+
+    def shapes(self, rows: Integers, site: Site) -> list[Shape]:
+        from prsplit.cones.exponential.shape import ExponentialShape
+
+        return [ExponentialShape(rows)]

@@ -1,1 +1,39 @@
 """The power cone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prsplit.cones.kind import Integers, Kernels, Kind
+
+if TYPE_CHECKING:
+    from prsplit.cones.shape import Shape, Site
+
+
+class Power(Kind):
+    field = name = "power"
+
+    @property
+    def rows(self) -> int:
+        return 3 * len(self.given)
+
+    @property
+    def sizes(self) -> Integers:
+        return np.full(len(self.given), 3)
+
+    @property
+    def work(self) -> Integers:
+        return np.full(len(self.given), 300)
+
+    def kernels(self) -> Kernels:
+        from prsplit.cones.curved import multiply
+        from prsplit.cones.power import projection, shape
+
+        return Kernels(projection.project, (multiply, shape.project), exponents=self.given)
+
+    def shapes(self, rows: Integers, site: Site) -> list[Shape]:
+        from prsplit.cones.power.shape import PowerShape
+
+        return [PowerShape(rows, np.array(self.given))]

@@ -1,1 +1,43 @@
 """The semidefinite cone."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from prsplit.cones.kind import Integers, Kernels, Kind
+
+if TYPE_CHECKING:
+    from prsplit.cones.shape import Shape, Site
+
+
+class Semidefinite(Kind):
+    field, name, measure = "semidefinite", "semidefinite", "order"
+
+    @property
+    def orders(self) -> Integers:
+        return np.array(self.given, np.intp)
+
+    @property
+    def rows(self) -> int:
+        return sum(order * (order + 1) // 2 for order in self.given)
+
+    @property
+    def sizes(self) -> Integers:
+        return self.orders * (self.orders + 1) // 2
+
+    @property
+    def work(self) -> Integers:
+        return self.orders**2 * (50 + self.orders // 8)
+
+    def kernels(self) -> Kernels:
+        from prsplit.cones.semidefinite import projection, schur
+
+        room = projection.room_for(self.orders)
+        return Kernels(projection.project, (schur.inner_products,), room=room)
+
+    def shapes(self, rows: Integers, site: Site) -> list[Shape]:
+        from prsplit.cones.semidefinite.schur import shapes_by_order
+
+        return shapes_by_order(rows, np.repeat(self.orders, self.sizes), site)

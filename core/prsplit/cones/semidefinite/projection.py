@@ -8,10 +8,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.cones import triangle
 from prsplit.cones.numerics import PROJECTION
 from prsplit.cones.semidefinite.eigen import diagonalize, record_size, reflect_back, rotate_back
 from prsplit.cones.semidefinite.lapack import routine
+from prsplit.cones.semidefinite.triangle import triangle
 from prsplit.runtime.jit import inner, optional_kernel
 from prsplit.runtime.simd import LANES, load_entries, store_entries
 

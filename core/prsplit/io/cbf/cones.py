@@ -14,7 +14,8 @@ from itertools import accumulate
 import numpy as np
 import scipy.sparse as sp
 
-from prsplit.cones import Cones, triangle
+from prsplit.cones import Cones
+from prsplit.cones.semidefinite.triangle import triangle
 from prsplit.io.cbf.structure import Axis, Domain
 from prsplit.io.faults import Fault, quoted
 

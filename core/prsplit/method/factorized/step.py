@@ -10,14 +10,22 @@ D = (τ, κ) and ζ = (Qξ + c − Aᵀy, y), the iterate is the one vector s = 
 
 This is Algorithm 1 with a T₁ that is tiny on equations and zero elsewhere. As the active set
 settles, the metric of weights.py makes the step a solve with that set alone.
+
+A cone's slack is G(Ax − L), for a shape G that is learnt with the steps, and its dual is G⁻ᵀy. In
+these coordinates its rows have one κ and sides of 0, and Π projects on GK. On all other rows G is
+the identity, so an LP or a QP just has no shapes to loop over.
 """
 
 import math
 
 import numpy as np
 
-from prsplit.method.factorized.weights import Weights, Window
-from prsplit.method.protocol import Array, Epoch, Factorization, LoadedLP
+from prsplit.method.factorized import parameters
+from prsplit.method.factorized.iteration import Epoch, run, step_from
+from prsplit.method.factorized.pivots import Pivots
+from prsplit.method.factorized.plan import Plan
+from prsplit.method.factorized.weights import Pair, Weights, Window
+from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms, Optimality
@@ -25,36 +33,30 @@ from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
-# A window is this share of the steps so far, at least this many, and this share of a factor's work.
-WINDOW_SHARE, SHORTEST_WINDOW, FACTOR_SHARE = 0.02, 16, 0.25
-# A longer window is checked this often, or after the root of the steps so far.
-CHECK_STEPS = 24
-# Python's part of a new metric costs this many nonzeros.
-PYTHON_WORK = 4e5
-
-
-def window_work(factorization: Factorization) -> float:
-    """The cost of a short window, in nonzeros."""
-    return SHORTEST_WINDOW * factorization.work + factorization.refactor_work + PYTHON_WORK
-
 
 class FactorizedStep(Step):
-    """Its vectors run over the columns and then over the rows' slacks."""
+    """Its vectors are on the host, and run over the columns and then over the rows' slacks."""
 
-    leaps = True
+    _weights: Weights
     _D: Array  # None until the window's first restart
 
-    def __init__(self, factorization: Factorization, first: Scaling) -> None:
-        self._kkt = factorization.kkt()
-        self._first, self._refactor_work = first, factorization.refactor_work
-        self._weights: Weights | None = None
-        self.work, self.window_work = factorization.work, window_work(factorization)
+    def __init__(self, plan: Plan, first: Scaling) -> None:
+        self._system, self._n, self._first = plan.system(), plan.n, first
+        self._pivots, self._has_started = Pivots(self._system), False
+        self.work, self.window_work = plan.work, plan.window_work
+        self._refactor_work = plan.refactor_work
+        self.leaps = not plan.shapes  # on a curved face it gains its digits one by one
 
     def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
-        self.lp, self._n = lp, x.size
-        L, U = self._sides()
-        self._lower, self._upper = np.concatenate([lp.l, L]), np.concatenate([lp.u, U])
-        self._weights = Weights(lp, self._first, self._lower, self._upper, self._weights)
+        self.lp = lp
+        self._lower, self._upper = np.concatenate([lp.l, lp.L]), np.concatenate([lp.u, lp.U])
+        self._system.reset_shapes()
+        self._cones = [(shape, self._lower[shape.rows]) for shape in self._system.shapes]
+        for shape, _ in self._cones:
+            self._lower[shape.rows] = self._upper[shape.rows] = 0.0
+        earlier = self._weights if self._has_started else None
+        self._weights = Weights(lp, self._first, self._lower, self._upper, earlier)
+        self._has_started = True
         self._move_to(x, y)
         inside = np.clip(self._p, self._lower, self._upper)
         self._side = np.sign(self._zeta) * (inside == self._priced(self._zeta))
@@ -66,35 +68,45 @@ class FactorizedStep(Step):
 
     def restart(self) -> None:
         if self._D is None:
-            assert self._weights is not None
-            self._D = self._kkt.factorize(self._weights.steps(), self._weights.free, self.budget)
-            self.spent += self._refactor_work + PYTHON_WORK
+            weights, n = self._weights, self._n
+            self._diagonal = self._pivots.factor(weights.steps(), weights.free, self.budget)
+            self._D = np.concatenate([1 / self._diagonal[:n], -self._diagonal[n:]])
+            self.spent += self._refactor_work + parameters.WINDOW_WORK
         p, held = self._p, self._D * self._zeta
-        s = self._first_iterate(held)
+        # At v̄ with ζ̄ on the bounds, and at (ξ̄, Aξ̄) with no price off them.
+        s = np.where((self._side != 0) | (self._lower == self._upper), self._v - p, held)
+        for shape, slack, price in self._shaped_pairs():
+            rows = shape.rows
+            s[rows] = slack - p[rows] + held[rows] - self._D[rows] * price
         memory = s.copy() if self.method.scheme.halpern else np.zeros_like(s)
-        self._epoch = Epoch(s, held, self._lower - p, self._upper - p, memory)
+        self._epoch = Epoch(s, held, self._lower - p, self._upper - p, memory, self._diagonal)
         self._anchor, self._t = (p[: self._n], self._y), 0
         self.epoch_steps = 0
 
     def spacing(self) -> int:
         left = math.ceil(self.window_end - self.steps)
-        return left if left < 2 * CHECK_STEPS else max(CHECK_STEPS, math.isqrt(self.steps))
+        least = parameters.CHECK_STEPS
+        return left if left < 2 * least else max(least, math.isqrt(self.steps))
 
     def run(self, steps: int) -> None:
-        self._kkt.run(self._epoch, self.method.scheme, self._t, steps)
+        scheme = self.method.scheme
+        run(self._system, self._epoch, float(scheme.rho), scheme.halpern, self._t, steps)
         self._t += steps
 
     def measure(self, norms: Norms) -> Errors:
         """The candidate is one step from the mean, or under Halpern from the iterate."""
         lp, n, epoch, (xi, y) = self.lp, self._n, self._epoch, self._anchor
         base = epoch.s if self.method.scheme.halpern else epoch.memory / self._t
-        solved = self._kkt.step_from(epoch._replace(s=(after := base.copy())))
+        solved = step_from(self._system, epoch._replace(s=(after := base.copy())))
         self.residual = math.sqrt(lp.A.sums((after - base) ** 2 / self._D)[0])
         base = base - epoch.held
         self._side = (base < epoch.lower) * 1.0 - (base > epoch.upper)
-        self._move_to(xi + solved[:n], y - self._unshaped(solved[n:]))
+        for shape, _ in self._cones:
+            solved[shape.rows] = shape.times(solved[shape.rows], transposed=True)
+        self._move_to(xi + solved[:n], y - solved[n:])
         self._settle()
-        x, y = self._v[:n], self._prices()
+        x, y = self._v[:n], self._priced_only(self._y, slice(n, None))
+        y = y if lp.A.K is None else lp.A.K.project_dual(y)
         z = self._priced_only(lp.gradient(x) - lp.A.transposed_times(y), slice(n))
         self._point = Point(x, y, z)
         errors = Optimality(lp, norms).errors(self._point)
@@ -122,22 +134,52 @@ class FactorizedStep(Step):
             on_bounds=self._side != 0,
             room=np.minimum(self._v - self._lower, self._upper - self._v),
             z=np.concatenate([z, y]),
+            cones=self._shaped_pairs(),
         )
-        self._learn(window)
+        self._weights.learn(window, self)
+        if self._cones:  # whose shapes have changed
+            self._move_to(self._p[: self._n], self._y)
         self._begin_window()
 
     def _begin_window(self) -> None:
-        assert self._weights is not None
         self._origin, self.sigma = (self._p, self._zeta), self._weights.sigma
         self._D = None  # so that a step that never runs costs no factor
-        worth_a_factor = FACTOR_SHARE * self._refactor_work / self.work
-        length = max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW, worth_a_factor)
-        self.window_end = self.steps + length
+        worth_a_factor = parameters.FACTOR_SHARE * self._refactor_work / self.work
+        length = max(parameters.WINDOW_SHARE * self.steps, parameters.SHORTEST_WINDOW)
+        self.window_end = self.steps + max(length, worth_a_factor)
 
     def _move_to(self, xi: Array, y: Array) -> None:
-        lp, (activities, duals) = self.lp, self._activities_and_duals(xi, y)
-        self._p, self._y = np.concatenate([xi, activities]), y
-        self._zeta = np.concatenate([lp.gradient(xi) - lp.A.transposed_times(y), duals])
+        lp, self._y = self.lp, y
+        self._p = p = np.concatenate([xi, lp.A.times(xi)])
+        self._zeta = zeta = np.concatenate([lp.gradient(xi) - lp.A.transposed_times(y), y])
+        for shape, apex in self._cones:
+            p[shape.rows] = shape.times(p[shape.rows] - apex)
+            zeta[shape.rows] = shape.times(zeta[shape.rows], inverse=True, transposed=True)
+
+    def _settle(self) -> None:
+        """Set v̄ for a new candidate. On a cone, split it into a slack and a price.
+
+        Those are kept without their shape, as they are orthogonal under any.
+        """
+        inside = np.clip(self._p, self._lower, self._upper)
+        self._v = np.where(self._side != 0, self._priced(self._side), inside)
+        self._pairs = []
+        for shape, _ in self._cones:
+            rows = shape.rows
+            if self._D is None:
+                shape.project(slack := self._p[rows])
+                price = self._y[rows - self._n]
+            else:
+                s = self._p[rows] - self._D[rows] * self._zeta[rows]
+                shape.project(slack := s.copy())
+                price = shape.times((slack - s) / self._D[rows], transposed=True)
+            self._pairs.append(Pair(shape, shape.times(slack, inverse=True), price))
+
+    def _shaped_pairs(self) -> list[Pair]:
+        return [
+            Pair(shape, shape.times(slack), shape.times(price, inverse=True, transposed=True))
+            for shape, slack, price in self._pairs
+        ]
 
     def _priced(self, sign: Array) -> Array:
         return np.where(sign > 0, self._lower, self._upper)
@@ -145,30 +187,3 @@ class FactorizedStep(Step):
     def _priced_only(self, dual: Array, part: slice) -> Array:
         """0 wherever v̄ is not on the side that `dual` prices."""
         return dual * ((dual * self._side[part] > 0) | (self._lower[part] == self._upper[part]))
-
-    # conic.py extends what follows.
-
-    def _sides(self) -> tuple[Array, Array]:
-        return self.lp.L, self.lp.U
-
-    def _activities_and_duals(self, xi: Array, y: Array) -> tuple[Array, Array]:
-        return self.lp.A.times(xi), y
-
-    def _unshaped(self, dy: Array) -> Array:
-        return dy
-
-    def _settle(self) -> None:
-        """Set v̄ for a new candidate."""
-        inside = np.clip(self._p, self._lower, self._upper)
-        self._v = np.where(self._side != 0, self._priced(self._side), inside)
-
-    def _first_iterate(self, held: Array) -> Array:
-        """At v̄ with ζ̄ on the bounds, and at (ξ̄, Aξ̄) with no price off them."""
-        return np.where((self._side != 0) | (self._lower == self._upper), self._v - self._p, held)
-
-    def _prices(self) -> Array:
-        return self._priced_only(self._y, slice(self._n, None))
-
-    def _learn(self, window: Window) -> None:
-        assert self._weights is not None
-        self._weights.learn(window, self)

@@ -12,37 +12,25 @@ That is half the way to vⱼ/ζⱼ, for the pair with vⱼ − ζⱼ = tⱼ and 
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.method.lesson import FORGETTING, MOST_GROWTH
+from prsplit.cones.lesson import Lesson
+from prsplit.cones.shape import Shape
+from prsplit.method.factorized import parameters
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import BACK, MOST_CHANGE, first_sigma, turned_back
 from prsplit.method.step import Step
 
-# A weight stays within e to this power.
-MOST_WEIGHT = 25.0
-# μ is this share of the mean square. After this many steps it falls like 1/steps², since a slow
-# solve needs a wider spread.
-MU_SHARE, MU_STEPS = 0.5, 200
-# A free column has no bound to meet, so its step may as well be long, and a fixed one's short.
-FREE, FIXED = 1e6, 1e-6
-# With cones a solution may be far out, so a free column's step then grows until its movement is
-# this many times smaller than √μ.
-DRAG = 10.0
-# Off its bounds a variable's z stays 0, whatever Aᵀy does. This share of that change still counts,
-# or σ would collapse while no bound binds.
-OFF_BOUNDS = 0.01
-# σ goes against a residual that is this many times both the other one and the gap, by the fourth
-# root of the excess, up to this factor.
-ALONE, MOST_PUSH = 1e3, 5.0
-# It stays within this factor of its first value, so that a diverging run does not overflow.
-RANGE = 1e30
-# A re-solve starts this share of the way to the last metric, whose extremes may now be wrong.
-KEPT = 0.5
+
+class Pair(NamedTuple):
+    """A point on the rows of one shape."""
+
+    shape: Shape
+    slack: Array
+    price: Array
 
 
 class Window(NamedTuple):
@@ -54,8 +42,7 @@ class Window(NamedTuple):
     on_bounds: Array
     room: Array  # to the nearer bound
     z: Array
-    # Given the unit 2√μ, this changes the cones' shapes and returns the growth on their rows.
-    learn_shapes: Callable[[float], Array] | None = None
+    cones: list[Pair]
 
 
 class Weights:
@@ -73,14 +60,14 @@ class Weights:
             self._in_cone[lp.c.size :] = lp.A.K.rows
         self._learnt = ((lower < upper) & ~self.free) | self._in_cone
         self._is_weighted = self._learnt | (self.free & (lp.A.K is not None))
-        fixed = np.concatenate([np.full_like(lp.c, FIXED), np.zeros_like(lp.L)])
-        factor = np.where(self._learnt, 1.0, np.where(self.free, FREE, fixed))
+        fixed = np.concatenate([np.full_like(lp.c, parameters.FIXED), np.zeros_like(lp.L)])
+        factor = np.where(self._learnt, 1.0, np.where(self.free, parameters.FREE, fixed))
         self._first_steps = factor * np.concatenate([first.s, 1 / first.r]) ** 2
         self._first_sigma = first_sigma(lp, first.s**2, first.r**2)
         self.sigma, self._log_weight = self._first_sigma, np.zeros_like(lower)
         if earlier:
-            self.sigma *= (earlier.sigma / self.sigma) ** KEPT
-            self._log_weight += KEPT * earlier._log_weight * self._learnt
+            self.sigma *= (earlier.sigma / self.sigma) ** parameters.KEPT
+            self._log_weight += parameters.KEPT * earlier._log_weight * self._learnt
 
     def steps(self) -> Array:
         return self.sigma * np.exp(self._log_weight) * self._first_steps
@@ -88,36 +75,51 @@ class Weights:
     def learn(self, window: Window, step: Step) -> None:
         root = np.sqrt(window.D)
         primal = np.abs(window.dv) * self._learnt / root
-        share = np.maximum(window.on_bounds | self._in_cone, OFF_BOUNDS)
+        share = np.maximum(window.on_bounds | self._in_cone, parameters.OFF_BOUNDS)
         dual = np.abs(window.dzeta) * self._learnt * root * share
         primal2, dual2, count = self._A.sums(primal**2, dual**2, self._learnt)
         if not 0 < primal2 + dual2 < math.inf:
             return
         if step.settings.rescaling:
-            mu = MU_SHARE * min(1.0, MU_STEPS / step.steps) ** 2 * (primal2 + dual2) / count
+            share = parameters.MU_SHARE * min(1.0, parameters.MU_STEPS / step.steps) ** 2
+            unit = 2 * math.sqrt(share * (primal2 + dual2) / count)  # 2√μ
             t = primal + window.room / root - dual - np.abs(window.z) * root
-            growth = np.arcsinh(t / (unit := 2 * math.sqrt(mu)))
-            if window.learn_shapes:
-                of_rows = window.learn_shapes(unit)
-                np.copyto(growth[-of_rows.size :], of_rows, where=self._in_cone[-of_rows.size :])
-                drag = DRAG * np.abs(window.dv) / root
-                growth = np.where(self.free, np.arcsinh(drag / unit), growth)
-            growth = np.clip(growth, -MOST_GROWTH, MOST_GROWTH)
-            log_weight = (1 - FORGETTING) * (self._log_weight + growth) * self._is_weighted
-            self._log_weight = np.clip(log_weight, -MOST_WEIGHT, MOST_WEIGHT)
+            self._grow(np.arcsinh(t / unit), window, root, unit)
         # σ goes halfway to its aim, on a log scale.
         change = (primal2 / dual2) ** 0.25 if dual2 else math.inf
         self._change_sigma(min(max(change, 1 / MOST_CHANGE), MOST_CHANGE), step)
 
+    def _grow(self, growth: Array, window: Window, root: Array, unit: float) -> None:
+        """A cone's shape takes the growth that differs within it, and its weight the rest."""
+        most, forgetting = parameters.MOST_GROWTH, parameters.FORGETTING
+        for shape, slack, price in window.cones:
+            rows, own = shape.rows, root[shape.rows]
+            parts = slack / own, price * own, window.dv[rows] / own, window.dzeta[rows] * own
+            v, z, dv, dz = (part / unit for part in parts)
+            growth[rows] = shape.learn(Lesson(v, z, dv, dz, most, forgetting))
+        if window.cones:
+            drag = parameters.DRAG * np.abs(window.dv) / root
+            growth = np.where(self.free, np.arcsinh(drag / unit), growth)
+        logs = (1 - forgetting) * (self._log_weight + np.clip(growth, -most, most))
+        most = parameters.MOST_WEIGHT
+        self._log_weight = np.clip(logs * self._is_weighted, -most, most)
+
     def _change_sigma(self, change: float, step: Step) -> None:
         _, _, primal, dual, gap = step.errors
-        if dual > ALONE * max(primal, gap):
+        if dual > parameters.ALONE * max(primal, gap):
             change = _push(dual, max(primal, gap))
-        elif primal > ALONE * max(dual, gap):
+        elif primal > parameters.ALONE * max(dual, gap):
             change = 1 / _push(primal, max(dual, gap))
         new = turned_back(self.sigma, self.sigma * change, step.errors, step.least_error)
-        self.sigma = min(max(new, self._first_sigma / RANGE), self._first_sigma * RANGE)
+        self.sigma = min(
+            max(new, self._first_sigma / parameters.SIGMA_RANGE),
+            self._first_sigma * parameters.SIGMA_RANGE,
+        )
 
 
 def _push(residual: float, others: float) -> float:
-    return min(BACK * (residual / (ALONE * others)) ** 0.25, MOST_PUSH) if others else MOST_PUSH
+    return (
+        min(BACK * (residual / (parameters.ALONE * others)) ** 0.25, parameters.MOST_PUSH)
+        if others
+        else parameters.MOST_PUSH
+    )

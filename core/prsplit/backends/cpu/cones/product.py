@@ -1,56 +1,23 @@
 """K, the product of a problem's cones, for vectors on the host."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import boolean, float64
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu import cone_rows
 from prsplit.backends.cpu.cones.blocks import CONE_BLOCKS, ConeBlocks, project_block
-from prsplit.backends.cpu.layout import aligned_zeros, cut_into_blocks
-from prsplit.cones import Cones, cone_sizes
-from prsplit.cones.exponential import projection as exponential
-from prsplit.cones.power import projection as power
-from prsplit.cones.second_order import projection as second_order
+from prsplit.backends.cpu.layout import cut_into_blocks
+from prsplit.cones import Cones, cone_sizes, kinds_of, projection_work
 from prsplit.cones.semidefinite import projection as semidefinite
 from prsplit.model import Vector
-from prsplit.runtime.jit import Kernel, optional_kernel
-from prsplit.runtime.simd import LANES
+from prsplit.runtime.jit import optional_kernel
+from prsplit.runtime.simd import LANES, aligned_zeros
 
 # From this order the eigenvalues alone are worth a call from Python. At 2,000 they take a fifth of
 # a projection's time.
 _LARGE_ORDER = 100
 # For each nonzero of a projection's work. A projection takes about half of this on one core.
 _STOPPING_SECONDS = 4e-9
-
-
-class _Kind(NamedTuple):
-    kernel: Kernel
-    work: NDArray[np.int64]  # of projecting each of its cones, in nonzeros
-    exponents: tuple[float, ...] | float = 0.0
-    room: NDArray[np.int64] | int = 0  # the doubles that each needs to work in
-
-
-def _kinds(cones: Cones) -> list[_Kind]:
-    """Those that are present, in the order of their rows."""
-    sizes, orders = np.array(cones.second_order, np.int64), np.array(cones.semidefinite, np.int64)
-    kinds = [
-        _Kind(second_order.project, work=10 + 3 * sizes),
-        _Kind(
-            semidefinite.project,
-            work=orders * orders * (50 + orders // 8),
-            room=semidefinite.room_for(orders),
-        ),
-        _Kind(exponential.project, work=np.full(cones.exponential, 30), room=exponential.ROOM),
-        _Kind(power.project, work=np.full(len(cones.power), 300), exponents=cones.power),
-    ]
-    return [kind for kind in kinds if kind.work.size]
-
-
-def projection_work(cones: Cones) -> Vector:
-    """The cost of projecting each cone, in nonzeros."""
-    return np.concatenate([np.zeros(0), *(kind.work for kind in _kinds(cones))])
 
 
 def stopping_time(cones: Cones | None) -> float:
@@ -60,8 +27,8 @@ def stopping_time(cones: Cones | None) -> float:
 
 def load_cone_kernels(cones: Cones | None) -> None:
     """Like `load_kernels`, for what these cones need."""
-    for kind in _kinds(cones) if cones else ():
-        kind.kernel.load()
+    for kind in kinds_of(cones):
+        kind.kernels().projection.load()
         _project.load()
         cone_rows.run_block.load()
 
@@ -74,12 +41,13 @@ class Projector:
 
     def __init__(self, cones: Cones) -> None:
         kernels, first, exponents, rooms, self.work = [], [0], [], [0], 0.0
-        for kind in _kinds(cones):
+        for kind in kinds_of(cones):
+            own = kind.kernels()
             cuts = np.unique(cut_into_blocks(np.append(0, np.cumsum(kind.work))))
-            kernels += [kind.kernel.address] * (cuts.size - 1)
+            kernels += [own.projection.address] * (cuts.size - 1)
             first += (first[-1] + cuts[1:]).tolist()
-            exponents.append(np.broadcast_to(kind.exponents, kind.work.size))
-            room = np.broadcast_to(kind.room, kind.work.size)
+            exponents.append(np.broadcast_to(own.exponents, kind.work.size))
+            room = np.broadcast_to(own.room, kind.work.size)
             rooms += (-(-np.maximum.reduceat(room, cuts[:-1]) // LANES) * LANES).tolist()
             self.work += float(kind.work.sum())  # of one projection, in nonzeros
         start = np.append(0, np.cumsum(cone_sizes(cones)))

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from prsplit.backends.cpu.cones.product import projection_work
 from prsplit.backends.cuda.cones.folding import Fold, Folding
 from prsplit.backends.cuda.cones.semidefinite import Batch, batches
 from prsplit.backends.cuda.gpu import struct
 from prsplit.backends.cuda.layout import DeviceSpace
-from prsplit.cones import Cones, cone_sizes
+from prsplit.cones import Cones, cone_sizes, projection_work
 from prsplit.method.protocol import Array
 
 NO_CONES = struct(size=0, place=None, slot=None, given=None, nearest=None)

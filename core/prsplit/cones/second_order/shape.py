@@ -16,11 +16,9 @@ import scipy.sparse as sp
 from numba import boolean, float64, intp
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.product import Projector
-from prsplit.backends.cpu.shapes.shape import Shape
-from prsplit.cones import Cones, cone_rows
-from prsplit.method.lesson import Lesson
-from prsplit.model import Index, Vector
+from prsplit.cones.lesson import Lesson
+from prsplit.cones.second_order import projection
+from prsplit.cones.shape import UNUSED, Index, Shape, Vector
 from prsplit.runtime.jit import inner, optional_kernel, reads
 
 # The most φ of the two boosts. Beyond the first, y is round-off in x + y. Round-off in the KKT
@@ -29,10 +27,9 @@ MOST_ALONG, MOST_ACROSS = 18.0, 6.0
 _HALF = math.sqrt(0.5)
 
 
-def rotated(A: sp.csr_array, cones: Cones) -> sp.csr_array:
+def rotated(A: sp.csr_array, first_row: int, sizes: Index) -> sp.csr_array:
     """With the first two rows of each second-order cone as the KKT matrix has them."""
-    m, sizes = A.shape[0], np.array(cones.second_order, int)
-    heads = (m - cone_rows(cones) + np.cumsum(sizes) - sizes)[sizes > 1]
+    m, heads = A.shape[0], (first_row + np.cumsum(sizes) - sizes)[sizes > 1]
     diagonal, beside = np.ones(m), np.zeros(m - 1)
     diagonal[heads], diagonal[heads + 1], beside[heads] = _HALF, -_HALF, _HALF
     return sp.diags_array([beside, diagonal, beside], offsets=[-1, 0, 1], format="csr") @ A
@@ -55,7 +52,7 @@ def _boost(v: Vector, head: int, end: int, w: Vector, sign: float) -> None:
 
 
 @optional_kernel(reads(intp), reads(float64), reads(float64), *[boolean] * 3, float64[::1])
-def _transform(
+def transform(
     starts: Index,
     w: Vector,
     stretch: Vector,
@@ -83,8 +80,6 @@ def _transform(
 
 
 class SecondOrderShape(Shape):
-    kernels = (_transform,)
-
     def __init__(self, rows: Index, sizes: Index, first_extra: int) -> None:
         super().__init__(rows)
         self._sizes, self._starts = sizes, np.append(0, np.cumsum(sizes))
@@ -92,14 +87,13 @@ class SecondOrderShape(Shape):
         self._pair = self._heads[self._is_wide] + np.arange(2)[:, None]  # the first two rows
         self.extras = first_extra + np.arange(2 * sizes.size)
         self.pattern = np.tile(rows, 2), self._each(self.extras.reshape(2, -1)).ravel()
-        self._projector = Projector(Cones(second_order=sizes.tolist()))
         self._set(np.ones(sizes.size), np.zeros(sizes.size), np.zeros(rows.size))
 
     def times(self, v: Vector, inverse: bool = False, transposed: bool = False) -> Vector:
         return self._transformed(v.copy(), inverse, transposed, is_rotated=False)
 
     def project(self, v: Vector) -> None:
-        self._projector.project(v)
+        projection.project.unchecked(v, self._starts, UNUSED, UNUSED, UNUSED, False)
 
     def learn(self, lesson: Lesson) -> Vector:
         _, n = self._polar(lesson.point, self._heads)
@@ -140,7 +134,7 @@ class SecondOrderShape(Shape):
     def _transformed(
         self, v: Vector, inverse: bool, transposed: bool, is_rotated: bool = True
     ) -> Vector:
-        _transform(self._starts, self._w, self._stretch, inverse, transposed, is_rotated, v)
+        transform(self._starts, self._w, self._stretch, inverse, transposed, is_rotated, v)
         return v
 
     def _set(self, stretch: Vector, phi: Vector, n: Vector) -> None:

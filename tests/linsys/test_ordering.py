@@ -1,6 +1,4 @@
-"""The predicted fill beside QDLDL's real factors."""
-
-import math
+"""The ordering and its predicted costs, beside the real factor and QDLDL's."""
 
 import numpy as np
 import pytest
@@ -9,7 +7,8 @@ import scipy.sparse as sp
 
 import prsplit
 from benchmarks.generators import energy
-from prsplit.backends.cpu.fill import Fill, predict_fill
+from prsplit.linsys.ldl import LDL
+from prsplit.linsys.ordering import minimum_degree
 from tests.shared import SHARED, needs_shared
 
 
@@ -33,14 +32,18 @@ def grid(side):
     return upper_of(sp.kronsum(sp.kronsum(path, path), path))
 
 
-def real_fill(upper):
-    counts = np.diff(qdldl.Solver(upper, upper=True).factors()[0].indptr).astype(float)
-    return Fill(counts.sum(), (counts * (counts + 1) / 2).sum())
+def costs(column_starts):
+    counts = np.diff(column_starts).astype(float)
+    return np.array([counts.sum(), (counts * (counts + 1) / 2).sum()])
 
 
 def assert_bounds(upper, within):
-    for predicted, real in zip(predict_fill(upper), real_fill(upper), strict=True):
-        assert real <= predicted <= within * real
+    order, *predicted = minimum_degree(upper)
+    assert sorted(order) == list(range(upper.shape[0]))
+    ours = costs(LDL(upper, order).arrays.start)
+    qdldls = costs(qdldl.Solver(upper, upper=True).factors()[0].indptr)
+    assert (ours <= predicted).all()
+    assert (predicted <= within * np.minimum(ours, qdldls)).all()
 
 
 @pytest.mark.parametrize(
@@ -56,7 +59,7 @@ def assert_bounds(upper, within):
         pytest.param(lambda: kkt(sp.csr_array(np.ones((50_000, 3)))), id="some dense columns"),
     ],
 )
-def test_the_predicted_fill_is_qdldls(make):
+def test_the_factor_is_as_predicted_and_as_sparse_as_qdldls(make):
     assert_bounds(make(), within=1.01)
 
 
@@ -71,14 +74,14 @@ def test_stored_zeros_count_and_the_order_of_entries_does_not():
     columns = np.repeat(np.arange(300), np.diff(upper.indptr))
     backwards = upper.indices[np.lexsort((-upper.indices, columns))]
     jumbled = sp.csc_array((np.zeros(upper.nnz), backwards, upper.indptr), upper.shape)
-    assert predict_fill(jumbled) == predict_fill(upper)
+    np.testing.assert_equal(minimum_degree(jumbled), minimum_degree(upper))
 
 
 def test_it_gives_up_only_past_the_cap():
     upper = grid(8)
-    fill = predict_fill(upper)
-    assert predict_fill(upper, most_operations=fill.operations) == fill
-    assert predict_fill(upper, most_operations=fill.operations - 1) == (math.inf, math.inf)
+    operations = minimum_degree(upper).operations
+    assert minimum_degree(upper, most_operations=operations).operations == operations
+    assert minimum_degree(upper, most_operations=operations - 1) is None
 
 
 @needs_shared

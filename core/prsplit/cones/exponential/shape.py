@@ -9,13 +9,12 @@ import numpy as np
 from numba import float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.shapes.curved import (
+from prsplit.cones.curved import (
     LEAST_MARGIN,
     MATRICES,
     CurvedShape,
     Frame,
     dot,
-    multiply,
     on_ray,
     plus,
     searches_along,
@@ -24,7 +23,7 @@ from prsplit.backends.cpu.shapes.curved import (
     transposed_times,
 )
 from prsplit.cones.numerics import Triple
-from prsplit.model import Index, Vector
+from prsplit.cones.shape import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel
 
 # Beyond these limits to |β| and ψ, the cone is flat to round-off.
@@ -70,7 +69,7 @@ def _nearest(
 
 
 @optional_kernel(MATRICES, MATRICES, float64[:, ::1], float64[::1], float64[::1])
-def _project(G: NDArray, inverse: NDArray, centre: NDArray, roots: Vector, v: Vector) -> None:
+def project(G: NDArray, inverse: NDArray, centre: NDArray, roots: Vector, v: Vector) -> None:
     for k in range(len(G)):
         s = v[3 * k], v[3 * k + 1], v[3 * k + 2]
         roots[k], s = _nearest(G[k], inverse[k], centre[k], s, roots[k])
@@ -78,13 +77,11 @@ def _project(G: NDArray, inverse: NDArray, centre: NDArray, roots: Vector, v: Ve
 
 
 class ExponentialShape(CurvedShape):
-    kernels = (multiply, _project)
-
     def __init__(self, rows: Index) -> None:
         super().__init__(rows, (-1.0, 1.0, 1.0))
 
     def project(self, v: Vector) -> None:
-        _project(self._local, self._local_inverse, self._centre, self._roots, v)
+        project(self._local, self._local_inverse, self._centre, self._roots, v)
 
     def _frame(self, point: NDArray) -> Frame:
         u, (v, w) = point[:, 0], np.maximum(point[:, 1:].T, 1e-100)  # against round-off

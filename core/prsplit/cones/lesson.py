@@ -1,4 +1,4 @@
-"""The rule of weights.py for a cone, whose shape supplies the directions to apply it in.
+"""The rule of method/factorized/weights.py for a cone, whose shape supplies its directions.
 
 A point of a second-order or semidefinite cone has eigenvalues. Each of them is then like one
 variable with a lower bound, and the step along its eigenvector grows as that variable's would. A
@@ -12,11 +12,6 @@ import numpy as np
 
 Array = Any
 
-# In a window a step changes by at most e to this power.
-MOST_GROWTH = 4.6
-# It also loses this share of its log, so that a variable at rest is not left at an extreme.
-FORGETTING = 0.1
-
 
 class Lesson(NamedTuple):
     """Where a window ended on some cones' rows, and how far it moved, in units of 2√μ."""
@@ -25,6 +20,8 @@ class Lesson(NamedTuple):
     z: Array  # in its dual, and orthogonal to v
     dv: Array
     dz: Array
+    most_growth: float  # of the log of a step
+    forgetting: float  # the share of that log which it loses
 
     @property
     def point(self) -> Array:
@@ -39,15 +36,13 @@ class Lesson(NamedTuple):
         primal, dual = norms(self.v) + norms(self.dv), norms(self.z) + norms(self.dz)
         return (np.arcsinh(primal) - np.arcsinh(dual)) / 2
 
-    @staticmethod
-    def limited(growth: Array) -> Array:
+    def limited(self, growth: Array) -> Array:
         """For an array with a row for each cone."""
-        return _shrunk(growth, np.abs(growth).max(1), MOST_GROWTH)
+        return _shrunk(growth, np.abs(growth).max(1), self.most_growth)
 
-    @staticmethod
-    def kept(logs: Array, most: float) -> Array:
+    def kept(self, logs: Array, most: float) -> Array:
         """What the next window keeps of these logs of steps. With 0, they span at most `most`."""
-        logs = (1 - FORGETTING) * logs
+        logs = (1 - self.forgetting) * logs
         return _shrunk(logs, logs.max(1, initial=0.0) - logs.min(1, initial=0.0), most)
 
 

@@ -7,11 +7,11 @@ cannot, R is diagonal.
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cones.product import Projector
-from prsplit.backends.cpu.shapes.shape import Shape
-from prsplit.cones import Cones, triangle
-from prsplit.method.lesson import Lesson
-from prsplit.model import Index, Vector
+from prsplit.cones.lesson import Lesson
+from prsplit.cones.semidefinite import projection
+from prsplit.cones.semidefinite.triangle import triangle
+from prsplit.cones.shape import UNUSED, Index, Shape, Vector
+from prsplit.runtime.simd import aligned_zeros
 
 # The logs of a cone's steps span at most this. Beyond, round-off spoils the factor.
 MOST_SPREAD = 36.0
@@ -26,10 +26,11 @@ class SemidefiniteShape(Shape):
         self._size, self._count = i.size, rows.size // i.size
         self._entry = np.zeros((order, order), int)
         self._entry[i, j] = self._entry[j, i] = np.arange(i.size)
-        self._projector = Projector(Cones(semidefinite=[order] * self._count))
+        self._starts = np.arange(self._count + 1) * i.size
+        self._room = aligned_zeros(int(projection.room_for(np.array(order))), np.float64)
 
     def project(self, v: Vector) -> None:
-        self._projector.project(v)
+        projection.project.unchecked(v, self._starts, UNUSED, UNUSED, self._room, False)
 
 
 class DiagonalShape(SemidefiniteShape):

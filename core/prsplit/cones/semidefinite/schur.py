@@ -9,16 +9,34 @@ import scipy.sparse as sp
 from numba import float64, intp
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.shapes.semidefinite import FullShape
-from prsplit.model import Index, Vector
+from prsplit.cones.semidefinite.shape import DiagonalShape, FullShape
+from prsplit.cones.shape import Index, Shape, Site, Vector
 from prsplit.runtime.jit import optional_kernel, reads
+
+
+def shapes_by_order(rows: Index, order_of_row: Index, site: Site) -> list[Shape]:
+    """The cones of each order get the cheaper full shape, or else a diagonal one."""
+    strict = sp.triu(site.upper, 1, "csr")
+    K = (strict + strict.T).tocsr()
+    may_leave = site.may_leave & (np.bincount(K[rows].indices, minlength=K.shape[0]) == 1)
+
+    def shape(own: Index, order: int) -> Shape:
+        inequality, (M, variables) = K[own], variable_links(K, own, may_leave)
+        by_rows, by_columns = block_work(inequality, order), block_work(M, order)
+        if min(by_rows, by_columns) > site.work_per_row * own.size + site.small_work:
+            return DiagonalShape(own, order)
+        if by_rows <= by_columns:
+            return InequalityShape(own, order, inequality)
+        return VariableShape(own, order, M, variables)
+
+    return [shape(rows[order_of_row == order], order) for order in np.unique(order_of_row).tolist()]
 
 
 @optional_kernel(
     *[reads(intp)] * 6,
     *(reads(float64), float64[:, :, ::1], float64[:, :, ::1], float64[::1], float64[::1]),
 )
-def _inner_products(
+def inner_products(
     terms: Index,
     used: Index,
     starts: Index,
@@ -75,7 +93,7 @@ def block_work(M: sp.csr_array, order: int) -> float:
 class SchurShape(FullShape):
     """M has the cones' rows, and a column for each unknown of the KKT matrix."""
 
-    kernels = (_inner_products,)
+    is_dense = True
 
     def __init__(self, rows: Index, order: int, M: sp.csr_array) -> None:
         super().__init__(rows, order)
@@ -109,7 +127,7 @@ class SchurShape(FullShape):
         """Mᵀ times the map from X to factor·R²XR² times M, at `pattern`."""
         W = R @ R * np.sqrt(factors[:: self._size])[:, None, None]
         room, result = np.empty((2, *W.shape[1:])), np.empty(self.pattern[0].size)
-        _inner_products(*self._terms, W, room, np.empty(self._terms[1][-1]), result)
+        inner_products(*self._terms, W, room, np.empty(self._terms[1][-1]), result)
         return result
 
 

@@ -8,13 +8,16 @@ import scipy.sparse as sp
 
 from benchmarks.verifier.cones import nearest, sizes
 from prsplit import Cones
-from prsplit.backends.cpu import planning
-from prsplit.backends.cpu.shapes import product
-from prsplit.backends.cpu.shapes.schur import InequalityShape, VariableShape
-from prsplit.backends.cpu.shapes.semidefinite import DiagonalShape
 from prsplit.backends.devices import choose
-from prsplit.method.lesson import Lesson
-from prsplit.method.protocol import Epoch
+from prsplit.cones.lesson import Lesson
+from prsplit.cones.semidefinite.schur import InequalityShape, VariableShape
+from prsplit.cones.semidefinite.shape import DiagonalShape
+from prsplit.method.factorized import parameters
+from prsplit.method.factorized.iteration import Epoch, step_from
+from prsplit.method.factorized.pivots import Pivots
+from prsplit.method.factorized.plan import plan_factor
+from prsplit.method.protocol import LoadedLP
+from prsplit.model import LP
 from prsplit.runtime.clock import Clock
 
 KINDS = {
@@ -29,26 +32,44 @@ class Trained:
     """The KKT matrix of A, whose shapes have learnt from points near one on each boundary."""
 
     def __init__(self, A, cones, lessons, free=True):
-        self.rng, self.backend = (
-            np.random.default_rng(0),
-            choose("cpu", 1, 0).load(sp.csr_array(A), Clock(), None, cones),
-        )
-        self.rows, self.columns = self.backend.rows, self.backend.columns
-        free = self.columns.put(np.broadcast_to(free, A.shape[1]))
-        self.kkt = self.backend.factorization(math.inf, free, Clock()).kkt()
-        self.shapes = shapes = self.kkt.shapes
-        s = self.rng.normal(size=self.rows.size)
+        self.rng, (m, n), A = np.random.default_rng(0), A.shape, sp.csr_array(A)
+        backend = choose("cpu", 1, 0).load(A, Clock(), None, cones)
+        self.rows, self.columns = backend.rows, backend.columns
+        bound = np.where(free, np.inf, np.ones(n))
+        lp = LoadedLP.of(LP(np.zeros(n), A, np.zeros(m), np.zeros(m), -bound, bound), backend)
+        self.system = plan_factor(backend.on_host, lp, math.inf, Clock()).system()
+        self.shapes = self.system.shapes
+        limits = parameters.MOST_GROWTH, parameters.FORGETTING
+        s = self.rng.normal(size=m)
         for _ in range(lessons):
-            v = shapes.project(s := s + 0.1 * self.rng.normal(size=s.size))
-            slack, price = shapes.times(v, inverse=True), shapes.times(v - s, transposed=True)
-            shapes.learn(Lesson(20 * v, 20 * (v - s), *self.rng.normal(size=(2, s.size))))
-            s = shapes.times(slack) - shapes.times(price, inverse=True, transposed=True)
-            s /= self.backend.K.largest(np.abs(s)) + 1e-300
+            v = self.project(s := s + 0.1 * self.rng.normal(size=m))
+            slack, price = self.times(v, inverse=True), self.times(v - s, transposed=True)
+            parts = np.array([20 * v, 20 * (v - s), *self.rng.normal(size=(2, m))])
+            for shape, rows in self.each():
+                shape.learn(Lesson(*parts[:, rows], *limits))
+            s = self.times(slack) - self.times(price, inverse=True, transposed=True)
+            s /= self.rows.get(backend.K.largest(self.rows.put(np.abs(s)))) + 1e-300
+
+    def each(self):
+        """Each shape, with its rows of A."""
+        row = self.rows.numbers().astype(int) - 1
+        return [(shape, row[shape.rows - self.columns.size]) for shape in self.shapes]
+
+    def times(self, v, **options):
+        v = v.copy()
+        for shape, rows in self.each():
+            v[rows] = shape.times(v[rows], **options)
+        return v
+
+    def project(self, v):
+        v = v.copy()
+        for shape, rows in self.each():
+            shape.project(part := v[rows])
+            v[rows] = part
+        return v
 
     def matrix(self, **options):
-        units = np.eye(self.rows.place.size)
-        times = [self.rows.get(self.shapes.times(self.rows.put(v), **options)) for v in units]
-        return np.transpose(times)
+        return np.transpose([self.times(v, **options) for v in np.eye(self.rows.place.size)])
 
 
 @pytest.mark.parametrize("lessons", [0, 1, 4])
@@ -66,7 +87,7 @@ def test_a_shaped_cone_is_projected_on(kind, lessons):
     s = np.zeros(m)
     for change in 0, 1, 1e-3, 10, 100:  # after the small one, the last root is near
         s = s + change * trained.rng.normal(size=m)
-        v = trained.rows.get(trained.shapes.project(trained.rows.put(s)))
+        v = trained.project(s)
         slack, price = inverse @ v, G.T @ (v - s)
         assert np.abs(slack - nearest(cones, slack)).max() <= 1e-9 * np.abs(inverse).max() * change
         assert np.abs(nearest(cones, -price)).max() <= 1e-9 * np.abs(G).max() * change
@@ -93,12 +114,12 @@ def matrix_variable(rng):
 )
 def test_a_step_solves_with_the_rows_ga(model, semidefinite, monkeypatch):
     if semidefinite is DiagonalShape:
-        monkeypatch.setattr(product, "SMALL_BLOCK_WORK", -math.inf)
+        monkeypatch.setattr(parameters, "SMALL_BLOCK_WORK", -math.inf)
     A, cones = model(rng := np.random.default_rng(1))
     (m, n), plain = A.shape, A.shape[0] - sizes(cones).sum()
     free = (np.arange(n) > 0) & (model is matrix_variable)
     trained = Trained(A, cones, lessons=1, free=free)
-    assert type(trained.shapes.each[-1]) is semidefinite
+    assert semidefinite in map(type, trained.shapes)
 
     def put(values, fill=0):
         parts = trained.columns.put(values[:n], fill), trained.rows.put(values[n:], fill)
@@ -110,15 +131,17 @@ def test_a_step_solves_with_the_rows_ga(model, semidefinite, monkeypatch):
 
     kappa = rng.uniform(0.5, 2, plain + sizes(cones).size)
     D = np.r_[np.where(free, 1e3, 2.0), np.repeat(kappa, np.r_[[1] * plain, sizes(cones)])]
-    D = get(trained.kkt.factorize(put(D, fill=1), put(np.r_[free, [False] * m]), Clock()))
+    pivots = Pivots(trained.system)
+    diagonal = pivots.factor(put(D, fill=1), put(np.r_[free, [False] * m]), Clock())
+    D = np.r_[1 / get(diagonal)[:n], -get(diagonal)[n:]]
     s, zeta = rng.normal(size=n + m), rng.normal(size=n + m)
     s[:n] += D[:n] * zeta[:n]
     upper = np.r_[np.full(n + plain, np.inf), np.zeros(m - plain)]
-    solved = trained.kkt.step_from(Epoch(put(s), put(D * zeta), put(-upper), put(upper), None))
+    epoch = Epoch(put(s), put(D * zeta), put(-upper), put(upper), None, diagonal)
+    solved = step_from(trained.system, epoch)
 
     v = s - D * zeta
-    projected = trained.rows.get(trained.shapes.project(trained.rows.put(v[n:])))
-    v[n + plain :] = projected[plain:]
+    v[n:] = trained.project(v[n:])
     GA, w = trained.matrix() @ A, 2 * v - s
     K = np.block([[np.diag(1 / D[:n]), GA.T], [GA, -np.diag(D[n:])]])
     expected = np.linalg.solve(K, np.r_[w[:n] / D[:n], w[n:]])
@@ -127,6 +150,6 @@ def test_a_step_solves_with_the_rows_ga(model, semidefinite, monkeypatch):
 
 def test_a_dense_block_too_large_for_the_factor_gives_way_to_a_diagonal_shape(monkeypatch):
     A, cones = np.eye(210), Cones(semidefinite=[20])
-    assert type(Trained(A, cones, lessons=0, free=False).shapes.each[0]) is InequalityShape
-    monkeypatch.setattr(planning, "_CONIC_LIMITS", planning._CONIC_LIMITS._replace(operations=1e5))
-    assert type(Trained(A, cones, lessons=0, free=False).shapes.each[0]) is DiagonalShape
+    assert type(Trained(A, cones, lessons=0, free=False).shapes[0]) is InequalityShape
+    monkeypatch.setattr(parameters, "MOST_CONIC_OPERATIONS", 1e5)
+    assert type(Trained(A, cones, lessons=0, free=False).shapes[0]) is DiagonalShape

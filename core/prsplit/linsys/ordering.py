@@ -1,8 +1,8 @@
-"""What a sparse factorisation would cost, found without doing it.
+"""An order of the pivots that keeps a factor sparse, and what that factor would cost.
 
-QDLDL orders by approximate minimum degree (Amestoy, Davis and Duff, SIAM J. Matrix Anal. Appl. 17,
-1996), but shows the ordering only after factorising. So the same elimination is played here on the
-quotient graph, and counted. Ties change the fill, so they are broken just as AMD breaks them.
+It is approximate minimum degree (Amestoy, Davis and Duff, SIAM J. Matrix Anal. Appl. 17, 1996). The
+elimination is played on the quotient graph and counted, so it can give up on a factor that is too
+dear long before its end.
 
 A node starts as a *variable*, whose list holds its neighbours: elements first, then variables. Once
 eliminated it is an *element*, whose list holds the variables that it has joined into a clique.
@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
+from prsplit.model import Index
 from prsplit.runtime.jit import inner, kernel
 
 _NODE = np.dtype(
@@ -27,6 +29,7 @@ _NODE = np.dtype(
         ("degree", np.int32),  # the weight of its neighbours; for a variable, an upper bound
         ("outside", np.int32),  # the part of an element's degree that is not in the pivot's clique
         ("met_by", np.int32),  # the last pivot that reached it
+        ("parent", np.int32),  # the node that has absorbed it, or else itself
     ],
     align=True,
 )
@@ -34,27 +37,27 @@ _NEXT, _PREVIOUS = 0, 1
 _VARIABLE, _SIGNATURE = 0, 1
 
 
-class Fill(NamedTuple):
+class Ordering(NamedTuple):
+    order: Index  # the unknowns as they are eliminated
     nonzeros: float
     operations: float
 
 
 def dense_degree(n: int) -> float:
-    """AMD's rule for a dense row, which goes last. Updating it at each pivot takes n² steps."""
+    """A row with more entries goes last, since updating it at each pivot takes n² steps."""
     return max(16, 10 * math.sqrt(n))
 
 
-def predict_fill(upper: sp.csc_array, most_operations: float = math.inf) -> Fill:
-    """Upper bounds for QDLDL's factor of the symmetric matrix with this upper triangle.
+def minimum_degree(upper: sp.csc_array, most_operations: float = math.inf) -> Ordering | None:
+    """For the symmetric matrix with this upper triangle, or None if the operations would be more.
 
-    They are exact, or nearly, but for dense rows, which count as full. Both are infinite as soon
-    as the operations are sure to pass `most_operations`.
+    The costs are upper bounds. They are exact, or nearly, but for dense rows, which count as full.
     """
     n = upper.shape[0]
     pattern = sp.csc_array((np.ones(upper.nnz, bool), upper.indices, upper.indptr), upper.shape)
     graph = (pattern != pattern.T).sorted_indices()  # both triangles, without the diagonal
     nodes = np.zeros(n, _NODE)
-    nodes["start"], nodes["met_by"] = graph.indptr[:-1], -1
+    nodes["start"], nodes["met_by"], nodes["parent"] = graph.indptr[:-1], -1, np.arange(n)
     nodes["size"] = nodes["degree"] = degree = np.diff(graph.indptr)
     nodes["key"] = np.random.default_rng(0).integers(2**63, size=n)
     nodes["weight"] = sparse = degree <= dense_degree(n)
@@ -64,8 +67,38 @@ def predict_fill(upper: sp.csc_array, most_operations: float = math.inf) -> Fill
     # A ring of the variables of each degree d, through the extra place n + d.
     rings = np.arange(2 * n + 1, dtype=np.uint32).repeat(2).reshape(-1, 2)
     pivots, table = np.empty(n, np.uint32), np.empty((2 * n + 1, 2), np.int64)
-    left = np.count_nonzero(sparse)
-    return Fill(*_eliminate(nodes, lists, rings, pivots, table, graph.nnz, left, most_operations))
+    arrays = nodes, lists, rings, pivots, table
+    count, *costs = _eliminate(*arrays, graph.nnz, np.count_nonzero(sparse), most_operations)
+    if count < 0:
+        return None
+    return Ordering(_order(nodes["parent"].astype(np.intp), pivots[:count]), *costs)
+
+
+def _order(parent: Index, pivots: NDArray) -> Index:
+    """Each pivot comes just after the variables that it stands for, and the dense rows last."""
+    turn = np.full(parent.size, parent.size)
+    _postorder(parent, pivots, np.ones_like(turn), turn)
+    parent[pivots] = pivots
+    while not np.array_equal(parent, above := parent[parent]):
+        parent = above
+    key = 2 * turn[parent]
+    key[pivots] += 1
+    return np.argsort(key, kind="stable")
+
+
+@kernel(numba.intp[::1], numba.uint32[::1], numba.intp[::1], numba.intp[::1])
+def _postorder(parent: Any, pivots: Any, size: Any, turn: Any) -> None:
+    """Give each pivot its turn just after those that it has absorbed, whose data are then near."""
+    for p in pivots:
+        size[parent[p]] += size[p] * (parent[p] != p)
+    end = pivots.size
+    for k in range(pivots.size - 1, -1, -1):
+        p = pivots[k]
+        if parent[p] == p:
+            turn[p], end = end - 1, end - size[p]
+        else:
+            turn[p], size[parent[p]] = size[parent[p]] - 1, size[parent[p]] - size[p]
+        size[p] = turn[p]  # from here on, where the turns of its remaining subtrees end
 
 
 @inner
@@ -107,6 +140,7 @@ def _form_element(nodes: Any, lists: Any, rings: Any, p: int, end: int) -> None:
                 lists[end + size] = i
                 size += 1
         source.size = source.degree = 0
+        source.parent = p
     pivot.start, pivot.size = end, size
 
 
@@ -141,6 +175,7 @@ def _prune(nodes: Any, lists: Any, variable: Any, p: int) -> tuple[int, int]:
             end += 1
         else:
             element.size = element.degree = 0
+            element.parent = p
     middle = end
     for place in range(start + variable.elements, start + variable.size):
         other = nodes[lists[place]]
@@ -171,7 +206,7 @@ def _update_variables(nodes: Any, lists: Any, table: Any, p: int) -> int:
         degree, signature = _prune(nodes, lists, variable, p)
         if degree == 0:
             eliminated += variable.weight
-            variable.weight = 0
+            variable.weight, variable.parent = 0, p
             continue
         variable.degree = min(variable.degree, degree)
         slot = signature % slots
@@ -180,7 +215,7 @@ def _update_variables(nodes: Any, lists: Any, table: Any, p: int) -> int:
         if table[slot, _VARIABLE] >= 0:
             twin = nodes[table[slot, _VARIABLE]]
             variable.weight += twin.weight
-            twin.weight = 0
+            twin.weight, twin.parent = 0, lists[member]
         table[slot, _VARIABLE], table[slot, _SIGNATURE] = lists[member], signature
     return eliminated
 
@@ -203,7 +238,8 @@ def _cost(columns: float) -> tuple[float, float]:
 )
 def _eliminate(
     nodes: Any, lists: Any, rings: Any, pivots: Any, table: Any, edges: int, left: int, most: float
-) -> tuple[float, float]:
+) -> tuple[int, float, float]:
+    """The number of pivots, or −1 if it gives up, and the costs."""
     n = nodes.size
     dense, end, count, least = n - left, edges, 0, 0
     nonzeros, operations = _cost(float(dense))
@@ -240,5 +276,5 @@ def _eliminate(
         nonzeros += block[0] - rest[0]
         operations += block[1] - rest[1]
         if operations + _cost(float(pivot.degree))[1] > most:  # the clique is still to come
-            return math.inf, math.inf
-    return nonzeros, operations
+            return -1, math.inf, math.inf
+    return count, nonzeros, operations

@@ -13,10 +13,9 @@ import numpy as np
 from numba import boolean, float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.shapes.shape import Shape
+from prsplit.cones.lesson import Lesson
 from prsplit.cones.numerics import Triple
-from prsplit.method.lesson import Lesson
-from prsplit.model import Index, Vector
+from prsplit.cones.shape import Index, Shape, Vector
 from prsplit.runtime.jit import inner, optional_kernel, reads
 
 MATRICES = float64[:, :, ::1]

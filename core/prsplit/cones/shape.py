@@ -1,14 +1,29 @@
-"""What the factorised step needs of one kind of cone."""
+"""A cone's scaling for the factorised step, and its block of the KKT matrix."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
 
-from prsplit.method.lesson import Lesson
-from prsplit.model import Index, Vector
-from prsplit.runtime.jit import Kernel
+from prsplit.cones.lesson import Lesson
+
+Vector = NDArray[np.float64]
+Index = NDArray[np.intp]
 
 NOWHERE: Index = np.zeros(0, np.intp)
+UNUSED = np.zeros(0)  # for an argument that a kind's projection does not read
+
+
+class Site(NamedTuple):
+    """The KKT matrix for which shapes are made."""
+
+    upper: sp.csc_array  # its upper triangle, without any cone's block
+    unknowns: int  # with those that earlier shapes have added
+    may_leave: NDArray[np.bool_]  # for each unknown, whether it is a free column outside Q
+    work_per_row: float  # a dense block may cost this much for each of its cones' rows,
+    small_work: float  # and this much anyway
 
 
 class Shape(ABC):
@@ -18,7 +33,7 @@ class Shape(ABC):
     step κ their block is −κG⁻¹G⁻ᵀ.
     """
 
-    kernels: tuple[Kernel, ...] = ()  # to compile before the clock starts
+    is_dense = False  # if so, its block and its `send` may be on the unknowns of other shapes
     extras = NOWHERE  # unknowns that it adds to the KKT matrix
     eliminated = NOWHERE  # unknowns that it solves for by itself
     pattern = NOWHERE, NOWHERE  # the pairs of unknowns that it links, each in one order only

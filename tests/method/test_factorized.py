@@ -7,9 +7,9 @@ import pytest
 import scipy.sparse as sp
 
 from prsplit import Problem
-from prsplit.backends.cpu import factorized, planning
-from prsplit.backends.cpu.ldl import LDL
-from prsplit.method.factorized.planner import MOST_COST
+from prsplit.linsys import ldl
+from prsplit.method.factorized import parameters
+from prsplit.method.factorized.plan import plan_factor
 from prsplit.method.factorized.step import FactorizedStep
 from prsplit.method.scaling import Scaling
 from prsplit.method.termination import Norms
@@ -28,14 +28,14 @@ def with_a_dense_column(rng, Q):
 @pytest.mark.parametrize("rank_of_q", [0, 7])
 @pytest.mark.parametrize("method", ["repr", "redr", "hpr"])
 def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q, monkeypatch):
-    monkeypatch.setattr(factorized, "ROW_FLOOR", delta := 1e-3)
+    monkeypatch.setattr(parameters, "ROW_FLOOR", delta := 1e-3)
     rng = np.random.default_rng(0)
     F = rng.normal(size=(rank_of_q, 81)) * (rng.random((rank_of_q, 81)) < 0.2)
     p = with_a_dense_column(rng, F.T @ F)
     lp, (m, n) = loaded(p), p.A.shape
     s, r = rng.uniform(0.5, 2, n), rng.uniform(0.5, 2, m)
     first = Scaling(lp.A.columns.put(s, fill=1), lp.A.rows.put(r, fill=1))
-    step = FactorizedStep(lp.A.factorization(math.inf, None, Clock()), first)
+    step = FactorizedStep(plan_factor(lp.A.on_host, lp, math.inf, Clock()), first)
     x = rng.uniform(0.1, 0.9, n)
     settings, budget = Settings(method=method), Budget(math.inf, None)
     step.start(lp, lp.A.columns.put(x), np.zeros_like(lp.L), settings, budget)
@@ -82,27 +82,9 @@ def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q,
     np.testing.assert_allclose(y, y_bar, atol=1e-9)
 
 
-def test_a_pivot_that_cancels_is_raised_and_the_factor_is_of_the_raised_matrix():
-    # Two equal rows leave nothing of the second one's pivot.
-    A = np.array([[1.0, 2.0, 3.0], [1.0, 2.0, 3.0], [1.0, 1.0, 1.0]])
-    K = np.block([[np.zeros((3, 3)), A.T], [A, np.zeros((3, 3))]])
-    upper = sp.csc_array(np.triu(K + np.eye(6)))
-    upper.setdiag(0)
-    ldl, asked = LDL(upper), np.array([1, 1, 1, -1e-30, -1e-30, -1e-30])
-    raised = ldl.factorize(asked, Clock())
-    assert (raised / asked >= 1).all()
-    assert (raised != asked).any()
-    start, row, value, inverse_pivot = ldl.factor
-    assert (np.sign(inverse_pivot) == np.sign(asked)[ldl.order]).all()
-    L = sp.csc_array((value, row, start), (6, 6)).toarray() + np.eye(6)
-    found, size = L / inverse_pivot @ L.T, np.abs(L / inverse_pivot) @ np.abs(L.T)
-    expected = (K + np.diag(raised))[np.ix_(ldl.order, ldl.order)]
-    assert (np.abs(found - expected) <= 1e-15 * size).all()
-
-
 def is_worth_a_factor(problem):
-    backend = loaded(problem).A
-    return backend.factorization(MOST_COST * backend.work, None, Clock()) is not None
+    lp = loaded(problem)
+    return plan_factor(lp.A.on_host, lp, parameters.MOST_COST * lp.A.work, Clock()) is not None
 
 
 def crowded(rows, density):
@@ -117,8 +99,8 @@ def test_no_factorisation_where_it_would_fill():
 
 
 def test_a_large_crowded_matrix_is_refused_without_ordering_it(monkeypatch):
-    ordered, real = [], planning.predict_fill
-    monkeypatch.setattr(planning, "predict_fill", lambda *K: ordered.append(K) or real(*K))
+    ordered, real = [], ldl.minimum_degree
+    monkeypatch.setattr(ldl, "minimum_degree", lambda *K: ordered.append(K) or real(*K))
     assert not is_worth_a_factor(crowded(10_000, density=6e-4))
     assert not ordered
     assert is_worth_a_factor(smoothing(20_000))

@@ -10,20 +10,19 @@ import numpy as np
 from numba import float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.shapes.curved import (
+from prsplit.cones.curved import (
     LEAST_MARGIN,
     MATRICES,
     CurvedShape,
     Frame,
     dot,
-    multiply,
     searches_along,
     stack,
     times,
     transposed_times,
 )
 from prsplit.cones.numerics import Triple
-from prsplit.model import Index, Vector
+from prsplit.cones.shape import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel
 
 # Beyond this |τ|, one of u and v is round-off beside the other.
@@ -68,7 +67,7 @@ def _nearest(
 
 
 @optional_kernel(MATRICES, MATRICES, float64[:, ::1], *[float64[::1]] * 3)
-def _project(
+def project(
     G: NDArray, inverse: NDArray, centre: NDArray, roots: Vector, sides: Vector, v: Vector
 ) -> None:
     for k in range(len(G)):
@@ -78,14 +77,12 @@ def _project(
 
 
 class PowerShape(CurvedShape):
-    kernels = (multiply, _project)
-
     def __init__(self, rows: Index, alpha: Vector) -> None:
         self._alpha = alpha
         super().__init__(rows, (1.0, 1.0, 0.0))
 
     def project(self, v: Vector) -> None:
-        _project(self._local, self._local_inverse, self._centre, self._roots, self._sides, v)
+        project(self._local, self._local_inverse, self._centre, self._roots, self._sides, v)
 
     def _frame(self, point: NDArray) -> Frame:
         (u, v), w = np.maximum(point[:, :2].T, 1e-100), point[:, 2]  # against round-off

@@ -1,20 +1,23 @@
-"""K = (I + L) D (I + L)ᵀ for a quasi-definite K, whose diagonal changes from one use to the next.
+"""The `LinearSolver` that finds K = (I + L) D (I + L)ᵀ row by row.
 
-QDLDL gives the order of the pivots and the pattern of L. The numbers are found here, since a pivot
-that has cancelled must be raised as it is met, and QDLDL would only fail.
+A pivot that has cancelled is raised as it is met, and kernels can call its `solve`. No library
+offers both.
 """
 
+import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import qdldl
 import scipy.sparse as sp
 from numba import float64, int64, types, uint32, uint64
 from numpy.typing import NDArray
 
-from prsplit.model import Vector
+from prsplit.linsys.ordering import minimum_degree
+from prsplit.linsys.solver import Analysis
+from prsplit.model import Index, Vector
 from prsplit.runtime.clock import Clock
-from prsplit.runtime.jit import CSR, csr_arrays, inner, kernel, reads
+from prsplit.runtime.jit import CSR, csr_arrays, inner, kernel, optional_kernel, reads
 
 # A pivot's own diagonal entry is raised to this share of all else that was summed into it. That is
 # above the round-off of the sum, so the factor is exact for a matrix that is still quasi-definite.
@@ -38,48 +41,77 @@ FACTOR = types.NamedTuple([uint64[::1], uint32[::1], float64[::1], float64[::1]]
 
 
 class LDL:
-    """`order` lists the unknowns as they are eliminated, and `factor` is in that order."""
+    """`order` lists the unknowns as they are eliminated, and `arrays` is in that order."""
 
-    def __init__(self, upper: sp.csc_array) -> None:
-        """`upper` is the triangle of K without the added diagonal, and has every diagonal entry."""
-        size = upper.shape[0]
-        pattern = sp.csc_array((np.ones(upper.nnz), upper.indices, upper.indptr), upper.shape)
-        pattern.data[upper.indptr[1:] - 1] = size  # dominant, so that no pivot is zero
-        L, _, self.order = qdldl.Solver(pattern, upper=True).factors()
-        self.position = np.argsort(self.order)
-        entries = upper.tocoo()
-        i, j = self.position[entries.row], self.position[entries.col]
-        lower = sp.csr_array((entries.data, (np.maximum(i, j), np.minimum(i, j))), upper.shape)
-        self._lower = csr_arrays(lower)
+    def __init__(self, upper: sp.csc_array, order: Index) -> None:
+        size, self.order = order.size, order
+        self.position = np.empty_like(order)
+        self.position[order] = np.arange(size)
+        i, j = self.position[upper.indices], self.position.repeat(np.diff(upper.indptr))
+        places = np.maximum(i, j), np.minimum(i, j)
+        lower = sp.csr_array((np.arange(upper.nnz), places), upper.shape)
+        *self._lower, self._source = csr_arrays(lower)
+        self.update_values(upper.data)
+        start, row = _pattern_of_factor(*self._lower)
+        L = sp.csc_array((np.ones(row.size, bool), row.view(np.int32), start), upper.shape)
         self._pattern = csr_arrays(L.tocsr())[:2]
-        start, row, _ = csr_arrays(L)
-        self.factor = Factor(start, row, np.zeros(L.nnz), np.zeros(size))
-        operations = np.square(np.diff(L.indptr), dtype=float).sum() / 2
+        self.arrays = Factor(start, row, np.zeros(row.size), np.zeros(size))
+        operations = np.square(np.diff(start), dtype=float).sum() / 2
         # Most of the work is in the last rows, so the batches shrink toward the end.
         shares = np.linspace(1, 0, int(operations / _BATCH) + 2) ** 4
         self._batches = (size * (1 - shares)).astype(int).tolist()
 
-    @property
-    def entries(self) -> Vector:
-        """Those of `upper`, which may be overwritten between two uses."""
-        return self._lower[2]
+    @classmethod
+    def analyze(cls, upper: sp.csc_array, most_operations: float = math.inf) -> Analysis | None:
+        if (found := minimum_degree(upper, most_operations)) is None:
+            return None
+        return Analysis(found.nonzeros, found.operations, partial(cls, upper, found.order))
 
-    def slots(self, i: NDArray, j: NDArray) -> NDArray:
-        """Where `entries` has those that link these pairs of unknowns."""
-        i, j, (start, column, _) = self.position[i], self.position[j], self._lower
-        size = self.position.size
-        keys = np.repeat(np.arange(size) * size, np.diff(start).astype(np.intp)) + column
-        return np.searchsorted(keys, np.maximum(i, j) * size + np.minimum(i, j))
+    def update_values(self, values: Vector) -> None:
+        self._entries = values[self._source]
 
-    def factorize(self, diagonal: Vector, clock: Clock) -> Vector:
-        """Add this diagonal, whose signs are the pivots'. Returns it as it had to be raised."""
-        diagonal, filled = diagonal[self.order], self.factor.start[:-1].copy()
+    def factor(self, diagonal: Vector, clock: Clock) -> Vector:
+        diagonal, filled = diagonal[self.order], self.arrays.start[:-1].copy()
         work = np.zeros_like(diagonal)
         for first, last in zip(self._batches, self._batches[1:], strict=False):
             clock.poll()
-            arrays = *self._lower, *self._pattern, self.factor, filled, diagonal, work
-            _factorize_rows(first, last, DELTA, *arrays)
+            matrix = *self._lower, self._entries
+            _factorize_rows(
+                first, last, DELTA, *matrix, *self._pattern, self.arrays, filled, diagonal, work
+            )
         return diagonal[self.position]
+
+    def solve(self, work: Vector) -> None:
+        solve_alone.unchecked(self.arrays, work)
+
+
+def _pattern_of_factor(start: NDArray, column: NDArray) -> tuple[NDArray, NDArray]:
+    """Where L's columns begin, and their rows. One pass counts them, and another lists them."""
+    size = start.size - 1
+    counts, room = np.zeros(size + 1, np.uint64), np.empty((2, size), np.uint32)
+    _climb(start, column, *room, counts[1:], np.empty(0, np.uint32))
+    begins = counts.cumsum()
+    _climb(start, column, *room, begins.copy(), row := np.empty(begins[-1], np.uint32))
+    return begins, row
+
+
+@kernel(reads(uint64), reads(uint32), uint32[::1], uint32[::1], uint64[::1], uint32[::1])
+def _climb(
+    start: NDArray, column: NDArray, parent: NDArray, last: NDArray, filled: NDArray, row: NDArray
+) -> None:
+    """Row i of L has the paths up the elimination tree from the entries of K's row i."""
+    for i in range(parent.size):
+        parent[i] = last[i] = i
+        for k in range(start[i], start[i + 1]):
+            j = column[k]
+            while last[j] != i:
+                if row.size:
+                    row[filled[j]] = i
+                filled[j] += np.uint64(1)
+                last[j] = i
+                if parent[j] == j:
+                    parent[j] = i
+                j = parent[j]
 
 
 @inner
@@ -137,8 +169,7 @@ def _factorize_rows(
         factor.inverse_pivot[i] = 1 / (pivot + diagonal[i])
 
 
-@inner
-def solve(factor: Factor, work: NDArray) -> None:
+def _solve(factor: Factor, work: NDArray) -> None:
     """Replace `work` by K⁻¹ times it."""
     start, row, value, inverse_pivot = factor
     one = np.uint64(1)
@@ -155,3 +186,7 @@ def solve(factor: Factor, work: NDArray) -> None:
         if k < end:
             more -= value[k] * work[row[k]]
         work[j] = unknown + more
+
+
+solve = inner(_solve)
+solve_alone = optional_kernel(FACTOR, float64[::1])(_solve)  # for Python to call

@@ -1,0 +1,80 @@
+"""All that the solver knows of one kind of cone. To add a kind:
+
+1. Make a folder for it, with a subclass of `Kind`, its projection and its `Shape`.
+2. Give `Cones` a field for it, and list the subclass in `KINDS`.
+3. Launch its projection on a GPU, in backends/cuda/cones/.
+
+Everything else loops over `kinds_of(cones)`. A kind imports its compiled code only when asked for
+it, so that building or reading a problem does not wait for Numba.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import scipy.sparse as sp
+
+    from prsplit.cones.shape import Shape, Site
+    from prsplit.runtime.jit import Kernel
+
+Integers = NDArray[np.intp]
+
+
+class Kernels(NamedTuple):
+    projection: Kernel  # on the cone or on its dual, as `PROJECTION` in numerics.py describes
+    of_shapes: tuple[Kernel, ...]
+    exponents: tuple[float, ...] | float = 0.0  # the projection's argument for each cone
+    room: Integers | int = 0  # the doubles that it needs to work in, for each cone
+
+
+class Kind(ABC):
+    """A problem's cones of one kind, which take consecutive rows."""
+
+    field: ClassVar[str]  # of `Cones`
+    name: ClassVar[str]  # in messages
+    measure: ClassVar[str] = ""  # what messages call a cone's number, if that says how large it is
+
+    def __init__(self, given: Any) -> None:
+        self.given = given
+
+    @property
+    def numbers(self) -> Sequence:
+        """The one number that describes each cone."""
+        return self.given
+
+    @staticmethod
+    def field_for(numbers: Sequence) -> Any:
+        """The inverse of `numbers`."""
+        return numbers
+
+    @property
+    @abstractmethod
+    def rows(self) -> int:
+        """Of them all. It is asked before the numbers are known to fit an array."""
+
+    @property
+    @abstractmethod
+    def sizes(self) -> Integers:
+        """The rows of each cone."""
+
+    @property
+    @abstractmethod
+    def work(self) -> Integers:
+        """The cost of projecting on each cone, in nonzeros."""
+
+    @abstractmethod
+    def kernels(self) -> Kernels: ...
+
+    @abstractmethod
+    def shapes(self, rows: Integers, site: Site) -> list[Shape]:
+        """Their first scalings, with the blocks that these give the KKT matrix at its `rows`."""
+
+    def turned(self, A: sp.csr_array, first_row: int) -> sp.csr_array:
+        """A, with these cones' rows combined as their blocks expect them."""
+        return A

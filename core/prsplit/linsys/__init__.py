@@ -1,0 +1,1 @@
+"""Linear systems with the KKT matrix: kkt.py assembles it, and a `LinearSolver` factorises it."""
