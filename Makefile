@@ -24,6 +24,8 @@ test: .venv/installed
 EXTRAS = cvxpy,pyomo,pypsa,pulp,crossover,plot,cuda-check,mpi-check
 VERSION_TESTS = -m pytest -q $(wildcard tests/*_prsplit) \
 	tests/cli/test_command.py tests/report/test_plot.py tests/crossover/test_front_ends.py \
+	tests/io/test_source.py tests/io/test_spreadsheets.py tests/runtime/test_blas.py \
+	tests/runtime/test_cores.py \
 	tests/distributed/test_answers.py::test_the_example \
 	tests/backends/cuda/test_real_cupy.py -k "not no_spills and not ptx"
 

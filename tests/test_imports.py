@@ -65,3 +65,8 @@ def test_the_method_names_no_rank_and_no_device():
     assert "sigma" in words
     forbidden = {"rank", "ranks", "comm", "mpi", "device", "cpu", "gpu", "cuda", "threads"}
     assert not forbidden & {word.lower() for word in words}
+
+
+def test_the_runtime_imports_no_reader_or_writer():
+    runtime = [IMPORTS[name] for name in TREES if name.startswith("prsplit.runtime.")]
+    assert runtime and not [name for name in set().union(*runtime) if "prsplit.io" in name]

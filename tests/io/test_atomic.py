@@ -13,16 +13,6 @@ def write(path, data=b"new"):
         file.write(data)
 
 
-@pytest.fixture(autouse=True, params=["nameless drafts", "named drafts"])
-def drafts(request, monkeypatch):
-    def refuse(*_, **__):
-        raise OSError(errno.EPERM, "this file system has no links")
-
-    if request.param == "named drafts":
-        monkeypatch.setattr(os, "link", refuse)
-    return request.param
-
-
 @pytest.fixture
 def old(tmp_path):
     path = tmp_path / "file"
@@ -49,15 +39,6 @@ def test_a_failure_changes_nothing(old, failure, seen):
         raise failure
     assert old.read_bytes() == b"old"
     assert os.listdir(old.parent) == ["file"]
-
-
-def test_a_kill_while_writing_would_leave_no_draft(old, drafts):
-    try:
-        os.close(os.open(old.parent, os.O_TMPFILE | os.O_WRONLY))
-    except (OSError, AttributeError):
-        pytest.skip("needs a file system with nameless files")
-    with replacing(old):
-        assert len(os.listdir(old.parent)) == (1 if drafts == "nameless drafts" else 2)
 
 
 def test_links_and_permissions_survive(old, tmp_path):

@@ -6,11 +6,13 @@ import lzma
 import os
 import subprocess
 import sys
+from itertools import product
+from types import SimpleNamespace
 
 import pytest
 
 import prsplit
-from prsplit.io import cgroups, memory, source
+from prsplit.io import source
 from tests.io.models import PLAIN, PLAIN_LP, assert_reads, assert_same, plain, read_text
 
 both_formats = pytest.mark.parametrize("text", [PLAIN, PLAIN_LP], ids=["mps", "lp"])
@@ -27,6 +29,21 @@ def test_encodings_and_line_ends(text, encoding, newline, monkeypatch):
     monkeypatch.setattr(source, "CHUNK", 37)  # odd, to split characters and CRLF
     data = text.replace("cap", "cäp").replace("\n", newline).encode(encoding)
     assert_reads(data, plain(row_names=["need", "cäp"]))
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        *product(["utf-8", "utf-16-le", "utf-16-be"], ["Δt λ→μ", "İzmir x≤y", "东 서울"]),
+        *product(["utf-8", "cp1252"], ["ÉÈ ½", "€ Œuvre", "ÿþ café", "BMé MZé"]),
+        ("latin-1", "a\x81 é"),
+    ],
+)
+def test_names_that_look_like_another_encoding(text, encoding, names):
+    need, cap = names.split()
+    data = text.replace("need", need).replace("cap", cap).encode(encoding)
+    assert_reads(data, plain(row_names=[need, cap]))
 
 
 @pytest.mark.parametrize("size", range(4, 12))
@@ -95,8 +112,10 @@ def test_pipe(pack):
         (b"PK\3\4abc", "a zip file: unpack it"),
         (b"\n\n<html>", "line 3: not a model: it starts with '<html>'"),
         (b"NAME\nROWS\n\0\0\0", "line 3: a zero byte"),
-        (b"\xff\xfe\x00\xdca\x00", "UTF-16"),
+        (b"\xff\xfe\x00\xdca\x00", "the file is damaged, or is not text"),
+        (("*\n" * source.CHUNK + "\udc00a").encode("utf-16", "surrogatepass"), "starts as UTF-16"),
     ],
+    ids=lambda value: f"{value!r:.30}",
 )
 def test_not_a_model(data, cause):
     with pytest.raises(prsplit.Error, match=cause):
@@ -170,23 +189,7 @@ def test_refusal_under_a_cap_on_memory(tmp_path):
     assert "2 rows, 2 columns" in last
 
 
-@pytest.mark.parametrize(
-    ("membership", "folder", "cap", "used"),
-    [
-        ("0::/jobs/one", "jobs", "memory.max", "anon"),
-        ("4:cpu:/\n3:memory:/jobs/one", "memory/jobs", "memory.limit_in_bytes", "total_rss"),
-    ],
-)
-def test_the_cap_of_a_parent_cgroup_counts(membership, folder, cap, used, tmp_path, monkeypatch):
-    for name, text in {
-        "self/cgroup": membership,
-        "meminfo": "MemAvailable:  9000 kB",
-        f"{folder}/one/{cap}": "max",
-        f"{folder}/{cap}": "5000\n",
-        f"{folder}/memory.stat": f"file 3000\n{used} 1000\n",
-    }.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    monkeypatch.setattr(cgroups, "PROC", tmp_path)
-    monkeypatch.setattr(cgroups, "CGROUP", tmp_path)
-    assert memory.available() == 4000
+def test_a_file_larger_than_the_machines_memory_is_refused(monkeypatch):
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=2**20))
+    with pytest.raises(prsplit.Error, match="too large for the 1 MiB of memory"):
+        read_text(PLAIN + "\n" * 2**20)

@@ -64,6 +64,8 @@ FORMS = {
     "CR": saved(lineterminator="\r"),
     "columns reversed": saved([line[::-1] for line in LINES]),
     "an index column": saved([[k or "", *line] for k, line in enumerate(LINES)]),
+    "commas in another column": saved([[*line, "a, b, c"] for line in LINES], delimiter=";"),
+    "semicolons in another column": saved([["a;b", *line] for line in LINES]),
     "no ray column": saved([line[:5] + line[6:] for line in LINES]),
     "header in words": saved([[f" {x.title().replace('_', ' ')} " for x in HEADER], *BODY]),
     "padded cells": edited(CSV, {"column,bread,3.0,": " Column , bread , 3.0 ,"}),

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -22,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     atexit.register(gc.freeze)  # spares a last search of Numba's many objects for cycles
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # as standard error is
     try:
         with immediate_interrupt(also=STOP_SIGNALS), terminal.plain_warnings():
             return int(app(arguments, prog_name="prsplit", standalone_mode=False) or 0)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from prsplit.io.atomic import write_errors
-from prsplit.report.strings import encodable, printable
+from prsplit.report.strings import printable
 from prsplit.runtime.signals import deferred_interrupt
 
 
@@ -17,7 +17,7 @@ def say(line: str) -> None:
     """A line on standard output. A reader that has left, as `head` does, is not an error."""
     with write_errors("standard output"):
         try:
-            print(encodable(printable(line), sys.stdout), flush=True)
+            print(printable(line), flush=True)
         except OSError as error:
             hung_up = error.errno == errno.EIO and stat.S_ISCHR(os.fstat(1).st_mode)
             if not (hung_up or isinstance(error, BrokenPipeError)):

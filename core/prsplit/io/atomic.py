@@ -31,14 +31,12 @@ def replacing(path: FilePath) -> Iterator[BinaryIO]:
             with open(path, "wb") as file:
                 yield file
         else:
-            with _draft(path) as (file, name, target):
+            with _draft(path) as (file, target):
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-                if file.name != name:
-                    _link(file, name)
                 file.close()
-                os.replace(name, target)
+                os.replace(file.name, target)
 
 
 def require_writable(path: FilePath) -> None:
@@ -71,8 +69,8 @@ def write_errors(path: FilePath) -> Iterator[None]:
 
 
 @contextmanager
-def _draft(path: FilePath) -> Iterator[tuple[BinaryIO, str, str]]:
-    """A new file beside the one that `path` leads to, a name for it, and that one's real name."""
+def _draft(path: FilePath) -> Iterator[tuple[BinaryIO, str]]:
+    """A new file beside the one that `path` leads to, and that one's real name."""
     target = os.path.realpath(path)
     if os.path.isdir(target) or not os.path.basename(path):
         raise OSError(errno.EISDIR, "it is a folder")
@@ -84,36 +82,16 @@ def _draft(path: FilePath) -> Iterator[tuple[BinaryIO, str, str]]:
     # Not tempfile: its files are private, whereas a new file should follow the umask.
     name = os.path.join(os.path.dirname(target), f".prsplit-{os.urandom(6).hex()}.tmp")
     try:
-        with _create(name) as file:
+        with open(name, "xb") as file:
             if old is not None:
                 with suppress(OSError, AttributeError):  # not every system or user can
                     os.chown(file.name, old.st_uid, old.st_gid)
                 with suppress(OSError):
                     os.chmod(file.name, stat.S_IMODE(old.st_mode))
-            yield file, name, target
+            yield file, target
     finally:
         with suppress(OSError):
             os.unlink(name)
-
-
-def _create(name: str) -> BinaryIO:
-    """A new file. Where Linux allows, only `_link` gives it `name`, so a kill leaves nothing."""
-
-    def nameless() -> BinaryIO:
-        return open(os.open(os.path.dirname(name), os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
-
-    try:
-        with nameless() as trial:  # to learn only after writing that it cannot be named is too late
-            _link(trial, name)
-    except (OSError, AttributeError):
-        return open(name, "xb")
-    os.unlink(name)
-    return nameless()
-
-
-def _link(file: BinaryIO, name: str) -> None:
-    # The folder's descriptor is unused, but without one Python does not follow the link in /proc.
-    os.link(f"/proc/self/fd/{file.fileno()}", name, src_dir_fd=file.fileno())
 
 
 def _descriptor(path: FilePath) -> int | None:

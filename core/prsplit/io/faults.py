@@ -53,5 +53,5 @@ def unsupported(line: int, what: str) -> Fault:
 
 def quoted(word: bytes) -> str:
     """Text from the file as a message shows it: short, and with control codes escaped."""
-    text = decoded([word[: 4 * _SHOWN]])[0]
+    text = decoded([word[: 4 * _SHOWN]], "replace")[0]
     return repr(text if len(text) <= _SHOWN else text[:_SHOWN] + "...")

@@ -55,6 +55,8 @@ def read_share(path: FilePath, relax: bool, share: tuple[int, int]) -> Problem:
     except OSError as error:
         cause = "it is a folder" if os.path.isdir(path) else error.strerror or error
         message = f"cannot read {name}: {cause}"
+    except UnicodeError:
+        message = f"{name}: its names are in an encoding that cannot be told: save it as UTF-8"
     except MemoryError:
         message = f"{name}: too large for the memory that is available"
     else:

@@ -3,20 +3,18 @@
 import io
 import json
 import re
-from contextlib import suppress
 from typing import BinaryIO
 
+import jsonc
 import numpy as np
 
-from prsplit.io.decoding import whole_text
+from prsplit.io.decoding import encoding_of
 from prsplit.io.faults import Fault
 from prsplit.io.record import TABLES, Loaded, Record, listed, scalars
 from prsplit.io.solution_csv import read_csv, write_csv
 
-_ASIDE = r"//[^\r\n]*+|/\*(?s:.*?)(?:\*/|\Z)|```[^\r\n]*+"  # a comment, or a code fence
-_JSON_START = re.compile(rf"(?:\s++|{_ASIDE})*+\{{")
-# What editing and pasting add to JSON. Strings are matched only so that they are left alone.
-_NOT_JSON = re.compile(rf"""("(?:[^"\\]++|\\.)*+"?)|{_ASIDE}|,(?=\s*+[\]}}])|\xa0""")
+_JSON_START = re.compile(r"\s*(\{|//|/\*)")  # the object, or a comment
+_CODE_FENCE = re.compile(r"^ *```.*", re.MULTILINE)
 _WORKBOOK = "it is a spreadsheet's own file: save it as CSV"
 
 
@@ -27,17 +25,13 @@ def read_record(file: io.BufferedReader) -> Loaded:
         return Loaded(_read_npz(file if file.seekable() else io.BytesIO(file.read())))
     if start.startswith(b"\xd0\xcf\x11\xe0"):  # .xls
         raise Fault(None, _WORKBOOK)
-    text = whole_text(file.read())
+    content = file.read()
+    # Converting a file may double its byte-order mark, and DOS ends one with Ctrl-Z.
+    text = content.decode(encoding_of(content)).lstrip("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
         raise Fault(None, "it is empty")
-    return Loaded(_read_json(text)) if _JSON_START.match(text) else read_csv(text)
-
-
-def _read_json(text: str) -> Record:
-    with suppress(json.JSONDecodeError):
-        return json.loads(text)
-    # Blanks take their place, so that an error's line and column stay true.
-    return json.loads(_NOT_JSON.sub(lambda x: x[1] or re.sub(".", " ", x[0]), text))
+    bare = _CODE_FENCE.sub("", text) if "```" in text else text
+    return Loaded(jsonc.loads(bare)) if _JSON_START.match(bare) else read_csv(text)
 
 
 def _write_json(file: BinaryIO, record: Record) -> None:

@@ -14,7 +14,7 @@ from itertools import chain
 from typing import Any, BinaryIO, NamedTuple
 
 from prsplit.io import memory
-from prsplit.io.decoding import wide_encoding
+from prsplit.io.decoding import WIDE, encoding_of
 from prsplit.io.faults import Fault
 
 # Large enough to hide NumPy's cost per call, small enough for its words to stay in the cache.
@@ -122,7 +122,7 @@ def _unpacked(file: BinaryIO) -> Iterator[bytes]:
 def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """UTF-16 and UTF-32 as UTF-8. Other encodings agree with ASCII, so only names need them."""
     first = next(chunks, b"")
-    if encoding := wide_encoding(first):
+    if (encoding := encoding_of(first[: len(first) // 4 * 4])) in WIDE:  # whole units of UTF-32
         decoder = codecs.getincrementaldecoder(encoding)()
         try:
             yield from (decoder.decode(chunk).encode() for chunk in chain([first], chunks))

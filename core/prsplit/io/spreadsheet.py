@@ -34,8 +34,10 @@ class Table:
     def find(cls, text: str, first: str, others: Sequence[str]) -> "Table | None":
         """The table whose header has the name `first`, and at least one of `others`."""
         for line in io.StringIO(text, newline=""):
-            for separator in _SEPARATORS if first in line.lower() else ():
+            # Only the marks beside that name, as another column's name may hold any of them.
+            for sample in re.findall(rf"\W{{0,99}}\b{first}\b\W{{0,99}}", line, re.IGNORECASE):
                 with suppress(csv.Error):
+                    separator = csv.Sniffer().sniff(sample, _SEPARATORS).delimiter
                     header = [keyword(cell) for cell in next(_lines(line, separator))[1]]
                     if first in header and set(others) & set(header):
                         return cls(text, separator, header)

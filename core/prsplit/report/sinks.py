@@ -9,7 +9,6 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, TextIO
 
-from prsplit.report.strings import encodable
 from prsplit.report.text import LABEL
 from prsplit.result import Check
 from prsplit.settings import Settings
@@ -56,8 +55,10 @@ class StreamSink(Sink):
     def write(self, line: str) -> None:
         if self._broken:
             return
+        # The stream is the caller's, so it is not for us to reconfigure.
+        encoding = getattr(self._stream, "encoding", None) or "utf-8"
         try:
-            self._emit(encodable(line, self._stream))
+            self._emit(line.encode(encoding, "backslashreplace").decode(encoding))
         except OSError as error:
             self._broken = True
             if not isinstance(error, BrokenPipeError):

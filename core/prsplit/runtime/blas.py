@@ -4,51 +4,46 @@ Its own threads would ignore the setting `threads`, compete with the solve's, an
 depend on the number of cores.
 """
 
-import ctypes
 import functools
-import importlib
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
-# NumPy and SciPy may each have a BLAS. Except on Windows, a module's handle finds its functions.
-_MODULES = ("numpy._core._multiarray_umath", "scipy.linalg.cython_blas")
-_NAMES = [
-    ("MKL_Get_Max_Threads", "MKL_Set_Num_Threads"),
-    *(
-        (f"{prefix}openblas_get_num_threads{suffix}", f"{prefix}openblas_set_num_threads{suffix}")
-        for prefix in ("", "scipy_")
-        for suffix in ("", "64_")
-    ),
-]
+from threadpoolctl import ThreadpoolController
 
-# The count is the whole process's, so the last of several solves at once restores it.
+# OpenBLAS has one count for the whole process, so the last of several solves at once restores it.
 _lock = threading.Lock()
-_before: list[list[int]] = []
+_limits: list[Any] = []
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """It does nothing to a BLAS that it does not know."""
-    with _lock:
-        _before.append([get() for get, _ in _controls()])
-        for _, put in _controls():
-            put(1)
+    with _turn():
+        _limits.append(_libraries().limit(limits=1))
     try:
         yield
     finally:
-        with _lock:
-            for (_, put), count in zip(_controls(), _before.pop(), strict=True):
-                put(count)
+        with _turn():
+            _limits.pop().restore_original_limits()
+
+
+def hold_this_thread() -> None:
+    """For a thread that a solve starts, as MKL has a count for each."""
+    if _limits:
+        with _turn():
+            _libraries().limit(limits=1 if _limits else None)
+
+
+@contextmanager
+def _turn() -> Iterator[None]:
+    # threadpoolctl ignores other threads until the one that set a count leaves a `with` block.
+    with _lock, _libraries().select(user_api=[]).limit():
+        yield
 
 
 @functools.cache
-def _controls() -> list[tuple[Any, Any]]:
-    """For each BLAS, the functions that get and set its number of threads."""
-    found = []
-    for module in _MODULES:
-        with suppress(ImportError, OSError):
-            library = ctypes.CDLL(importlib.import_module(module).__file__)
-            found += [(library[get], library[put]) for get, put in _NAMES if hasattr(library, get)]
-    return found
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (it may have a BLAS of its own, which is found once loaded)
+
+    return ThreadpoolController().select(user_api="blas")

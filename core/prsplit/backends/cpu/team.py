@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.kernels import Numbers
 from prsplit.backends.cpu.sweeps import BEGUN, DONE, Parts, execute
+from prsplit.runtime.blas import hold_this_thread
 from prsplit.runtime.cores import usable_cores
 from prsplit.runtime.simd import aligned_zeros
 
@@ -90,6 +91,7 @@ class Team:
 
 
 def _serve(number: int, jobs: "SimpleQueue[Any]") -> None:
+    hold_this_thread()
     while (job := jobs.get()) is not None:
         execute(number, *job)
         del job  # which holds the tables of a working set that may have been replaced

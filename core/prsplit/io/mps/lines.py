@@ -115,6 +115,7 @@ def split(block: Block) -> Lines:
 
 def _fixed_words(text: bytes, free: list[bytes], names: dict[bytes, int] | None) -> list[bytes]:
     """The line's words by the fixed columns, or none if that is not how it was written."""
+    # Some programs count columns in characters and others in bytes, which Latin-1 maps one to one.
     for encoding in ("latin-1",) if text.isascii() else ("utf-8", "latin-1"):
         match = _FIXED_LINE.fullmatch(text.decode(encoding, "surrogateescape").ljust(24))
         if match:
