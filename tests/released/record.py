@@ -20,7 +20,7 @@ EVERY_SETTING = {
     **{"sigma": 0.5, "lambda_max": 50, "restart": "merit", "scaling": False, "presolve": False},
     **{"rescaling": False, "working_set": False, "factorization": False, "mixed_precision": False},
     **{"device": "cpu", "threads": 1, "warm_start": (1, None), "verbose": False},
-    **{"log": None, "callback": None},
+    **{"log": None, "callback": None, "crossover": False},
 }
 
 
@@ -31,6 +31,13 @@ def shipping():
     sides = [-np.inf] * 3 + [4, 5, 6, 7], [9, 8, 10, 4, 6, np.inf, np.inf]
     names = {"row_names": list("abcdefg"), "column_names": [f"x{j}" for j in range(12)]}
     return prsplit.Problem(-rng.uniform(1, 9, 12), A, *sides, 0, 5, 200, maximize=True, **names)
+
+
+def curved():
+    """With Q, and a cone of each kind around a point that the objective pulls x away from."""
+    cones = prsplit.Cones(second_order=[3], semidefinite=[2], exponential=1, power=[0.3])
+    aim = np.random.default_rng(0).normal(size=12)
+    return prsplit.Problem(-aim, np.eye(12), 0, lower=-np.inf, Q=np.eye(12), cones=cones)
 
 
 def pickles(problem):
@@ -49,6 +56,10 @@ def pickles(problem):
     yield "updated", solver
     solver.solve()
     yield "solved_again", solver
+    yield "vertex", prsplit.solve(problem, crossover=True)
+    solver = prsplit.Solver(curved())
+    solver.solve()
+    yield "curved", solver
 
 
 def early_points(problem):

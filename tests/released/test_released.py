@@ -10,11 +10,11 @@ import pytest
 import prsplit
 from prsplit.cli import main
 from prsplit.settings import Settings
-from tests.released.record import EVERY_SETTING
-from tests.verifier import assert_infeasible, assert_optimal
+from tests.released.record import EVERY_SETTING, curved
+from tests.verifier import assert_infeasible, assert_optimal, assert_vertex
 
 
-@pytest.fixture(params=["775c32c"])
+@pytest.fixture(params=["775c32c", "ab1651b"])
 def release(request):
     return Path(__file__).parent / request.param
 
@@ -36,6 +36,15 @@ def test_a_problem_and_its_result(load, tmp_path):
     assert prsplit.solve(problem, warm_start=result).iterations == 0
     prsplit.write_solution(tmp_path / "s.json", problem, result)
     assert prsplit.read_solution(tmp_path / "s.json", problem).values == result.values
+
+
+@pytest.mark.parametrize("release", ["ab1651b"], indirect=True)
+def test_a_basis_and_a_solver_with_q_and_cones(load):
+    assert_vertex(load("problem"), load("vertex"))
+    solver, expected = load("curved"), curved()
+    assert solver.problem.cones == expected.cones
+    assert_optimal(expected, result := solver.solve())
+    assert result.iterations == 0
 
 
 def test_a_result_with_a_ray(load):
