@@ -11,11 +11,11 @@ from benchmarks.verifier.cones import nearest, sizes
 from prsplit import Cones, Problem
 from prsplit.backends.devices import choose
 from prsplit.io.checkpoint import Checkpoints
-from prsplit.pipeline import Pipeline
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 from prsplit.share import Share
-from prsplit.solver import solve_share
+from prsplit.solving import solve_share
+from prsplit.workspace import Workspace
 from tests.planted_cones import solvable
 from tests.verifier import assert_optimal, assert_reported_truly
 
@@ -50,11 +50,11 @@ def test_a_pickled_solver_keeps_its_cones_and_its_point():
 
 
 def test_a_kept_back_end_does_not_serve_other_cones():
-    pipeline, settings = Pipeline(choose("cpu", 1, 0)), Settings.of({"presolve": False})
+    workspace, settings = Workspace(choose("cpu", 1, 0)), Settings.of({"presolve": False})
     for alpha in 0.5, 0.25:
         # The largest w with 16^α ≥ w.
         problem = Problem([-1], [[0], [0], [1]], [-16, -1, 0], cones=Cones(power=[alpha]))
-        result = solve_share(Share(problem), pipeline, None, settings, Budget(60, 5000))
+        result = solve_share(Share(problem), workspace, None, settings, Budget(60, 5000))
         assert_optimal(problem, result)
         assert result.x[0] == pytest.approx(16**alpha)
 

@@ -244,7 +244,7 @@ class TestResolves:
     def test_the_matrix_is_not_prepared_again(self, model, monkeypatch):
         solver = prsplit.Solver(model, presolve=False, tol=1e-6)
         solver.solve()
-        monkeypatch.setattr("prsplit.pipeline.equilibrate", None)
+        monkeypatch.setattr("prsplit.workspace.equilibrate", None)
         monkeypatch.setattr("prsplit.backends.devices.Device.load", None)
         solver.update(c=model.c + 0.1)
         assert_optimal(solver.problem, solver.solve(), 1e-6)

@@ -24,7 +24,7 @@ class Confirmation:
     settings: Settings
     monitor: Monitor
     go_on: Callable[[Point], Verdict]  # with the same problem, from this point
-    search: Callable[[LP, Settings], Verdict]  # another problem with the same matrix, afresh
+    search: Callable[[LP, float], Verdict]  # another problem with the same matrix, to this tol
 
     def of(self, verdict: Verdict) -> Verdict:
         if self.users.has_objective():
@@ -74,7 +74,9 @@ class Confirmation:
     def _feasible_point(self, note: str) -> Verdict:
         self.monitor.note(note)
         flat = replace(self.lp, c=np.zeros_like(self.lp.c), offset=0.0, Q=None)
-        return self._off_asymptotes(flat, self.search(flat, self.settings))._replace(errors=None)
+        return self._off_asymptotes(flat, self.search(flat, self.settings.tol))._replace(
+            errors=None
+        )
 
     def _off_asymptotes(self, flat: LP, verdict: Verdict) -> Verdict:
         """The verdict on a problem with no objective, unless it rests on a cone's asymptote."""
@@ -84,8 +86,8 @@ class Confirmation:
         if not A.largest(lift := lifts(flat, self.users, verdict.point.x)):
             return verdict
         self.monitor.note("a cone is met only in the limit; looking for a point inside it")
-        settings = replace(self.settings, tol=min(self.settings.tol, LIFTED_TOL))
-        second = self.search(replace(flat, L=flat.L + lift, U=flat.U + lift), settings)
+        tol = min(self.settings.tol, LIFTED_TOL)
+        second = self.search(replace(flat, L=flat.L + lift, U=flat.U + lift), tol)
         if second.status == Status.OPTIMAL:
             slack = np.where(lift > 0, A.times(second.point.x) - flat.L, 0.0)
             if not A.largest(lift / 2 - slack):

@@ -1,13 +1,15 @@
-"""The LP as it travels through the pipeline, and the maps to and from a reduced one."""
+"""The problem and its points as the solver holds them."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.cones import Cones
+from prsplit.cones import Cones, cone_rows
+from prsplit.problem import Problem
+from prsplit.validation import is_same_matrix, uncrossed
 
 Vector = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -37,6 +39,34 @@ class LP:
     unproved: bool = False  # Q was too large to prove semidefinite, so the solve keeps watch
     cones: Cones | None = None  # never empty
 
+    @classmethod
+    def of(cls, problem: Problem, columns: slice | NDArray = slice(None)) -> "LP":
+        """As a minimisation, with the costs and bounds of these columns, and the whole of Q."""
+        c = -problem.c[columns] if problem.maximize else problem.c[columns]
+        L, U = uncrossed(problem.row_lower, problem.row_upper)
+        l, u = uncrossed(problem.lower[columns], problem.upper[columns])
+        Q = problem.Q
+        if problem.maximize and Q is not None:
+            Q = with_entries(Q, -Q.data)
+        if rows := cone_rows(problem.cones):
+            U = np.concatenate([U[:-rows], L[-rows:]])
+        offset = sign_of(problem) * problem.offset
+        return cls(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=offset, Q=Q, cones=problem.cones)
+
+    def agrees(self, other: "LP", *names: str) -> bool:
+        """Whether these fields are the same in both, or all if none is named."""
+        names = names or tuple(field.name for field in fields(self))
+        return all(_is_same(getattr(self, name), getattr(other, name)) for name in names)
+
+
+MATRICES = ("A", "Q", "cones")  # the fields that a back end is built from
+
+
+def _is_same(a: Any, b: Any) -> bool:
+    if sp.issparse(a) or sp.issparse(b):
+        return is_same_matrix(a, b)
+    return a is b or bool(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
+
 
 class Point(NamedTuple):
     """x, and duals with Qx + c ≈ A'y + z, positive on a lower side and negative on an upper."""
@@ -50,42 +80,8 @@ class Point(NamedTuple):
         return cls(np.zeros(n), np.zeros(m), np.zeros(n))
 
 
-class Reduction(Protocol):
-    """What presolve returns: it made `lp` from an outer LP, and maps points both ways."""
-
-    @property
-    def lp(self) -> LP: ...
-
-    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        """A starting point for `lp`, from one for the outer LP."""
-
-    def undo(self, point: Point) -> Point:
-        """The outer LP's point for a point of `lp`."""
-
-    def undo_primal_ray(self, dx: Vector) -> Vector:
-        """The outer LP's improving direction for one of `lp`."""
-
-    def undo_dual_ray(self, dy: Vector) -> Vector:
-        """The outer LP's Farkas ray for one of `lp`."""
-
-
-@dataclass(frozen=True)
-class Unchanged:
-    """The `Reduction` that removes nothing."""
-
-    lp: LP
-
-    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return x, y
-
-    def undo(self, point: Point) -> Point:
-        return point
-
-    def undo_primal_ray(self, dx: Vector) -> Vector:
-        return dx
-
-    def undo_dual_ray(self, dy: Vector) -> Vector:
-        return dy
+def sign_of(problem: Problem) -> float:
+    return -1.0 if problem.maximize else 1.0
 
 
 def clip_to_signs(dual: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -15,7 +15,7 @@ Kind = Literal["row", "column"]
 class Share:
     """All of them. Under MPI, a subclass stands for one rank's, and reaches the other ranks.
 
-    The pipeline sees only the share's rows and columns, so no vector there is longer than these.
+    The workspace sees only the share's rows and columns, so no vector there is longer than these.
     """
 
     speaks = True  # whether this process gives the warnings that all have

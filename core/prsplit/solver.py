@@ -1,46 +1,34 @@
-"""The way in: from the user's `Problem` and settings to a `Result`, in the user's own sense."""
+"""The way in: `solve`, and the `Solver` that solves again as the data change."""
 
 import threading
 import warnings
 from collections.abc import Iterable
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from prsplit.backends.cpu.cones.product import load_cone_kernels, stopping_time
+from prsplit.backends.cpu.cones.product import load_cone_kernels
 from prsplit.backends.devices import choose
-from prsplit.cones import cone_rows
-from prsplit.convexity import REMARKS, Convexity, require_convex
-from prsplit.crossover.attempts import Crossover
+from prsplit.convexity import require_convex
 from prsplit.crossover.process import start_highs
 from prsplit.errors import InputError
-from prsplit.io.matching import reordered
 from prsplit.method.factorized.iteration import load_shape_kernels
 from prsplit.method.methods import Method
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.termination import Optimality
-from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Point, with_entries
-from prsplit.pipeline import Pipeline
 from prsplit.problem import Problem
-from prsplit.report import messages
-from prsplit.report.log import open_log
-from prsplit.report.monitor import Monitor
 from prsplit.result import Result, Status
-from prsplit.runtime.blas import one_blas_thread
 from prsplit.runtime.clock import Budget
 from prsplit.runtime.jit import load_kernels
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
 from prsplit.share import Share
-from prsplit.starts import unfinished
-from prsplit.validation import finite_vector, uncrossed
+from prsplit.solving import solve_share
+from prsplit.starts import unfinished, users_start
+from prsplit.workspace import Workspace
 
-# What a pipeline's back end and metric depend on, beside the method.
+# What a workspace's back end and metric depend on, beside the method.
 _BUILT_FROM = (
     *("lambda_max", "scaling", "rescaling", "working_set", "factorization"),
     *("device", "threads"),
@@ -124,7 +112,7 @@ class Solver:
             )
         users_start(Settings.of(settings).warm_start, problem)
         self._problem, self._given = problem, settings
-        self._pipelines: dict[tuple, Pipeline] = {}
+        self._workspaces: dict[tuple, Workspace] = {}
         self._lock = threading.Lock()
 
     @property
@@ -221,15 +209,15 @@ class Solver:
         budget = Budget(settings.time_limit, settings.iteration_limit)
         start = users_start(settings.warm_start, problem)
         nonzeros = problem.A.nnz + (0 if problem.Q is None else problem.Q.nnz)
-        pipeline = self._pipeline(settings, nonzeros)
+        workspace = self._workspace(settings, nonzeros)
         with deferred_interrupt(budget.interrupt):
-            return solve_share(Share(problem), pipeline, start, settings, budget)
+            return solve_share(Share(problem), workspace, start, settings, budget)
 
-    def _pipeline(self, settings: Settings, nonzeros: int) -> Pipeline:
+    def _workspace(self, settings: Settings, nonzeros: int) -> Workspace:
         key = (Method.of(settings), *(getattr(settings, name) for name in _BUILT_FROM))
-        if key not in self._pipelines:
-            self._pipelines = {key: Pipeline(choose(settings.device, settings.threads, nonzeros))}
-        return self._pipelines[key]
+        if key not in self._workspaces:
+            self._workspaces = {key: Workspace(choose(settings.device, settings.threads, nonzeros))}
+        return self._workspaces[key]
 
 
 def _differ(new: Problem, old: Problem, names: Iterable[str]) -> bool:
@@ -240,114 +228,3 @@ def _differ(new: Problem, old: Problem, names: Iterable[str]) -> bool:
 
 def _rebuild(problem: Problem, settings: dict[str, Any]) -> Solver:
     return Solver(problem, **settings)
-
-
-def solve_share(
-    share: Share, pipeline: Pipeline, start: Point | None, settings: Settings, budget: Budget
-) -> Result:
-    """One solve, in one process or on each MPI rank. `start` is for the share's columns."""
-    device = pipeline.device
-    budget.limit -= stopping_time(share.problem.cones)
-    blas = one_blas_thread() if share.problem.cones else nullcontext()
-    with np.errstate(all="ignore"), blas, open_log(settings) as log:  # overflow ends in a status
-        convexity = require_convex(share.problem)
-        log.start(share)
-        log.note(chosen := f"device {device.name}: {device.reason}")
-        monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
-        lp = replace(as_lp(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED)
-        users = LoadedLP.of(lp, device.host_matrix(lp.A, lp.Q, lp.cones))
-        crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None
-        if message := messages.crossed_bounds(share, lp):
-            verdict = _crossed_verdict(users)
-        else:
-            verdict = pipeline.run(lp, users, start, settings, monitor, crossover)
-            message = messages.describe(verdict, share, users)
-        if device.reason not in chosen:  # the GPU ran out of memory
-            log.note(f"device {device.name}: {device.reason}")
-        if convexity in REMARKS:
-            message += f" {REMARKS[convexity]}."
-        result = _result(share, users, verdict, message, monitor, device=device.name)
-        if crossover:
-            result = crossover.recorded_in(result)
-        log.finish(result)
-    if convexity is Convexity.NEARLY:  # most front ends show no message
-        warnings.warn(REMARKS[convexity], RuntimeWarning, stacklevel=4)
-    return result
-
-
-def sign_of(problem: Problem) -> float:
-    return -1.0 if problem.maximize else 1.0
-
-
-def as_lp(problem: Problem, columns: slice | NDArray = slice(None)) -> LP:
-    """As a minimisation, with the costs and bounds of these columns, and the whole of Q."""
-    c = -problem.c[columns] if problem.maximize else problem.c[columns]
-    L, U = uncrossed(problem.row_lower, problem.row_upper)
-    l, u = uncrossed(problem.lower[columns], problem.upper[columns])
-    Q = problem.Q
-    if problem.maximize and Q is not None:
-        Q = with_entries(Q, -Q.data)
-    if rows := cone_rows(problem.cones):
-        U = np.concatenate([U[:-rows], L[-rows:]])
-    offset = sign_of(problem) * problem.offset
-    return LP(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=offset, Q=Q, cones=problem.cones)
-
-
-def users_start(warm_start: Any, problem: Problem) -> Point | None:
-    z = None
-    if isinstance(warm_start, Result):
-        result = reordered(warm_start, problem)
-        warm_start, z = (result.x, result.y), result.z
-    if warm_start is None:
-        return None
-    if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
-        raise InputError("warm_start must be a Result or a pair (x, y), where either may be None")
-    (x, y), (m, n) = warm_start, problem.A.shape
-    if x is None and y is None:
-        return None
-    x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
-    y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
-    z = finite_vector("warm_start's z", 0 if z is None else z, n, "column", problem.column_names)
-    y *= sign_of(problem)
-    z *= sign_of(problem)
-    return Point(x, y, z)
-
-
-def _crossed_verdict(lp: LoadedLP) -> Verdict:
-    """The two bounds that cross are the whole proof, so no row takes part in the ray."""
-    x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
-    point = Point(x, np.zeros_like(lp.L), np.zeros_like(x))
-    return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(lp.L))
-
-
-def _result(
-    share: Share, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
-) -> Result:
-    problem, gather = share.problem, share.gather_columns
-    sign, point = sign_of(problem), lp.get(verdict.point)
-    errors = verdict.errors or Optimality(lp).errors(
-        verdict.point, lp.misses(lp.A.times(verdict.point.x))
-    )
-    primal_ray = None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray)
-    monitor.end_setup()
-    return Result(
-        status=verdict.status,
-        message=message,
-        x=gather(point.x + 0.0),  # adding zero turns −0 into 0
-        y=sign * point.y + 0.0,
-        z=gather(sign * point.z + 0.0),
-        objective=sign * errors.objective + 0.0,
-        dual_objective=sign * errors.dual_objective + 0.0,
-        primal_residual=errors.primal_residual,
-        dual_residual=errors.dual_residual,
-        gap=errors.gap,
-        dual_ray=None if verdict.dual_ray is None else lp.A.rows.get(verdict.dual_ray),
-        primal_ray=None if primal_ray is None else gather(primal_ray),
-        iterations=monitor.budget.iterations,
-        history=monitor.history(),
-        setup_time=monitor.setup_time or 0.0,
-        solve_time=monitor.budget.elapsed(),
-        device=device,
-        row_names=problem.row_names,
-        column_names=problem.column_names,
-    )

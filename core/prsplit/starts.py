@@ -1,13 +1,39 @@
 """Where a solve begins, and what its warm start says of the solve before."""
 
+from typing import Any
+
 import numpy as np
 
+from prsplit.errors import InputError
+from prsplit.io.matching import reordered
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.termination import GUARD, Optimality, reduced_costs_at
 from prsplit.method.verdict import Verdict, optimal
-from prsplit.model import Point, clip_to_signs
+from prsplit.model import Point, clip_to_signs, sign_of
+from prsplit.problem import Problem
 from prsplit.result import Result, Status
 from prsplit.settings import Settings
+from prsplit.validation import finite_vector
+
+
+def users_start(warm_start: Any, problem: Problem) -> Point | None:
+    z = None
+    if isinstance(warm_start, Result):
+        result = reordered(warm_start, problem)
+        warm_start, z = (result.x, result.y), result.z
+    if warm_start is None:
+        return None
+    if not isinstance(warm_start, tuple | list) or len(warm_start) != 2:
+        raise InputError("warm_start must be a Result or a pair (x, y), where either may be None")
+    (x, y), (m, n) = warm_start, problem.A.shape
+    if x is None and y is None:
+        return None
+    x = finite_vector("warm_start's x", 0 if x is None else x, n, "column", problem.column_names)
+    y = finite_vector("warm_start's y", 0 if y is None else y, m, "row", problem.row_names)
+    z = finite_vector("warm_start's z", 0 if z is None else z, n, "column", problem.column_names)
+    y *= sign_of(problem)
+    z *= sign_of(problem)
+    return Point(x, y, z)
 
 
 def on_bounds(lp: LoadedLP, start: Point | None) -> tuple[Array, Array]:

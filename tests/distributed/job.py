@@ -26,7 +26,7 @@ from prsplit.distributed import cuda, device, files, partition
 from prsplit.distributed.link import Link
 from prsplit.method import loop
 from prsplit.method.linearized import LinearizedStep
-from prsplit.method.verdict import Termination
+from prsplit.method.ray_search import RaySearch
 from prsplit.runtime import cores
 from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
@@ -211,7 +211,7 @@ def meetings():
         patch.object(Link, "meet", spy),
         patch.object(loop, "_WORK_PER_POLL", 1),
         patch("prsplit.distributed.ranks._PATIENCE", 1e9),
-        patch.object(Termination, "_certificate", return_value=None),
+        patch.object(RaySearch, "verdict", return_value=None),
     ):
         result = solve("scattered", iteration_limit=160, **ENDLESS)
     return len(result.history), purposes[purposes.index("sum 14") :]
@@ -323,7 +323,7 @@ def stages():
     for stage in faults.STAGES[:-2]:
         yield f"Ctrl-C {stage}", partial(upset, stage, press_ctrl_c, **ENDLESS)
     yield "large messages", partial(upset, ("Halo.exchange", 4), fail, "tangled")
-    # The pipeline catches this on the one rank, which then goes its own way.
+    # The workspace catches this on the one rank, which then goes its own way.
     yield "out of step", partial(upset, ("Halo.exchange", 130), partial(throw, KeyboardInterrupt()))
     yield "long wait", long_wait_for_a_check
     yield "meetings", meetings

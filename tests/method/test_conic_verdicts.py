@@ -15,8 +15,8 @@ from prsplit.cones import cone_sizes
 from prsplit.method.certificates import DualRays, PrimalRays
 from prsplit.method.growth import is_strictly_feasible
 from prsplit.method.protocol import LoadedLP
+from prsplit.model import LP
 from prsplit.runtime.clock import Budget
-from prsplit.solver import as_lp
 from tests import planted_cones
 from tests.shared import SHARED, needs_shared
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded, measure
@@ -133,7 +133,7 @@ def test_a_ray_that_needs_exact_zeros_is_found(problem, factorization):
 
 
 def loaded(problem):
-    return LoadedLP.of(as_lp(problem), HostMatrix(problem.A, None, problem.cones))
+    return LoadedLP.of(LP.of(problem), HostMatrix(problem.A, None, problem.cones))
 
 
 @pytest.mark.parametrize("power", [25, 30, 100])

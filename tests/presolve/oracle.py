@@ -181,7 +181,7 @@ def assert_dual_ray(lp, dy):
 
 def assert_equivalent(outer, reduction, inexact=True):
     """Statuses agree, and optima, rays and warm starts cross the reduction."""
-    lp = reduction.lp
+    lp = reduction.inner
     assert (lp.L <= lp.U).all() and (lp.l <= lp.u).all()
     assert lp.A.nnz <= outer.A.nnz and lp.A.data.all() and lp.A.has_canonical_format
     inner, reference = optimum(lp), optimum(outer)
@@ -206,7 +206,7 @@ def assert_equivalent(outer, reduction, inexact=True):
 
 def assert_errors_kept(outer, reduction, exact, size=1e-5):
     """An inexact point comes back with no larger residuals, and a gap of the same order."""
-    lp, rng = reduction.lp, np.random.default_rng(0)
+    lp, rng = reduction.inner, np.random.default_rng(0)
     x, y, z = (v + size * rng.uniform(-1, 1, v.size) for v in exact)
     x = np.where(exact.z == 0, np.clip(x, lp.l, lp.u), exact.x)
     y, z = (np.where(v * old > 0, v, 0.0) for v, old in ((y, exact.y), (z, exact.z)))

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from prsplit import Cones
-from prsplit.presolve import presolve, rounds
 from prsplit.runtime.clock import Clock
+from prsplit.transforms.presolve import presolve, rounds
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import INF, assert_equivalent, make
@@ -28,7 +28,7 @@ def test_rule(structure, rule):
         lp = models.conic(seed, structure)
         reduction = rounds.reduce(lp, Clock(), rule)
         assert_equivalent(lp, reduction, inexact=False)
-        fired.append(reduction.lp is not lp)
+        fired.append(reduction.inner is not lp)
 
     check()
     assert any(fired)
@@ -51,13 +51,13 @@ def test_the_variables_of_a_cone_give_way_to_their_long_definitions(seed):
     U[43] = 0
     lp = replace(make(np.arange(44) <= 40, A, L, U, [-INF] * 44, [INF] * 44), cones=Cones([4]))
     reduction = presolve(lp, Clock())
-    assert reduction.lp.A.shape == (4, 41) and reduction.lp.cones == lp.cones
+    assert reduction.inner.A.shape == (4, 41) and reduction.inner.cones == lp.cones
     assert_equivalent(lp, reduction, inexact=False)
 
 
 def test_cones_of_one_row_become_inequalities_ahead_of_the_cones():
     A, apex = [[1, 0], [0, 1], [1, 2], [0, 3]], [0, 0, 1, -6]
     lp = replace(make([1, 0.5], A, apex, apex, [-9, -9], [9, 9]), cones=Cones([2, 1], [1]))
-    reduced = presolve(lp, Clock()).lp
+    reduced = presolve(lp, Clock()).inner
     assert reduced.cones == Cones([2]) and reduced.l.tolist() == [-9, -2]
     assert (reduced.L.tolist(), reduced.U.tolist()) == ([1, 0, 0], [INF, 0, 0])

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from benchmarks.generators import transport
 from prsplit.model import LP, Point
-from prsplit.presolve import presolve, rounds
 from prsplit.runtime.clock import Clock, Stop
+from prsplit.transforms.presolve import presolve, rounds
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import (
@@ -28,12 +28,12 @@ from tests.presolve.oracle import (
 
 
 def reduced(lp, rule=None):
-    return (rounds.reduce(lp, Clock(), rule) if rule else presolve(lp, Clock())).lp
+    return (rounds.reduce(lp, Clock(), rule) if rule else presolve(lp, Clock())).inner
 
 
 def solved(lp):
     reduction = presolve(lp, Clock())
-    return reduction.undo(optimum(reduction.lp))
+    return reduction.undo(optimum(reduction.inner))
 
 
 def irreducible():
@@ -43,7 +43,7 @@ def irreducible():
 def test_nothing_removed_gives_the_same_lp():
     lp = irreducible()
     reduction = presolve(lp, Clock())
-    assert reduction.lp is lp
+    assert reduction.inner is lp
     assert_equivalent(lp, reduction)
 
 
@@ -56,7 +56,7 @@ def test_time_limit():
 def test_no_entries(m, n):
     lp = make([1] * n, np.zeros((m, n)), [-1] * m, [0] * m, [2] * n, [3] * n)
     reduction = presolve(lp, Clock())
-    assert reduction.lp.A.shape == (0, 0) and reduction.lp.offset == 2 * n
+    assert reduction.inner.A.shape == (0, 0) and reduction.inner.offset == 2 * n
     assert_equivalent(lp, reduction)
 
 
@@ -78,7 +78,7 @@ CONFLICTS = {
 def test_a_conflict_stays_for_the_iteration(name):
     lp = CONFLICTS[name]
     reduction = presolve(lp, Clock())
-    assert dual_ray(reduction.lp) is not None or primal_ray(reduction.lp) is not None
+    assert dual_ray(reduction.inner) is not None or primal_ray(reduction.inner) is not None
     assert_equivalent(lp, reduction)
 
 
@@ -166,7 +166,7 @@ def test_bounds_that_imply_only_each_other_do_not_both_go():
     sides = [1, 1, 10]
     lp = make([1, 0, 0, 0, 0, 0], A, sides, sides, [0] * 6, [1, 1, 5, 5, 5, 5])
     reduction = rounds.reduce(lp, Clock(), rounds.free_columns)
-    assert reduction.lp.A.shape == (2, 5)
+    assert reduction.inner.A.shape == (2, 5)
     assert_equivalent(lp, reduction)
 
 
@@ -175,7 +175,7 @@ def test_a_warm_start_passes_the_price_of_an_implied_bound_to_its_row():
     A, sides = [[1, 0, -1, -1], [1, 1, 0, 0]], [0, 1]
     lp = make([-1, 0, 0, 0], A, sides, sides, [0] * 4, [1, INF, INF, INF])
     reduction = rounds.reduce(lp, Clock(), rounds.free_columns)
-    inner, (x, y) = reduction.lp, reduction.apply(np.array([1.0, 0, 1, 0]), np.zeros(2))
+    inner, (x, y) = reduction.inner, reduction.apply(np.array([1.0, 0, 1, 0]), np.zeros(2))
     assert inner.A.shape == (1, 3)
     assert_optimal(inner, Point(x, y, signed(inner.c - inner.A.T @ y, inner.l, inner.u)))
 
@@ -187,7 +187,7 @@ def test_a_tree_of_nodes_becomes_one_and_keeps_its_prices():
     c, zeros = np.random.default_rng(0).uniform(1, 2, 2 * n - 1), np.zeros(n - 1)
     lp = make(c, A[1:, 1:], zeros, zeros, np.eye(1, 2 * n - 1)[0], np.ones(2 * n - 1))
     reduction = presolve(lp, Clock())
-    assert reduction.lp.L.size <= 1
+    assert reduction.inner.L.size <= 1
     assert_equivalent(lp, reduction)
 
 
@@ -220,7 +220,7 @@ def test_badly_scaled_rows(seed, structures):
         return Point(x, y * scale, z)
 
     unscaled = SimpleNamespace(
-        lp=with_rows_times(inner.lp, 1 / kept),
+        inner=with_rows_times(inner.inner, 1 / kept),
         apply=apply,
         undo=undo,
         undo_primal_ray=inner.undo_primal_ray,
@@ -260,7 +260,7 @@ def test_a_large_lp_is_copied_only_if_it_shrinks_enough(every, left):
     A, n = problem.A, problem.c.size
     upper = np.where(np.arange(n) % every == 0, 0.0, np.inf)  # these columns are fixed
     lp = LP(problem.c, A, problem.row_lower, problem.row_upper, np.zeros(n), upper)
-    assert presolve(lp, Clock()).lp.c.size / n == pytest.approx(left, abs=0.01)
+    assert presolve(lp, Clock()).inner.c.size / n == pytest.approx(left, abs=0.01)
 
 
 def test_a_long_chain_of_forcing_rows_is_followed_and_priced():
@@ -270,7 +270,7 @@ def test_a_long_chain_of_forcing_rows_is_followed_and_priced():
     upper = np.r_[0, 0, np.full(2 * hours, 5.0)]
     lp = make(-np.ones(upper.size), ramps, [-INF] * hours, [0] * hours, 0 * upper, upper)
     reduction = presolve(lp, Clock())
-    assert reduction.lp.A.shape == (0, 0)
+    assert reduction.inner.A.shape == (0, 0)
     x, y, _ = reduction.undo(Point.zeros(0, 0))
     assert not x.any() and y.min() < -1e20
     assert (lp.c - lp.A.T @ y)[2:].min() > -1e-7

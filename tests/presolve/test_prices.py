@@ -96,7 +96,7 @@ def test_plants_that_cannot_ramp_up_leave_the_price_of_power_alone(seed, tol):
 
 
 def test_a_refit_that_runs_out_of_iterations_settles_for_any_solution(monkeypatch):
-    run, costs = repriced.Repriced._run, []
+    run, costs = repriced._Repriced._run, []
 
     def slow(self, lp, start):
         costs.append(lp.c.any())
@@ -104,7 +104,7 @@ def test_a_refit_that_runs_out_of_iterations_settles_for_any_solution(monkeypatc
             return prsplit.Status.ITERATION_LIMIT, Point.zeros(*lp.A.shape)
         return run(self, lp, start)
 
-    monkeypatch.setattr(repriced.Repriced, "_run", slow)
+    monkeypatch.setattr(repriced._Repriced, "_run", slow)
     assert abs(solved(chain()).y).max() < 100 and costs == [True, False]
 
 

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from prsplit.presolve import matrix, presolve, rounds
 from prsplit.runtime.clock import Clock
+from prsplit.transforms.presolve import matrix, presolve, rounds
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import INF, assert_equivalent, make
@@ -29,7 +29,7 @@ def test_rule(structure, rule):
         qp = models.curved(models.planted(seed, structure), seed)
         reduction = rounds.reduce(qp, Clock(), rule)
         assert_equivalent(qp, reduction, inexact=False)
-        fired.append(reduction.lp is not qp)
+        fired.append(reduction.inner is not qp)
 
     check()
     assert any(fired)
@@ -55,11 +55,11 @@ def test_a_doubleton_loses_the_column_that_q_does_not_touch():
 
 def test_q_is_shared_while_its_columns_stay_and_goes_with_the_last():
     qp = with_q(make([1, 1], [[1, 0]], [1], [2], [0, 0], [9, 9]), [[2, 1], [1, 2]])
-    assert presolve(qp, Clock()).lp.Q is qp.Q
-    reduced = presolve(replace(qp, U=qp.L), Clock()).lp
+    assert presolve(qp, Clock()).inner.Q is qp.Q
+    reduced = presolve(replace(qp, U=qp.L), Clock()).inner
     assert (reduced.Q, reduced.c.size, reduced.offset) == (None, 0, 2)
 
 
 def test_a_slightly_concave_column_is_not_put_at_its_maximum():
     qp = with_q(make([0], [], [], [], [-1], [1]), [[-1e-30]])
-    assert presolve(qp, Clock()).lp is qp
+    assert presolve(qp, Clock()).inner is qp

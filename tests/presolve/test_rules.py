@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from prsplit.presolve import matrix, presolve, rounds
 from prsplit.runtime.clock import Clock
+from prsplit.transforms.presolve import matrix, presolve, rounds
 from tests.presolve import models
 from tests.presolve.models import MIXTURES, SEEDS
 from tests.presolve.oracle import assert_equivalent
@@ -42,7 +42,7 @@ def test_rule(structure, rule, step):
         reduction = rounds.reduce(lp, Clock(), rule)
         assert_equivalent(lp, reduction)
         fired.append(
-            reduction.lp is not lp
+            reduction.inner is not lp
             and (step is None or step in {type(s).__name__ for s in reduction.steps})
         )
 

@@ -10,10 +10,9 @@ import prsplit
 from prsplit import Problem
 from prsplit.backends.host import HostMatrix
 from prsplit.method.protocol import LoadedLP
-from prsplit.model import Point
+from prsplit.model import LP, Point
 from prsplit.report.diagnosis import diagnose
 from prsplit.share import Share
-from prsplit.solver import as_lp
 
 # As on a GPU, where the two nearly parallel columns stall the iteration.
 STALLING = {"factorization": False, "presolve": False}
@@ -62,7 +61,7 @@ def test_a_result_at_a_limit_carries_the_diagnosis():
 
 def test_the_worst_row_is_named_and_an_ordinary_matrix_is_not_blamed():
     problem = Problem([0, 0], [[1, 1], [1, -1], [1, 2]], [0, -1, 50], row_names=list("abc"))
-    lp = LoadedLP.of(as_lp(problem), HostMatrix(problem.A))
+    lp = LoadedLP.of(LP.of(problem), HostMatrix(problem.A))
     text = diagnose(Share(problem), lp, Point.zeros(3, 2))
     assert text.startswith("The largest error is the primal residual, 9.8e-01, ")
     assert "most of all in row 'c'. Try" in text

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import scipy.sparse as sp
 
@@ -25,6 +25,7 @@ from prsplit.method.protocol import Backend, Matrix
 from prsplit.result import Progress
 from prsplit.runtime.clock import Clock
 
+T = TypeVar("T")
 Callback = Callable[[Progress], object]
 
 # An estimate, not a measurement: below this, a CPU solve is often over in the second or two that
@@ -78,6 +79,16 @@ class Device:
                 yield
         finally:
             self.team.rest()
+
+    def run(self, work: Callable[[], T], drop: Callable[[], None]) -> T:
+        """Do work with this device's back ends. After a fault it is done anew without them."""
+        while True:
+            try:
+                with self.active():
+                    return work()
+            except DeviceError as error:
+                drop()
+                self.fall_back(error)
 
     def as_caller(self, callback: Callback | None) -> Callback | None:
         """The user's callback, which is to run on their own device and stream."""

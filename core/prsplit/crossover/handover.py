@@ -3,13 +3,13 @@
 The rules count iterations and pivots, never seconds, so that a solve can be repeated exactly.
 """
 
-from typing import Any
-
 from prsplit.crossover.attempts import Crossover
+from prsplit.method.recovery import Recovery
 from prsplit.method.stall import Stall
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
-from prsplit.method.verdict import Termination, Verdict
+from prsplit.method.verdict import Verdict
+from prsplit.runtime.clock import Budget
 
 # From this error the simplex method seldom needs more than a few dozen pivots. From 1e-4 it often
 # needs thousands, which cost more than the iterations between the two.
@@ -22,18 +22,15 @@ ROUGH = 1e-4
 PIVOT_COST, LEAST_PIVOTS = 5, 1000
 
 
-class Handover(Termination):
-    """Also ends the solve when an early crossover succeeds."""
+class Handover:
+    """Ends the solve when an early crossover succeeds."""
 
-    def __init__(self, crossover: Crossover, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._crossover, self._rows = crossover, self._lp.L.size
-        self._near = NEAR
+    def __init__(self, crossover: Crossover, recovery: Recovery, budget: Budget) -> None:
+        self._crossover, self._recovery, self._budget = crossover, recovery, budget
+        self._rows, self._near = recovery.lp.L.size, NEAR
         self._stall = Stall(STALL_GROWTH, LEAST_STALL)
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:
-        if verdict := super().verdict(step, errors):
-            return verdict
         error, iterations = errors.worst, self._budget.iterations
         stalled = self._stall.is_seen(error, iterations)
         if error < self._near:
@@ -45,5 +42,5 @@ class Handover(Termination):
         # Another attempt needs a far better point, or far more pivots.
         self._near = min(self._near, error / 100)
         self._stall.postpone(iterations)
-        start = self.users_point(step)
+        start = self._recovery.point(step)
         return self._crossover.attempt(start, occasion, LEAST_PIVOTS + iterations // PIVOT_COST)

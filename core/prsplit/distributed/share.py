@@ -11,11 +11,10 @@ from prsplit.distributed import blocks, partition
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.partition import Indices
 from prsplit.distributed.ranks import MpiRanks
-from prsplit.model import Vector
+from prsplit.model import LP, Vector
 from prsplit.problem import Problem
 from prsplit.report.strings import count
 from prsplit.share import Kind, Share
-from prsplit.solver import as_lp
 
 
 class RankShare(Share):
@@ -43,7 +42,7 @@ class RankShare(Share):
         if parts := [cones for cones in ranks.everyones(rows.cones) if cones]:
             self.cones, self.own_cones = joined(parts), rows.cones or Cones()
         touched, lengths = np.unique(rows.A.indices, return_counts=True)
-        Q = split(as_lp(rows, columns=slice(0)).Q)
+        Q = split(LP.of(rows, columns=slice(0)).Q)
         P = Q and Q.P
         self.coupling_nonzeros = 0 if P is None else P.nnz
         if P is None:

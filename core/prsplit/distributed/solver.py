@@ -13,12 +13,13 @@ from prsplit.distributed.ranks import MpiRanks, SharedBudget, together
 from prsplit.distributed.share import RankShare
 from prsplit.errors import InputError
 from prsplit.model import Point, Vector
-from prsplit.pipeline import Pipeline
 from prsplit.problem import Problem
 from prsplit.result import Progress, Result
 from prsplit.runtime.jit import csr_arrays, load_kernels
 from prsplit.settings import Settings
-from prsplit.solver import solve_share, users_start
+from prsplit.solving import solve_share
+from prsplit.starts import users_start
+from prsplit.workspace import Workspace
 
 Callback = Callable[[Progress], object]
 
@@ -76,8 +77,8 @@ def solve_on(ranks: MpiRanks, rows: Problem, given: Mapping[str, Any]) -> Result
     share = RankShare(rows, ranks)
     start = start and _own_start(start, share)
     settings = replace(settings, callback=_in_step(settings.callback, share))
-    pipeline = Pipeline(DistributedDevice(share, settings, budget))
-    return solve_share(share, pipeline, start, settings, budget)
+    workspace = Workspace(DistributedDevice(share, settings, budget))
+    return solve_share(share, workspace, start, settings, budget)
 
 
 def refuse_crossover(given: Mapping[str, Any]) -> None:

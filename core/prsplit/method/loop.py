@@ -1,38 +1,42 @@
 """The one loop: step, check, restart."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from prsplit.method.race import Race
+from prsplit.method.portfolio import Portfolio
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors
-from prsplit.method.verdict import Termination, Verdict
+from prsplit.method.termination import Errors, Norms
+from prsplit.method.verdict import Verdict
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 
 # Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
 _WORK_PER_POLL = 5e7
 
+Judge = Callable[[Step, Errors], Verdict | None]
+
 
 def iterate(
-    schedule: Race,
-    termination: Termination,
+    portfolio: Portfolio,
+    norms: Norms,
+    judges: Sequence[Judge],
     budget: Budget,
     report: Callable[[Step, Errors], bool],
 ) -> Verdict:
     """Run the restarted Algorithm 1 to a verdict. The budget ends it by raising `Stop`."""
-    step = schedule.next_step()
+    step = portfolio.next_step()
     step.restart()
     while True:
         _advance(step, budget)
-        errors = step.measure(termination.norms)
+        errors = step.measure(norms)
         if not step.accept(errors):
-            step = schedule.instead_of(step)
+            step = portfolio.instead_of(step)
             step.restart()
             continue
         asked_to_stop = report(step, errors)
-        if verdict := termination.verdict(step, errors):
-            return verdict
+        for judge in judges:
+            if verdict := judge(step, errors):
+                return verdict
         if asked_to_stop:
             raise Stop(Status.INTERRUPTED)
         budget.poll()  # with a large cone, a check and a window's end each take many steps' time
@@ -41,7 +45,7 @@ def iterate(
             step.next_epoch()
             if window_is_over:
                 step.next_window()
-                step = schedule.next_step()
+                step = portfolio.next_step()
             step.restart()
 
 

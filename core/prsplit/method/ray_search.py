@@ -1,11 +1,17 @@
-"""When a step's movement is tried as a ray, and when such a trial is worth polishing."""
+"""Whether a step's movement is a ray: when it is tried, and when a trial is worth polishing."""
 
 import math
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 from prsplit.method.certificates import DualRays, PrimalRays
 from prsplit.method.protocol import Array
+from prsplit.method.rays import Rays
+from prsplit.method.recovery import Recovery
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
+from prsplit.method.verdict import Verdict
+from prsplit.result import Status
 from prsplit.runtime.clock import Clock
 
 # A trial ray is worth polishing when its violation is this share of its size.
@@ -14,31 +20,48 @@ PROMISING = 1e-4
 GROWTH = 1.2
 
 
+@dataclass
+class _Looks:
+    """Those at one step."""
+
+    trials: int = 0
+    next: float = 0.0
+    residual: float = 0.0  # at the last
+    polish_below: dict[type, float] = field(default_factory=dict)  # for each kind of ray
+
+
 class RaySearch:
-    """For one step."""
+    def __init__(self, recovery: Recovery, clock: Clock) -> None:
+        self._recovery, self._clock = recovery, clock
+        self._looks: WeakKeyDictionary[Step, _Looks] = WeakKeyDictionary()
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock, self._trials = clock, 0
-        self._next_look, self._residual = 0.0, 0.0  # the residual at the last look
-        self._polish_below = {DualRays: PROMISING, PrimalRays: PROMISING}
-
-    def trial(self, step: Step, errors: Errors) -> tuple[Array, Array] | None:
-        """dx and dy, if it is time to try them."""
-        if step.steps < self._next_look:
+    def verdict(self, step: Step, errors: Errors) -> Verdict | None:
+        looks = self._looks.setdefault(step, _Looks())
+        if step.steps < looks.next:
             return None
-        self._next_look = GROWTH * step.steps + 2 * step.spacing()
+        looks.next = GROWTH * step.steps + 2 * step.spacing()
         # Where there is a ray, a residual cannot go on falling.
-        before, self._residual = self._residual, max(errors.primal_residual, errors.dual_residual)
-        if self._residual <= before / 2 or not before:
+        before, looks.residual = looks.residual, max(errors.primal_residual, errors.dual_residual)
+        if looks.residual <= before / 2 or not before:
             return None
-        self._trials += 1
-        return step.direction(self._trials - 1)
+        (dx, dy), (s, r) = step.direction(looks.trials), step.scaling()
+        looks.trials += 1
+        recovery, users = self._recovery, self._recovery.users.lp
+        if (ray := self._polished(DualRays(step.lp, r, s), dy, looks)) is not None:
+            ray, point = recovery.dual_ray(step.widen_rays(dx, ray)[1]), recovery.point(step)
+            if (ray := DualRays(users).proof(ray, point)) is not None:
+                return Verdict(Status.INFEASIBLE, point, dual_ray=ray)
+        if (ray := self._polished(PrimalRays(step.lp, s, r), dx, looks)) is not None:
+            ray, point = recovery.primal_ray(step.widen_rays(ray, dy)[0]), recovery.point(step)
+            if (ray := PrimalRays(users).proof(ray, point)) is not None:
+                return Verdict(Status.INFEASIBLE_OR_UNBOUNDED, point, primal_ray=ray)
+        return None
 
-    def polished(self, rays: DualRays | PrimalRays, trial: Array) -> Array | None:
+    def _polished(self, rays: Rays, trial: Array, looks: _Looks) -> Array | None:
         """Polishing is dear, so after a try the bar is ten times higher, and sinks back slowly."""
         roughness, kind = rays.roughness(trial), type(rays)
-        bar = min(PROMISING, 2 * self._polish_below[kind] + 1e-17)
-        self._polish_below[kind] = roughness / 10 if roughness <= bar else bar
+        bar = min(PROMISING, 2 * looks.polish_below.get(kind, PROMISING) + 1e-17)
+        looks.polish_below[kind] = roughness / 10 if roughness <= bar else bar
         if not roughness <= bar:
             return None
         ray = rays.polish(trial, roughness, self._clock)

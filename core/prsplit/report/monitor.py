@@ -3,12 +3,11 @@
 import warnings
 from collections.abc import Callable
 
-from prsplit.method.protocol import LoadedLP
+from prsplit.method.recovery import Recovery
 from prsplit.method.stall import Stall
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
-from prsplit.method.verdict import Termination
-from prsplit.model import Vector
+from prsplit.model import Vector, sign_of
 from prsplit.report.diagnosis import diagnose
 from prsplit.report.log import Log
 from prsplit.result import Check, Progress
@@ -29,7 +28,7 @@ class Monitor:
         self.budget, self.note = budget, log.note
         self.setup_time: float | None = None
         self._share, self._log, self._callback = share, log, callback
-        self._sign = -1.0 if share.problem.maximize else 1.0
+        self._sign = sign_of(share.problem)
         self._rows: list[Check] = []
         self._last: Check | None = None
         self._checks, self._stride = 0, 1
@@ -40,8 +39,9 @@ class Monitor:
         if self.setup_time is None:
             self.setup_time = self.budget.elapsed()
 
-    def check(self, step: Step, errors: Errors, lp: LoadedLP, termination: Termination) -> bool:
-        """Returns whether the callback asks to stop. `lp` is the user's."""
+    def check(self, step: Step, errors: Errors, recovery: Recovery) -> bool:
+        """Returns whether the callback asks to stop."""
+        lp = recovery.users.lp
         self._restarts += step.restarted
         check = self._last = Check(
             iteration=self.budget.iterations,
@@ -57,14 +57,14 @@ class Monitor:
         self._record(check)
         self._log.check(check)
         if self._stall and self._stall.is_seen(errors.worst, check.iteration):
-            self._stall, point = None, termination.users_point(step)
-            growth = termination.users_growth(step, point)
+            self._stall, point = None, recovery.point(step)
+            growth = recovery.growth(step, point)
             self._report_stall(diagnose(self._share, lp, point, growth), step.settings)
         if self._callback is None:
             return False
 
         def users_point() -> tuple[Vector, Vector]:
-            x, y, _ = lp.get(termination.users_point(step))
+            x, y, _ = lp.get(recovery.point(step))
             return x, self._sign * y
 
         return bool(self._callback(Progress(**vars(check), point=users_point)))

@@ -7,8 +7,8 @@ from numba import boolean, float64, intp
 from numpy.typing import NDArray
 
 from prsplit.model import LP, Index, Point, Vector
-from prsplit.presolve.arithmetic import Mask, where
 from prsplit.runtime.jit import CSR, csr_arrays, inner, kernel, reads
+from prsplit.transforms.presolve.arithmetic import Mask, where
 
 # A chain whose prices exceed what they pay for by this factor is worth a search for others.
 _AMPLIFIED = 1e3

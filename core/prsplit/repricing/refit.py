@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from prsplit.cones import cone_rows
 from prsplit.model import LP, Index, Point, Vector, clip_to_signs, square
-from prsplit.presolve.arithmetic import ROUND_OFF, clip, where
 from prsplit.repricing.chains import Chains, gradient
+from prsplit.transforms.presolve.arithmetic import ROUND_OFF, clip, where
 
 # No price moves by more than this multiple of what the chains need, as round-off would hide that.
 _REACH = 1e9

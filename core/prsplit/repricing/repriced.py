@@ -11,8 +11,6 @@ from prsplit.backends.devices import Device
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
 from prsplit.model import LP, Point, Vector
-from prsplit.presolve import presolve
-from prsplit.presolve.postsolve import Presolved
 from prsplit.problem import Problem
 from prsplit.report.log import Log
 from prsplit.report.monitor import Monitor
@@ -21,8 +19,12 @@ from prsplit.repricing.chains import Chains, amplifying_chains
 from prsplit.repricing.refit import Refit
 from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
+from prsplit.search import Task
 from prsplit.settings import Settings
 from prsplit.share import Share
+from prsplit.transform import Chain, Transform
+from prsplit.transforms.presolve import presolve
+from prsplit.transforms.presolve.postsolve import Presolved
 
 # Some chains have no smaller prices, and that is often too hard to prove. So each solve of a refit
 # gets this many iterations, and this many refits may fail.
@@ -35,34 +37,28 @@ _GAIN = 10.0
 _PATIENCE = 8
 
 
-class Repriced:
-    """A `Reduction`. `pipeline` makes the `Pipeline` that solves the refits."""
+def with_small_prices(
+    chain: Chain, users: Optimality, lp: LoadedLP, task: Task, workspace: Callable[..., Any]
+) -> Transform:
+    """`lp` is the chain's inner problem. `workspace` makes the `Workspace` that solves a refit."""
+    if not chain.links or not isinstance(last := chain.links[-1], Presolved):
+        return chain
+    return Chain(chain.outer, [*chain.links[:-1], _Repriced(last, users, lp, task, workspace)])
 
+
+class _Repriced(Chain):
     def __init__(
         self,
         presolved: Presolved,
         users: Optimality,
         reduced: LoadedLP,
-        tol: float,
-        monitor: Monitor,
-        pipeline: Callable[[Device], Any],
+        task: Task,
+        workspace: Callable[..., Any],
     ) -> None:
+        super().__init__(presolved.outer, [presolved])
         self._presolved, self._users, self._reduced = presolved, users, reduced
-        self._tol, self._monitor, self._pipeline = tol, monitor, pipeline
+        self._tol, self._monitor, self._workspace = task.settings.tol, task.monitor, workspace
         self._failures = self._offers = 0
-
-    @property
-    def lp(self) -> LP:
-        return self._presolved.lp
-
-    def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        return self._presolved.apply(x, y)
-
-    def undo_primal_ray(self, dx: Vector) -> Vector:
-        return self._presolved.undo_primal_ray(dx)
-
-    def undo_dual_ray(self, dy: Vector) -> Vector:
-        return self._presolved.undo_dual_ray(dy)
 
     def undo(self, point: Point) -> Point:
         undone, users, reduced = self._presolved.undo(point), self._users, self._reduced
@@ -96,12 +92,12 @@ class Repriced:
         return point
 
     def _solve(self, lp: LP) -> Vector | None:
-        """Presolved here and not by the pipeline, which would go on to refit this LP's prices."""
+        """Presolved here and not by the workspace, which would go on to refit this LP's prices."""
         try:
             presolved = presolve(lp, self._monitor.budget)
         except Stop:
             return None
-        lp = presolved.lp
+        lp = presolved.inner
         status, point = self._run(lp, None)
         if status == Status.ITERATION_LIMIT:
             # The least change can be slow to settle, and any solution near it serves as well.
@@ -113,9 +109,10 @@ class Repriced:
         settings = Settings(tol=max(_SHARPER * self._tol, _SHARPEST), presolve=False)
         budget, device = _Allowance(self._monitor.budget), Device("cpu", "", threads=1)
         silent = Monitor(Share(Problem(lp.c, lp.A)), budget, Log(settings), None)
-        loaded = LoadedLP.of(lp, device.host_matrix(lp.A))
-        verdict = self._pipeline(device).run(lp, loaded, start, settings, silent)
-        return verdict.status, loaded.get(verdict.point)
+        workspace = self._workspace(device)
+        workspace.setup(lp)
+        verdict = workspace.solve(start, Task(settings, silent))
+        return verdict.status, verdict.point
 
 
 class _Allowance(Budget):

@@ -4,20 +4,21 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from prsplit.model import LP, Reduction, Unchanged
-from prsplit.presolve.dominated_columns import dominated_columns
-from prsplit.presolve.doubletons import doubletons
-from prsplit.presolve.fixed_columns import fixed_columns
-from prsplit.presolve.free_columns import free_columns
-from prsplit.presolve.parallel_columns import parallel_columns
-from prsplit.presolve.parallel_rows import parallel_rows
-from prsplit.presolve.postsolve import Presolved
-from prsplit.presolve.redundant_rows import ForcingRows, redundant_rows
-from prsplit.presolve.separable_columns import separable_columns
-from prsplit.presolve.singleton_columns import singleton_columns
-from prsplit.presolve.singleton_rows import singleton_rows
-from prsplit.presolve.workspace import Workspace
+from prsplit.model import LP
 from prsplit.runtime.clock import Clock
+from prsplit.transform import Transform
+from prsplit.transforms.presolve.dominated_columns import dominated_columns
+from prsplit.transforms.presolve.doubletons import doubletons
+from prsplit.transforms.presolve.fixed_columns import fixed_columns
+from prsplit.transforms.presolve.free_columns import free_columns
+from prsplit.transforms.presolve.parallel_columns import parallel_columns
+from prsplit.transforms.presolve.parallel_rows import parallel_rows
+from prsplit.transforms.presolve.postsolve import Presolved, Unreduced
+from prsplit.transforms.presolve.redundant_rows import ForcingRows, redundant_rows
+from prsplit.transforms.presolve.separable_columns import separable_columns
+from prsplit.transforms.presolve.singleton_columns import singleton_columns
+from prsplit.transforms.presolve.singleton_rows import singleton_rows
+from prsplit.transforms.presolve.workspace import Workspace
 
 Rule = Callable[[Workspace], None]
 
@@ -33,13 +34,13 @@ LITTLE = 0.02
 LARGE, WORTH_A_COPY = 10**6, 0.1
 
 
-def presolve(lp: LP, clock: Clock) -> Reduction:
+def presolve(lp: LP, clock: Clock) -> Transform:
     """A smaller LP with the same status and optimal value, and the maps to and from it."""
     reduction = reduce(lp, clock, _all_rules)
-    copies_Q = reduction.lp.Q is not lp.Q
-    before, after = _size(lp, copies_Q), _size(reduction.lp, copies_Q)
+    copies_Q = reduction.inner.Q is not lp.Q
+    before, after = _size(lp, copies_Q), _size(reduction.inner, copies_Q)
     if before > LARGE and after > (1 - WORTH_A_COPY) * before:
-        return Unchanged(lp)
+        return Unreduced(lp)
     return reduction
 
 
@@ -47,14 +48,14 @@ def _size(lp: LP, with_Q: bool) -> int:
     return int(lp.A.nnz + sum(lp.A.shape) + (lp.Q.nnz if with_Q and lp.Q is not None else 0))
 
 
-def reduce(lp: LP, clock: Clock, rule: Rule) -> Reduction:
+def reduce(lp: LP, clock: Clock, rule: Rule) -> Transform:
     """The reduction that one call of `rule` makes."""
     # Rules let inf − inf and the like become NaN, which then fails every comparison.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         w = Workspace(lp, clock)
         rule(w)
     if w.lines == w.m + w.n:
-        return Unchanged(lp)
+        return Unreduced(lp)
     return Presolved(lp, w.reduced(), w.remaining_rows, w.matrix.column_alive, w.steps)
 
 

@@ -7,10 +7,10 @@ from numba import boolean, float64, intp, uint64
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Mask, where
-from prsplit.presolve.compressed import Lines
-from prsplit.presolve.matrix import Matrix
 from prsplit.runtime.jit import CSR, inner, kernel, reads
+from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask, where
+from prsplit.transforms.presolve.compressed import Lines
+from prsplit.transforms.presolve.matrix import Matrix
 
 Keys = NDArray[np.uint64]
 

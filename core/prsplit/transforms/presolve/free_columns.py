@@ -12,11 +12,11 @@ from numba import boolean, float64, int8, int32, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import LARGE, Mask, cancel, clip, is_met, where
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step, constant
-from prsplit.presolve.workspace import Workspace
 from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, clip, is_met, where
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step, constant
+from prsplit.transforms.presolve.workspace import Workspace
 
 # The pivot is within this factor of its row's largest entry, and of its column's other entry.
 STEEPEST = 1e2

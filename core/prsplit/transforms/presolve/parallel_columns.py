@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Mask, cancel, clip, times, where
-from prsplit.presolve.fixed_columns import fix
-from prsplit.presolve.hashing import Groups, column_groups
-from prsplit.presolve.step import Step, constant, smallest_filler
-from prsplit.presolve.workspace import Workspace
+from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask, cancel, clip, times, where
+from prsplit.transforms.presolve.fixed_columns import fix
+from prsplit.transforms.presolve.hashing import Groups, column_groups
+from prsplit.transforms.presolve.step import Step, constant, smallest_filler
+from prsplit.transforms.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import where
-from prsplit.presolve.hashing import row_groups
-from prsplit.presolve.step import Step
-from prsplit.presolve.tightening import Handover, tighten
-from prsplit.presolve.workspace import Workspace
+from prsplit.transforms.presolve.arithmetic import where
+from prsplit.transforms.presolve.hashing import row_groups
+from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.tightening import Handover, tighten
+from prsplit.transforms.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)

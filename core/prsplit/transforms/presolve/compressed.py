@@ -7,8 +7,8 @@ from numba import boolean, float64, int32, intp, uint32, uint64
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, Mask
 from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask
 
 Counts = NDArray[np.int32]
 

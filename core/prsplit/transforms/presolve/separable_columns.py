@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from prsplit.presolve.arithmetic import clip, where
-from prsplit.presolve.fixed_columns import fix
-from prsplit.presolve.workspace import Workspace
+from prsplit.transforms.presolve.arithmetic import clip, where
+from prsplit.transforms.presolve.fixed_columns import fix
+from prsplit.transforms.presolve.workspace import Workspace
 from prsplit.validation import INFINITE
 
 

@@ -1,24 +1,30 @@
 """Carry points and rays between the outer LP and the reduced one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from prsplit.model import LP, Index, Point, Vector, clip_to_recession, clip_to_signs
-from prsplit.presolve.arithmetic import Mask, clip
-from prsplit.presolve.step import Step
+from prsplit.model import LP, MATRICES, Index, Point, Vector, clip_to_recession, clip_to_signs
+from prsplit.report.strings import count
+from prsplit.transform import Transform
+from prsplit.transforms.presolve.arithmetic import Mask, clip
+from prsplit.transforms.presolve.step import Step
 
 
-@dataclass(frozen=True)
-class Presolved:
-    outer: LP
-    lp: LP
-    rows: Index  # which of the outer LP's rows and columns `lp` has
-    columns: Mask
-    steps: list[Step]
+class _Reduction(Transform):
+    @property
+    def note(self) -> str:
+        A = self.inner.A
+        sizes = count(A.shape[0], "row"), count(A.shape[1], "column"), count(A.nnz, "nonzero")
+        return "presolve leaves " + ", ".join(sizes)
+
+
+class Presolved(_Reduction):
+    def __init__(self, outer: LP, inner: LP, rows: Index, columns: Mask, steps: list[Step]) -> None:
+        """`rows` and `columns` are those of the outer problem that the inner one has."""
+        super().__init__(outer, inner)
+        self.rows, self.columns, self.steps = rows, columns, steps
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        outer, lp = self.outer, self.lp
+        outer, lp = self.outer, self.inner
         x, y = clip(x, outer.l, outer.u), clip_to_signs(y, outer.L, outer.U)
         for step in self.steps:
             step.apply(x, y)
@@ -33,11 +39,11 @@ class Presolved:
         return Point(clip(x, l, u), y, clip_to_signs(z, l, u))
 
     def undo_primal_ray(self, dx: Vector) -> Vector:
-        dx = clip_to_recession(dx, self.lp.l, self.lp.u)
+        dx = clip_to_recession(dx, self.inner.l, self.inner.u)
         return clip_to_recession(self._primal(dx, ray=True), self.outer.l, self.outer.u)
 
     def undo_dual_ray(self, dy: Vector) -> Vector:
-        lp = self.lp
+        lp = self.inner
         dy = clip_to_signs(dy, lp.L, lp.U)
         return self._dual(self.steps, dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
 
@@ -57,3 +63,11 @@ class Presolved:
         for step in reversed(steps):
             step.undo_dual(y, z, ray)
         return clip_to_signs(y, outer.L, outer.U), z
+
+
+class Unreduced(_Reduction):
+    """What presolve leaves where it finds too little."""
+
+    def updated(self, outer: LP) -> Transform | None:
+        """Costs alone make few reductions, and none that the iteration needs."""
+        return Unreduced(outer) if outer.agrees(self.outer, "L", "U", "l", "u", *MATRICES) else None

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import Mask, where
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step
-from prsplit.presolve.workspace import Workspace
+from prsplit.transforms.presolve.arithmetic import Mask, where
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)

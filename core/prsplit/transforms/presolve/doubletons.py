@@ -7,12 +7,12 @@ from numba import boolean, float64, int8, int32, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import LARGE, Mask, cancel, where
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step
-from prsplit.presolve.tightening import Handover, tighten
-from prsplit.presolve.workspace import Workspace
 from prsplit.runtime.jit import kernel, reads
+from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, where
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.tightening import Handover, tighten
+from prsplit.transforms.presolve.workspace import Workspace
 
 # A substitution multiplies a column by the slope; beyond this, one column would drown the other.
 STEEPEST = 1e3

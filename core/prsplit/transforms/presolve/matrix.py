@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve import compressed
-from prsplit.presolve.arithmetic import Mask, where
-from prsplit.presolve.compressed import Counts, Lines
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import csr_arrays
+from prsplit.transforms.presolve import compressed
+from prsplit.transforms.presolve.arithmetic import Mask, where
+from prsplit.transforms.presolve.compressed import Counts, Lines
 
 # Entries handled at a time: bounds the temporaries and the time between two polls of the clock.
 BATCH = 1 << 18

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import where
-from prsplit.presolve.step import Step
-from prsplit.presolve.tightening import Handover, tighten
-from prsplit.presolve.workspace import Workspace
+from prsplit.transforms.presolve.arithmetic import where
+from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.tightening import Handover, tighten
+from prsplit.transforms.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from numba import boolean, float64, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector, clip_to_signs
-from prsplit.presolve.arithmetic import LARGE, Mask, cancel, is_met, times
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step, smallest_filler
-from prsplit.presolve.workspace import Workspace
 from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, is_met, times
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step, smallest_filler
+from prsplit.transforms.presolve.workspace import Workspace
 
 
 @dataclass(frozen=True)

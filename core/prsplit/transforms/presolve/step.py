@@ -3,7 +3,7 @@
 import numpy as np
 
 from prsplit.model import Vector
-from prsplit.presolve.arithmetic import cancel, clip, over
+from prsplit.transforms.presolve.arithmetic import cancel, clip, over
 
 
 class Step:

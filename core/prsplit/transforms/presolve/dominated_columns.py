@@ -10,12 +10,12 @@ from numba import float64, intp, uint8
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import LARGE, clip, one_of_each, where
-from prsplit.presolve.fixed_columns import fix
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step, constant
-from prsplit.presolve.workspace import Workspace
 from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.arithmetic import LARGE, clip, one_of_each, where
+from prsplit.transforms.presolve.fixed_columns import fix
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step, constant
+from prsplit.transforms.presolve.workspace import Workspace
 
 # The directions in which a row or the cost opposes a column, as bits.
 _UP, _DOWN = 1, 2

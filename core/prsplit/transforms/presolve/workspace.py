@@ -8,11 +8,11 @@ from numba import float64, intp
 
 from prsplit.cones import Cones, cone_sizes, some_cones
 from prsplit.model import LP, Index, Vector
-from prsplit.presolve.arithmetic import ROUND_OFF, cancel_one, where
-from prsplit.presolve.matrix import Entries, Matrix
-from prsplit.presolve.step import Step
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import kernel, reads
+from prsplit.transforms.presolve.arithmetic import ROUND_OFF, cancel_one, where
+from prsplit.transforms.presolve.matrix import Entries, Matrix
+from prsplit.transforms.presolve.step import Step
 
 
 class Workspace:

@@ -7,7 +7,8 @@ from numba import boolean, float64, int8, intp
 from numpy.typing import NDArray
 
 from prsplit.model import Index, Vector, clip_to_signs
-from prsplit.presolve.arithmetic import (
+from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.arithmetic import (
     NEGLIGIBLE,
     ROUND_OFF,
     Mask,
@@ -16,10 +17,9 @@ from prsplit.presolve.arithmetic import (
     one_of_each,
     where,
 )
-from prsplit.presolve.matrix import Entries
-from prsplit.presolve.step import Step
-from prsplit.presolve.workspace import Workspace
-from prsplit.runtime.jit import CSR, kernel, reads
+from prsplit.transforms.presolve.matrix import Entries
+from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.workspace import Workspace
 
 # What is found of a row. 0 is nothing.
 _REDUNDANT, _ONE_SIDE_REDUNDANT, _FORCING_AT_L, _FORCING_AT_U = 1, 2, 3, 4

@@ -7,8 +7,8 @@ from numba import boolean, float64, intp
 
 from prsplit import validation
 from prsplit.model import Index, Vector
-from prsplit.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Mask, ample, over, where
 from prsplit.runtime.jit import kernel, reads
+from prsplit.transforms.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Mask, ample, over, where
 from prsplit.validation import INFINITE
 
 

@@ -1,0 +1,107 @@
+"""Whether a check's point is optimal.
+
+It is first tested where it is, on the transformed problem. Only one that passes is undone and
+tested on the user's own problem, which alone decides the status.
+"""
+
+import math
+
+import numpy as np
+
+from prsplit.method.doubts import Doubts
+from prsplit.method.growth import Trail, is_strictly_feasible
+from prsplit.method.recovery import Recovery
+from prsplit.method.rounding import Rounding, round_off
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors, Optimality
+from prsplit.method.verdict import Verdict, optimal
+from prsplit.model import Point
+from prsplit.result import Status
+from prsplit.runtime.clock import Budget
+
+# Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
+# on the presolved LP this many times in a row, the user's LP is asked all the same.
+_PATIENCE = 4
+
+
+class Optimum:
+    def __init__(self, recovery: Recovery, tol: float, budget: Budget) -> None:
+        self._recovery, self._users, self._budget = recovery, recovery.users, budget
+        self._inner = Optimality(recovery.lp, self._users.norms)
+        self._tol = self._test_below = tol
+        self._next_test, self._failures = math.inf, 0
+        self._rounding, self._next_round_off = Rounding(self._users, tol), 0.0
+        self._doubts = Doubts(self._users.norms, tol)
+
+    def verdict(self, step: Step, errors: Errors) -> Verdict | None:
+        """The real test waits until the back end's estimate says that it may pass."""
+        iterations, estimate = self._budget.iterations, errors.worst
+        self._doubts.follow(step, errors)
+        if estimate >= self._tol:
+            return self._users_verdict(step)[0] if self._is_round_off(step, errors) else None
+        if iterations < self._next_test and estimate >= self._test_below:
+            return None
+        if self._doubts.delay(step, errors):
+            return None
+        shortfall, errors = self._inner.test(step.point(), self._tol)
+        self._failures += errors.worst < self._tol
+        if shortfall < 1 or self._failures > _PATIENCE:
+            (verdict, shortfall), self._failures = self._users_verdict(step), 0
+            if verdict:
+                return verdict
+        # A test costs tens of steps, so all of them together must stay a small share.
+        self._test_below, self._next_test = estimate / min(10.0, shortfall), 1.05 * iterations + 100
+        return None
+
+    def _users_verdict(self, step: Step) -> tuple[Verdict | None, float]:
+        """With the factor by which the point misses."""
+        point = self._recovery.point(step)
+        shortfall, errors = self._users.test(point, self._tol)
+        found = (
+            (point, errors) if shortfall < 1 else self._rounding.mended(point, errors, step.work)
+        )
+        return found and optimal(self._users, *found, self._tol), shortfall
+
+    def _is_round_off(self, step: Step, errors: Errors) -> bool:
+        """Whether the error can fall no further. It is asked seldom, as it takes two products."""
+        least = min(errors.primal_residual, errors.dual_residual)
+        if least >= self._tol or self._budget.iterations < self._next_round_off:
+            return False
+        self._next_round_off = 1.1 * self._budget.iterations + 100
+        return errors.worst <= round_off(self._inner, step.point(), errors)
+
+
+class ConicOptimum:
+    """With cones, a point must also not be on its way to infinity."""
+
+    def __init__(self, recovery: Recovery, tol: float, budget: Budget) -> None:
+        self._recovery, self._tol, self._optimum = recovery, tol, Optimum(recovery, tol, budget)
+        self._inner = Optimality(recovery.lp, recovery.users.norms)
+        self._has_objective, self._has_escaped = recovery.users.lp.has_objective(), False
+
+    def verdict(self, step: Step, errors: Errors) -> Verdict | None:
+        recovery = self._recovery
+        trail = recovery.trails.setdefault(step, Trail(self._inner))
+        trail.follow(step, errors)
+        if self._has_objective:
+            if errors.worst < self._tol and trail.has_runaway_objective(step, errors):
+                return None
+            verdict = self._optimum.verdict(step, errors)
+            return verdict and verdict._replace(growth=recovery.growth(step, verdict.point))
+        # With no objective to draw it out, a point that grows is no evidence of a feasible one.
+        self._has_escaped |= trail.has_escaped  # and then no other step's point has settled either
+        if errors.primal_residual < self._tol:
+            if is_strictly_feasible(recovery.lp, step.point().x) and (
+                found := self._unpriced(step)
+            ):
+                return found
+            if trail.is_growing(step) or self._has_escaped:
+                return None
+        return self._optimum.verdict(step, errors)
+
+    def _unpriced(self, step: Step) -> Verdict | None:
+        """With no objective, a feasible point needs no prices."""
+        x, y, z = self._recovery.point(step)
+        point = Point(x, np.zeros_like(y), np.zeros_like(z))
+        shortfall, errors = self._recovery.users.test(point, self._tol)
+        return Verdict(Status.OPTIMAL, point, errors) if shortfall < 1 else None

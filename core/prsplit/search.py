@@ -1,0 +1,82 @@
+"""One run of the method on a transformed problem, from a start to a verdict on the user's."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from prsplit.convexity import MET_CONCAVITY, SLIGHT
+from prsplit.crossover.attempts import Crossover
+from prsplit.crossover.handover import Handover
+from prsplit.errors import InputError
+from prsplit.method.loop import Judge, iterate
+from prsplit.method.optimum import ConicOptimum, Optimum
+from prsplit.method.portfolio import Portfolio, Run
+from prsplit.method.ray_search import RaySearch
+from prsplit.method.recovery import Recovery
+from prsplit.method.step import Step
+from prsplit.method.termination import Errors
+from prsplit.method.verdict import Verdict
+from prsplit.model import Point
+from prsplit.report.monitor import Monitor
+from prsplit.result import Result
+from prsplit.runtime.clock import Budget, Stop, status_of
+from prsplit.settings import Settings
+from prsplit.starts import on_bounds, unfinished
+
+
+@dataclass(frozen=True)
+class Task:
+    """What the searches of one solve share."""
+
+    settings: Settings
+    monitor: Monitor
+    crossover: Crossover | None = None
+    may_race: bool = True  # whether a cold start may run beside a warm one
+
+    @property
+    def budget(self) -> Budget:
+        return self.monitor.budget
+
+
+def search(recovery: Recovery, portfolio: Portfolio, start: Point | None, task: Task) -> Verdict:
+    """A limit raises `Stop` only if there is no iterate to return."""
+    users, settings, budget, monitor = recovery.users.lp, task.settings, task.budget, task.monitor
+    optimum = (Optimum if recovery.lp.A.K is None else ConicOptimum)(recovery, settings.tol, budget)
+    judges: list[Judge] = [optimum.verdict, RaySearch(recovery, budget).verdict]
+    if task.crossover:
+        judges.append(Handover(task.crossover, recovery, budget).verdict)
+
+    def report(step: Step, errors: Errors) -> bool:
+        if users.unproved and step.has_met_concavity(SLIGHT):
+            raise InputError(MET_CONCAVITY)
+        stop = monitor.check(step, errors, recovery)
+        if stop and task.crossover:
+            budget.interrupt()  # or this check's verdict could still start a crossover
+        return stop
+
+    def cold() -> tuple[np.ndarray, np.ndarray]:
+        return recovery.inward(*on_bounds(users, None))
+
+    run, verdict = Run(recovery.lp, settings, budget, monitor.note), None
+    try:
+        if start is None:
+            portfolio.start_cold(run, cold())
+        else:
+            # A solve that goes on from where one stopped is a cold solve already.
+            earlier = settings.warm_start
+            taken = earlier.iterations if isinstance(earlier, Result) else 0
+            resumes = taken > 0 and unfinished(earlier) is not None
+            rival = cold if task.may_race and not resumes else None
+            portfolio.start_warm(run, recovery.inward(*on_bounds(users, start)), taken, rival)
+        monitor.end_setup()
+        return (verdict := iterate(portfolio, recovery.users.norms, judges, budget, report))
+    except (Stop, KeyboardInterrupt) as stop:
+        if (step := portfolio.nearest()) is None:
+            raise
+        point = recovery.point(step)
+        if users.A.largest(*map(np.abs, point)) == math.inf:
+            raise
+        return Verdict(status_of(stop), point, growth=recovery.growth(step, point))
+    finally:
+        portfolio.finish(is_whole=verdict is not None)

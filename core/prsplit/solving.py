@@ -1,0 +1,99 @@
+"""One solve, from the user's problem to a `Result` in the user's own sense, with its log."""
+
+import warnings
+from contextlib import nullcontext
+from dataclasses import replace
+
+import numpy as np
+
+from prsplit.backends.cpu.cones.product import stopping_time
+from prsplit.convexity import REMARKS, Convexity, require_convex
+from prsplit.crossover.attempts import Crossover
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.termination import Optimality
+from prsplit.method.verdict import Verdict
+from prsplit.model import LP, Point, sign_of
+from prsplit.report import messages
+from prsplit.report.log import open_log
+from prsplit.report.monitor import Monitor
+from prsplit.result import Result, Status
+from prsplit.runtime.blas import one_blas_thread
+from prsplit.runtime.clock import Budget
+from prsplit.search import Task
+from prsplit.settings import Settings
+from prsplit.share import Share
+from prsplit.workspace import Workspace
+
+
+def solve_share(
+    share: Share, workspace: Workspace, start: Point | None, settings: Settings, budget: Budget
+) -> Result:
+    """One solve, in one process or on each MPI rank. `start` is for the share's columns."""
+    device = workspace.device
+    budget.limit -= stopping_time(share.problem.cones)
+    blas = one_blas_thread() if share.problem.cones else nullcontext()
+    with np.errstate(all="ignore"), blas, open_log(settings) as log:  # overflow ends in a status
+        convexity = require_convex(share.problem)
+        log.start(share)
+        log.note(chosen := f"device {device.name}: {device.reason}")
+        monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
+        lp = replace(LP.of(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED)
+        workspace.update(lp)
+        users = workspace.users
+        crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None
+        if message := messages.crossed_bounds(share, lp):
+            verdict = _crossed_verdict(users)
+        else:
+            verdict = workspace.solve(start, Task(settings, monitor, crossover))
+            message = messages.describe(verdict, share, users)
+        if device.reason not in chosen:  # the GPU ran out of memory
+            log.note(f"device {device.name}: {device.reason}")
+        if convexity in REMARKS:
+            message += f" {REMARKS[convexity]}."
+        result = _result(share, users, verdict, message, monitor, device=device.name)
+        if crossover:
+            result = crossover.recorded_in(result)
+        log.finish(result)
+    if convexity is Convexity.NEARLY:  # most front ends show no message
+        warnings.warn(REMARKS[convexity], RuntimeWarning, stacklevel=4)
+    return result
+
+
+def _crossed_verdict(lp: LoadedLP) -> Verdict:
+    """The two bounds that cross are the whole proof, so no row takes part in the ray."""
+    x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
+    point = Point(x, np.zeros_like(lp.L), np.zeros_like(x))
+    return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(lp.L))
+
+
+def _result(
+    share: Share, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
+) -> Result:
+    problem, gather = share.problem, share.gather_columns
+    sign, point = sign_of(problem), lp.get(verdict.point)
+    errors = verdict.errors or Optimality(lp).errors(
+        verdict.point, lp.misses(lp.A.times(verdict.point.x))
+    )
+    primal_ray = None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray)
+    monitor.end_setup()
+    return Result(
+        status=verdict.status,
+        message=message,
+        x=gather(point.x + 0.0),  # adding zero turns −0 into 0
+        y=sign * point.y + 0.0,
+        z=gather(sign * point.z + 0.0),
+        objective=sign * errors.objective + 0.0,
+        dual_objective=sign * errors.dual_objective + 0.0,
+        primal_residual=errors.primal_residual,
+        dual_residual=errors.dual_residual,
+        gap=errors.gap,
+        dual_ray=None if verdict.dual_ray is None else lp.A.rows.get(verdict.dual_ray),
+        primal_ray=None if primal_ray is None else gather(primal_ray),
+        iterations=monitor.budget.iterations,
+        history=monitor.history(),
+        setup_time=monitor.setup_time or 0.0,
+        solve_time=monitor.budget.elapsed(),
+        device=device,
+        row_names=problem.row_names,
+        column_names=problem.column_names,
+    )
