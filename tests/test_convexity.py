@@ -121,6 +121,38 @@ def test_a_computed_projector_with_rows_of_noise_is_solved(seed, weight):
     assert P @ result.x == pytest.approx(P @ target, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Q is slightly indefinite")
+@pytest.mark.parametrize("sense", [1, -1])
+@pytest.mark.parametrize(
+    ("Q", "data"),
+    [
+        ([[1, 1.0005], [1.0005, 1]], {"lower": -1000, "upper": 1000}),
+        ([[1, 1.00001], [1.00001, 1]], {"lower": -np.inf}),
+        ([[1, -1.0001], [-1.0001, 1]], {"A": [[1, -1]], "row_lower": 0, "row_upper": 0}),
+        ([[1e9, 0], [0, -1e-6]], {"upper": 1e4}),
+    ],
+)
+def test_a_slightly_indefinite_q_is_refused_where_it_matters(Q, data, sense):
+    problem = Problem([0, 0], Q=sense * np.array(Q), maximize=sense < 0, **data)
+    with pytest.raises(prsplit.Error, match=r"not convex.*far enough"):
+        prsplit.solve(problem)
+
+
+@pytest.mark.filterwarnings("ignore:Q is slightly indefinite")
+def test_an_optimum_that_rests_on_negative_curvature_is_refused():
+    problem = Problem([0, 0], lower=[999, -1000], upper=[1000, -999], Q=[[1, 1.0005], [1.0005, 1]])
+    with pytest.raises(prsplit.Error, match=r"not convex.*far enough"):
+        prsplit.solve(problem)
+
+
+def test_a_rounded_covariance_is_solved_with_one_warning():
+    Q = (0.04 * of_low_rank(70).toarray()).round(6)
+    problem = Problem(-np.linspace(0, 0.1, 70), np.ones((1, 70)), 1, 1, Q=Q)
+    with pytest.warns(RuntimeWarning, match="slightly indefinite") as caught:
+        assert prsplit.solve(problem).status == "optimal"
+    assert len(caught) == 1
+
+
 def test_an_unchanged_q_is_tested_once(monkeypatch):
     tested = []
     monkeypatch.setattr(convexity, "convexity_of", lambda Q: tested.append(Q.nnz) or CONVEX)

@@ -10,7 +10,7 @@ from prsplit.method.edges import flat_edge
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Point
-from prsplit.report.monitor import Monitor
+from prsplit.report.monitor import Watcher
 from prsplit.result import Status
 from prsplit.runtime.clock import Stop, status_of
 from prsplit.settings import Settings
@@ -22,7 +22,7 @@ class Confirmation:
     lp: LP
     users: LoadedLP
     settings: Settings
-    monitor: Monitor
+    monitor: Watcher
     go_on: Callable[[Point], Verdict]  # with the same problem, from this point
     search: Callable[[LP, float], Verdict]  # another problem with the same matrix, to this tol
 

@@ -1,7 +1,7 @@
 """One run of the method on a transformed problem, from a start to a verdict on the user's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from prsplit.method.step import Step
 from prsplit.method.termination import Errors
 from prsplit.method.verdict import Verdict
 from prsplit.model import Point
-from prsplit.report.monitor import Monitor
+from prsplit.report.monitor import Watcher
 from prsplit.result import Result
-from prsplit.runtime.clock import Budget, Stop, status_of
+from prsplit.runtime.clock import Allowance, Budget, Stop, status_of
 from prsplit.settings import Settings
 from prsplit.starts import on_bounds, unfinished
 
@@ -30,13 +30,17 @@ class Task:
     """What the searches of one solve share."""
 
     settings: Settings
-    monitor: Monitor
+    monitor: Watcher
     crossover: Crossover | None = None
     may_race: bool = True  # whether a cold start may run beside a warm one
 
     @property
     def budget(self) -> Budget:
         return self.monitor.budget
+
+    def aside(self, iterations: int, settings: Settings) -> "Task":
+        """For a silent solve that serves this one, in its time but with iterations of its own."""
+        return Task(replace(settings, warm_start=None), Watcher(Allowance(self.budget, iterations)))
 
 
 def search(recovery: Recovery, portfolio: Portfolio, start: Point | None, task: Task) -> Verdict:

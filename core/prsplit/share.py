@@ -18,6 +18,7 @@ class Share:
     The workspace sees only the share's rows and columns, so no vector there is longer than these.
     """
 
+    is_whole = True
     speaks = True  # whether this process gives the warnings that all have
 
     def __init__(self, problem: Problem) -> None:

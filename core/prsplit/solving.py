@@ -19,6 +19,7 @@ from prsplit.report.monitor import Monitor
 from prsplit.result import Result, Status
 from prsplit.runtime.blas import one_blas_thread
 from prsplit.runtime.clock import Budget
+from prsplit.saddles import require_harmless_concavity
 from prsplit.search import Task
 from prsplit.settings import Settings
 from prsplit.share import Share
@@ -44,7 +45,13 @@ def solve_share(
         if message := messages.crossed_bounds(share, lp):
             verdict = _crossed_verdict(users)
         else:
-            verdict = workspace.solve(start, Task(settings, monitor, crossover))
+            verdict = workspace.solve(start, task := Task(settings, monitor, crossover))
+            if (
+                convexity is Convexity.NEARLY
+                and verdict.status == Status.OPTIMAL
+                and share.is_whole
+            ):
+                require_harmless_concavity(lp, verdict.point.x, Workspace(device), task)
             message = messages.describe(verdict, share, users)
         if device.reason not in chosen:  # the GPU ran out of memory
             log.note(f"device {device.name}: {device.reason}")

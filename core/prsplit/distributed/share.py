@@ -26,6 +26,7 @@ class RankShare(Share):
     rules for cones, and come to the same sums and exchanges.
     """
 
+    is_whole = False
     columns: Indices
     Q: Split | None = None
     coupling_halo: Halo | None = None

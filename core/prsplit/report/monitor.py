@@ -21,11 +21,27 @@ _HISTORY_ROWS = 4096
 STALL_GROWTH, LEAST_STALL = 5, 100_000
 
 
-class Monitor:
+class Watcher:
+    """Hears of a solve and says nothing, as suits one that only serves another."""
+
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
+
+    def note(self, text: str) -> None:
+        pass
+
+    def end_setup(self) -> None:
+        pass
+
+    def check(self, step: Step, errors: Errors, recovery: Recovery) -> bool:
+        return False
+
+
+class Monitor(Watcher):
     def __init__(
         self, share: Share, budget: Budget, log: Log, callback: Callable[[Progress], object] | None
     ) -> None:
-        self.budget, self.note = budget, log.note
+        super().__init__(budget)
         self.setup_time: float | None = None
         self._share, self._log, self._callback = share, log, callback
         self._sign = sign_of(share.problem)
@@ -34,6 +50,9 @@ class Monitor:
         self._checks, self._stride = 0, 1
         self._restarts = 0
         self._stall: Stall | None = Stall(STALL_GROWTH, LEAST_STALL)
+
+    def note(self, text: str) -> None:
+        self._log.note(text)
 
     def end_setup(self) -> None:
         if self.setup_time is None:

@@ -1,6 +1,5 @@
 """A postsolve that goes on to look for smaller prices, once the point is optimal."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -11,17 +10,13 @@ from prsplit.backends.devices import Device
 from prsplit.method.protocol import LoadedLP
 from prsplit.method.termination import Optimality
 from prsplit.model import LP, Point, Vector
-from prsplit.problem import Problem
-from prsplit.report.log import Log
-from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
 from prsplit.repricing.chains import Chains, amplifying_chains
 from prsplit.repricing.refit import Refit
 from prsplit.result import Status
-from prsplit.runtime.clock import Budget, Stop
+from prsplit.runtime.clock import Stop
 from prsplit.search import Task
 from prsplit.settings import Settings
-from prsplit.share import Share
 from prsplit.transform import Chain, Transform
 from prsplit.transforms.presolve import presolve
 from prsplit.transforms.presolve.postsolve import Presolved
@@ -57,7 +52,7 @@ class _Repriced(Chain):
     ) -> None:
         super().__init__(presolved.outer, [presolved])
         self._presolved, self._users, self._reduced = presolved, users, reduced
-        self._tol, self._monitor, self._workspace = task.settings.tol, task.monitor, workspace
+        self._tol, self._task, self._workspace = task.settings.tol, task, workspace
         self._failures = self._offers = 0
 
     def undo(self, point: Point) -> Point:
@@ -87,14 +82,15 @@ class _Repriced(Chain):
                 continue
             new = refit.point(solution)
             if (_GAIN * chains.largest(new.y) < chains.largest(point.y)).any():
-                self._monitor.note(f"found smaller prices for {count(chains.rows.size, 'row')}")
+                rows = count(chains.rows.size, "row")
+                self._task.monitor.note(f"found smaller prices for {rows}")
                 point = new
         return point
 
     def _solve(self, lp: LP) -> Vector | None:
         """Presolved here and not by the workspace, which would go on to refit this LP's prices."""
         try:
-            presolved = presolve(lp, self._monitor.budget)
+            presolved = presolve(lp, self._task.budget)
         except Stop:
             return None
         lp = presolved.inner
@@ -106,21 +102,8 @@ class _Repriced(Chain):
         return presolved.undo(point).x if status == Status.OPTIMAL else None
 
     def _run(self, lp: LP, start: Point | None) -> tuple[Status, Point]:
-        settings = Settings(tol=max(_SHARPER * self._tol, _SHARPEST), presolve=False)
-        budget, device = _Allowance(self._monitor.budget), Device("cpu", "", threads=1)
-        silent = Monitor(Share(Problem(lp.c, lp.A)), budget, Log(settings), None)
-        workspace = self._workspace(device)
+        workspace = self._workspace(Device("cpu", "", threads=1))
         workspace.setup(lp)
-        verdict = workspace.solve(start, Task(settings, silent))
+        settings = Settings(tol=max(_SHARPER * self._tol, _SHARPEST), presolve=False)
+        verdict = workspace.solve(start, self._task.aside(_ITERATIONS, settings))
         return verdict.status, verdict.point
-
-
-class _Allowance(Budget):
-    """Iterations of its own, within the time of the solve that it serves."""
-
-    def __init__(self, solve: Budget) -> None:
-        super().__init__(math.inf, _ITERATIONS)
-        self._solve = solve
-
-    def poll(self) -> None:
-        self._solve.poll()

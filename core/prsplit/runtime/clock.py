@@ -55,3 +55,14 @@ class Budget(Clock):
         if self.iterations >= self._iteration_limit:
             raise Stop(Status.INTERRUPTED if self._interrupted else Status.ITERATION_LIMIT)
         return min(steps, self._iteration_limit - self.iterations)
+
+
+class Allowance(Budget):
+    """Iterations of its own, within the time of another budget."""
+
+    def __init__(self, within: Budget, iterations: int) -> None:
+        super().__init__(math.inf, iterations)
+        self._within = within
+
+    def poll(self) -> None:
+        self._within.poll()
