@@ -22,8 +22,7 @@ STEP = 9 * SINGLE
 RESTART = 4 * DOUBLE
 # The terms are a check's sweeps: fold and base, candidate, measure, centre, and what is gathered.
 CHECK_COLUMN, CHECK_ROW = 48 + 72 + 80 + 64 + 24, 48 + 0 + 56 + 56 + 24
-# A check makes three products with each, but two of those with A share a pass.
-CHECK_PASSES_OF_TRANSPOSE, CHECK_PASSES = 3, 2
+CHECK_PASSES = 3  # over each of A and Aᵀ
 
 
 class Traffic(NamedTuple):
@@ -44,7 +43,7 @@ def count(A: sp.csr_array) -> Traffic:
             for times, half in ((of_transpose, columns), (of_A, rows))
         )
 
-    products = passes(CHECK_PASSES_OF_TRANSPOSE, CHECK_PASSES, DOUBLE)
+    products = passes(CHECK_PASSES, CHECK_PASSES, DOUBLE)
     return Traffic(
         step=passes(1, 1, SINGLE) + STEP * (m + n),
         check=products + CHECK_COLUMN * n + CHECK_ROW * m,

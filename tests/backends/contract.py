@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit import Cones
+from prsplit.method.iterates import Iterates
 from prsplit.method.protocol import Candidate, Entries, LoadedLP, Scheme
 from prsplit.model import LP
 from tests.backends.projections import by_cone, cone_rows, project_dual
@@ -171,11 +172,11 @@ def random_metric(A, seed=0, Q=None, cones=None):
 
 
 class OnHost:
-    """A back end's `Iterates`, taking and giving host vectors in the LP's own order."""
+    """`Iterates` on a back end, taking and giving host vectors in the LP's own order."""
 
     def __init__(self, backend, lp, scheme):
         self.backend, self.spaces = backend, (backend.columns, backend.rows, backend.columns)
-        self.iterates = backend.iterates(LoadedLP.of(lp, backend), scheme)
+        self.iterates = Iterates(backend, LoadedLP.of(lp, backend), scheme)
 
     def __getattr__(self, name):
         return getattr(self.iterates, name)
@@ -326,8 +327,9 @@ def _answers(iterates, A, metric):
     iterates.set_metric(*metric)
     for single in False, True:
         iterates.restart(0.7, 1.1, single, theta=0.5)  # at 1, ξ would equal x
-        iterates.run(2)
-        yield iterates.measure(Candidate.STEP_FROM_MEAN)
+        for _ in range(1 + single):  # offsets begin anew after a measure
+            iterates.run(2)
+            yield iterates.measure(Candidate.STEP_FROM_MEAN)
         yield np.concatenate([*iterates.point()[:2], iterates.activities()])
 
 

@@ -80,7 +80,7 @@ def test_traffic_counts_entries_as_they_are_stored(entry, single, double):
     step, check, _ = traffic.count(A)
     # Indices take two bytes. The margin is for where each slice starts.
     assert step - 72 * n == pytest.approx(2 * (2 + single) * A.nnz, rel=0.03)
-    assert check - 472 * n == pytest.approx(5 * (2 + double) * A.nnz, rel=0.03)
+    assert check - 472 * n == pytest.approx(6 * (2 + double) * A.nnz, rel=0.03)
 
 
 def test_scale_solves_to_the_end(capsys):

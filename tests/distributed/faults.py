@@ -10,17 +10,17 @@ STAGES = [
     ("assemble", 2),
     ("lay_out", 3),
     ("Halo.exchange", 4),  # in the first scaling
-    ("CpuIterates.run", 1),
-    ("DistributedIterates.measure", 1),
+    ("Iterates.run", 1),
+    ("Iterates.measure", 1),
     ("RankShare.gather_columns", 2),
     ("Log.finish", 1),
 ]
 # Where a GPU runs out of memory: in loading, scaling, a step, and a check after some steps.
 GPU_STAGES = [
-    ("CudaShare.__init__", 1),
-    ("CudaHalo.refresh", 2),
-    ("CudaIterates.run", 1),
-    ("CudaIterates.measure", 2),
+    ("CudaMatrix.__init__", 1),
+    ("fetch", 2),
+    ("Iterates.run", 1),
+    ("Iterates.measure", 2),
 ]
 
 # Changes to the problem, settings, and what all ranks must say.

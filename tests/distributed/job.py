@@ -20,11 +20,11 @@ from benchmarks.mpi import count_traffic
 from prsplit import cli, distributed
 from prsplit.backends import devices
 from prsplit.backends.cpu import panels
-from prsplit.backends.cpu.iterates import CpuIterates
 from prsplit.cones import Cones, cone_rows
-from prsplit.distributed import cuda, device, files, partition
+from prsplit.distributed import device, files, ghosts, partition
 from prsplit.distributed.link import Link
 from prsplit.method import loop
+from prsplit.method.iterates import Iterates
 from prsplit.method.linearized import LinearizedStep
 from prsplit.method.ray_search import RaySearch
 from prsplit.runtime import cores
@@ -159,21 +159,20 @@ def traffic(model):
 
 def holdings(model, first_is_empty=False):
     """The columns that this rank owns, and the longest x, ghosts included, that it multiplies."""
-    held, build = [], device.CpuShare
+    held = []
 
-    def spy(share, team, clock, Q):
-        backend = build(share, team, clock, Q)
-        held.extend([share.columns, share.A.shape[1], backend.widths[0]])
-        return backend
+    def spy(own, share):
+        ghosts.connect(own, share)
+        held.extend([share.columns, share.A.shape[1], own._widths[1]])
 
-    with patch.object(device, "CpuShare", spy):
+    with patch.object(device, "connect", spy):
         solve(model, first_is_empty, iteration_limit=1)
     return held
 
 
 def new_metrics():
     """All traffic from the first metric to the last: meetings' purposes, and messages' lengths."""
-    events, meet, exchange, set_metric = [], Link.meet, Link.exchange, CpuIterates.set_metric
+    events, meet, exchange, set_metric = [], Link.meet, Link.exchange, Iterates.set_metric
 
     def on_meeting(link, purpose, values=()):
         events.append(("meeting", purpose))
@@ -189,7 +188,7 @@ def new_metrics():
 
     with (
         patch.multiple(Link, meet=on_meeting, exchange=on_exchange),
-        patch.object(CpuIterates, "set_metric", on_metric),
+        patch.object(Iterates, "set_metric", on_metric),
     ):
         solve("rescaled", **RESCALED)
     metrics = [k for k, (kind, _) in enumerate(events) if kind == "metric"]
@@ -222,20 +221,20 @@ def long_wait_for_a_check():
         patch.object(LinearizedStep, "spacing", lambda _: 10**9),
         patch.object(loop, "_WORK_PER_POLL", 1),
     ):
-        return upset(("CpuIterates.run", 3), press_ctrl_c, **ENDLESS)
+        return upset(("Iterates.run", 3), press_ctrl_c, **ENDLESS)
 
 
 def threads():
-    given, build = [], device.CpuShare
+    given = []
 
-    def spy(share, team, clock, Q):
-        given.append(team.size_for(blocks=1000))
-        return build(share, team, clock, Q)
+    def spy(own, share):
+        given.append(own.team.size_for(blocks=1000))
+        ghosts.connect(own, share)
 
     with (
         patch.object(cores, "granted_cores", lambda: 6),
         patch.object(cores, "_VARIABLES", ()),
-        patch.object(device, "CpuShare", spy),
+        patch.object(device, "connect", spy),
     ):
         solve("scattered", iteration_limit=0)
     return given
@@ -250,7 +249,7 @@ def on_gpus(model, direct=False, capacity=np.inf, **settings):
         patch.object(devices, "_has_driver", lambda: True),
         patch.object(devices, "_import_cupy", lambda: MACHINE.cupy),
         patch.object(devices, "GPU_NONZEROS", 0),
-        patch.object(cuda, "mpi_takes_device_buffers", lambda: direct),
+        patch.object(ghosts, "mpi_takes_device_buffers", lambda: direct),
         patch.object(MACHINE, "capacity", capacity if LAST else np.inf),
     ):
         return solve(model, **{"device": "cuda"} | settings), MACHINE.counts.copy()
@@ -363,11 +362,11 @@ def commands(folder):
     yield "bad file", partial(command, folder / "twice.mps")
     yield "bad flag", partial(command, model, "--rho", 3)
     yield "Ctrl-C reading", partial(interrupted_command, ("Columns.read", 1), model)
-    early = ("CpuIterates.run", 1), model, "-o", folder / "early.json", "-q"
+    early = ("Iterates.run", 1), model, "-o", folder / "early.json", "-q"
     yield "Ctrl-C solving", partial(interrupted_command, *early)
 
     def crash():
-        with at_call("CpuIterates.run", 2, partial(throw, MemoryError())):
+        with at_call("Iterates.run", 2, partial(throw, MemoryError())):
             return command(model, "--checkpoint", folder / "crash.npz", *every_check[2:], "-q")
 
     yield "crash", crash
@@ -382,8 +381,10 @@ def gpus():
                 f"gpu single {model} {direct}",
                 partial(on_gpus, model, direct, iteration_limit=30),
             )
-    yield "gpu cones", partial(on_gpus, "cones", iteration_limit=30)
-    yield "gpu cones and Q", partial(on_gpus, "cones and Q", True, iteration_limit=30)
+    double = {"iteration_limit": 30, "mixed_precision": False}
+    yield "gpu cones", partial(on_gpus, "cones", **double)
+    yield "gpu cones and Q", partial(on_gpus, "cones and Q", True, **double)
+    yield "gpu single cones", partial(on_gpus, "cones and Q", iteration_limit=30)
     yield "gpu cones, empty", partial(on_gpus, "cones", True, first_is_empty=True, **FIXED)
     yield "gpu rescaled", partial(on_gpus, "rescaled", True, **RESCALED)
     for stage in faults.GPU_STAGES:

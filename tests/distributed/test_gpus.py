@@ -38,11 +38,16 @@ def test_the_iterates_in_single_precision(outcomes, model, direct):
 
 
 @pytest.mark.parametrize("model", ["cones", "cones and Q"])
-def test_with_cones_no_rank_takes_single_precision(outcomes, model):
+def test_the_iterates_with_cones(outcomes, model):
     found = results(outcomes, f"gpu {model}")
     expected = alone(MODELS[model](), iteration_limit=30, mixed_precision=False)
     assert [result.device for result in found] == ["cuda:0", "cuda:1"]
     assert_same_point(joined(found), expected, 1e-10)
+
+
+def test_the_iterates_with_cones_in_single_precision(outcomes):
+    found = joined(results(outcomes, "gpu single cones"))
+    assert_same_point(found, alone(MODELS["cones and Q"](), iteration_limit=30), 1e-4)
 
 
 def test_one_rank_may_have_all_the_cones_and_the_other_no_rows(outcomes):

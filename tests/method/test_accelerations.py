@@ -22,12 +22,12 @@ NONE = dict.fromkeys(LEVERS, False)
 def set_sizes(monkeypatch):
     """The number of columns of each LP that the paper's step iterates on."""
 
-    def iterates(backend, *arguments, **named):
+    def sweeper(backend, *arguments, **named):
         sizes.append(np.count_nonzero(backend.columns.numbers()))
         return real(backend, *arguments, **named)
 
-    sizes, real = [], CpuBackend.iterates
-    monkeypatch.setattr(CpuBackend, "iterates", iterates)
+    sizes, real = [], CpuBackend.sweeper
+    monkeypatch.setattr(CpuBackend, "sweeper", sweeper)
     return sizes
 
 

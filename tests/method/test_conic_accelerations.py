@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 import prsplit
 from benchmarks.conic_generators import limited_risk, logistic
-from prsplit.backends.cpu import CpuBackend, cone_rows, curvature, team
+from prsplit.backends.cpu import CpuBackend, team
+from prsplit.backends.cpu.kernels import FUSED
 from prsplit.backends.host import HostMatrix
 from prsplit.cones.exponential import projection as exponential
 from prsplit.cones.power import projection as power
@@ -82,11 +83,12 @@ def test_a_solve_loads_only_the_kernels_that_it_needs(monkeypatch):
         loaded.clear()
         problem = prsplit.Problem(np.ones(3), sp.eye_array(3), [1, 2, 3], **extras)
         prsplit.solve(problem, time_limit=0, device="cpu")
-        return {sys.modules[each._function.__module__] for each in loaded} & modules
+        kinds = {sys.modules[each._function.__module__] for each in loaded} & modules
+        return kinds | {f.needs for f, kernel in FUSED.items() if f.needs and kernel in loaded}
 
     loaded, load = [], Kernel.load
     monkeypatch.setattr(Kernel, "load", lambda self: loaded.append(self) or load(self))
-    modules = {cone_rows, curvature, second_order, semidefinite, exponential, power}
+    modules = {second_order, semidefinite, exponential, power}
     assert loaded_for() == set()
-    assert loaded_for(Q=np.eye(3)) == {curvature}
-    assert loaded_for(cones=prsplit.Cones(exponential=1)) == {cone_rows, exponential}
+    assert loaded_for(Q=np.eye(3)) == {"Q"}
+    assert loaded_for(cones=prsplit.Cones(exponential=1)) == {"cones", exponential}

@@ -9,9 +9,9 @@ import prsplit
 from benchmarks.quadratic_generators import market
 from prsplit import Problem, convexity
 from prsplit.backends.cpu import CpuBackend
-from prsplit.backends.cpu.iterates import CpuIterates
 from prsplit.backends.devices import Device
 from prsplit.method import theta, working_set
+from prsplit.method.iterates import Iterates
 from tests import planted_qps
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
 
@@ -106,7 +106,7 @@ def test_sigma_does_not_run_away_while_no_row_binds():
 
 @pytest.mark.parametrize(("unit", "single"), [(1, True), (1e-30, False), (1e30, False)])
 def test_single_precision_is_used_only_for_a_moderate_q(monkeypatch, unit, single):
-    restarts = spy_on(monkeypatch, CpuIterates, "restart")
+    restarts = spy_on(monkeypatch, Iterates, "restart")
     result = solve(Problem([-unit, 0], lower=-inf, Q=unit * np.array([[2, 1], [1, 2]])))
     np.testing.assert_allclose(result.x, [2 / 3, -1 / 3], rtol=1e-5)
     assert {call[3] for call in restarts} == {single}

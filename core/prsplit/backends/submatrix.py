@@ -1,12 +1,14 @@
 """Cutting a working set out of a CSR matrix on the host."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 from numba import float64, int32, int64
 from numpy.typing import NDArray
 
-from prsplit.backends.space import HostSpace
-from prsplit.method.protocol import Array, Space
+from prsplit.method.protocol import Array, Source, Submatrix
+from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 
@@ -25,14 +27,25 @@ def submatrix(A: sp.csr_array, rows: NDArray[np.intp], columns: NDArray[np.intp]
     return part
 
 
-def principal(Q: sp.csr_array | None, columns: NDArray[np.intp]) -> sp.csr_array | None:
-    """These columns' part of Q."""
-    return None if Q is None else submatrix(Q, columns, columns)
+class Divisible:
+    """A `Backend` that keeps the host's matrices, to cut smaller ones of its own kind from them."""
 
+    rows: Any
+    columns: Any
+    _source: Source | None
+    _on: Any  # its team or its GPU
 
-def places_in(whole: HostSpace, chosen: NDArray[np.intp], part: Space) -> Array:
-    """For each place of a submatrix, the place in the whole, or −1."""
-    return part.put(whole.place[chosen], fill=-1)
+    def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
+        assert self._source is not None
+        A, Q, cones = self._source
+        i, j = np.flatnonzero(self.rows.get(rows)), np.flatnonzero(self.columns.get(columns))
+        Q = None if Q is None else submatrix(Q, j, j)
+        kind: Any = type(self)
+        part = kind(submatrix(A, i, j), self._on, clock, Q, cones)
+        part._source = None  # the next working set is cut from the whole again
+        return Submatrix(
+            part, part.rows.places_in(self.rows, i), part.columns.places_in(self.columns, j)
+        )
 
 
 @kernel(*CSR, reads(int64), reads(int32), int64[::1], int32[::1], float64[::1])

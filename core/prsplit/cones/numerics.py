@@ -12,6 +12,7 @@ from prsplit.runtime.jit import inner
 PROJECTION = (float64[::1], int64[::1], float64[::1], float64[::1], float64[::1], boolean)
 
 Triple = tuple[float, float, float]
+Projected = tuple[Triple, float]  # with the root, from which the next search can start
 
 # Squares of entries between these sizes neither overflow nor vanish, and nor do their sums.
 SMALL, LARGE = 2.0**-400, 2.0**400

@@ -14,20 +14,15 @@ from numpy.typing import NDArray
 from prsplit.cones import Cones, projection_work
 from prsplit.distributed.share import RankShare
 from prsplit.method.protocol import (
-    LINEAR_SUMS,
     Array,
-    Candidate,
     Cone,
     Entries,
-    Iterates,
-    LoadedLP,
     Matrix,
-    Scheme,
     Space,
     Submatrix,
-    Sums,
     step_work,
 )
+from prsplit.method.sweeps import Named, Numbers, Sweeper, Sweeps
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 
@@ -35,7 +30,7 @@ from prsplit.runtime.clock import Clock
 class OwnBackend(Matrix, Protocol):
     """One rank's rows and columns on its device. Its sums are over these alone."""
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates: ...
+    def sweeper(self, columns: Named, rows: Named) -> Sweeper: ...
 
 
 class _OwnSpace(NamedTuple):
@@ -100,25 +95,19 @@ class DistributedBackend(DistributedMatrix):
         self.work = step_work(rows=m, columns=n, nonzeros=share.nonzeros + self.coupling_work)
         self.work += 0.0 if self.K is None else self.K.work
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
-        own, count = self._own.iterates(lp, scheme), LINEAR_SUMS if lp.Q is None else None
-        return DistributedIterates(own, add_up=lambda sums: self._ranks.sum(sums[:count]))
+    def sweeper(self, columns: Named, rows: Named) -> Sweeper:
+        return DistributedSweeper(self._own.sweeper(columns, rows), self._ranks.sum)
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
         raise NotImplementedError("a working set never pays where rebuild_steps is infinite")
 
 
-class DistributedIterates:
-    """A rank's own iterates, whose measure is summed over the ranks."""
+class DistributedSweeper:
+    """A rank's own, whose sums are added up over the ranks."""
 
-    def __init__(self, own: Iterates, add_up: Callable[[Sums], Vector]) -> None:
-        self._own, self._add_up = own, add_up
+    def __init__(self, own: Sweeper, add_up: Callable[[list[float]], Vector]) -> None:
+        self._own, self._add_up, self.vector, self.replay = own, add_up, own.vector, own.replay
 
-    def measure(self, candidate: Candidate) -> Sums:
-        return Sums(*self._add_up(self._own.measure(candidate)).tolist())
-
-    def repeat(self, rule: Callable[[], None]) -> None:
-        rule()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._own, name)
+    def run(self, p: Numbers, first: Sweeps, step: Sweeps = (), times: int = 0) -> list[float]:
+        sums = self._own.run(p, first, step, times)
+        return self._add_up(sums).tolist() if sums else sums

@@ -5,10 +5,12 @@ import os
 import scipy.sparse as sp
 
 from prsplit.backends import devices
+from prsplit.backends.cpu.matrix import CpuMatrix
+from prsplit.backends.cuda.backend import SweptMatrix
+from prsplit.backends.cuda.selftest import prove_cones
 from prsplit.cones import Cones
 from prsplit.distributed.backend import DistributedBackend, DistributedMatrix
-from prsplit.distributed.cpu import CpuShare
-from prsplit.distributed.cuda import CudaShare
+from prsplit.distributed.ghosts import connect
 from prsplit.distributed.host import HostShare
 from prsplit.distributed.link import LOST_GPU, MPI, PeerLostGpu
 from prsplit.distributed.ranks import MpiRanks, SharedBudget
@@ -46,9 +48,14 @@ class DistributedDevice(devices.Device):
         cones: Cones | None = None,
     ) -> Backend:
         share, part = self._share, None if Q is None else self._share.Q
+        own: CpuMatrix | SweptMatrix
         if self.gpu is None:
-            return DistributedBackend(CpuShare(share, self.team, clock, part), share)
-        return DistributedBackend(CudaShare(share, self.gpu, clock, part), share)
+            own = CpuMatrix(share.A, share.At, self.team, clock, part, share.own_cones)
+        else:
+            prove_cones(self.gpu, share.own_cones)
+            own = SweptMatrix(share.A, share.At, self.gpu, clock, part, share.own_cones)
+        connect(own, share)
+        return DistributedBackend(own, share)
 
     def fall_back(self, error: DeviceError) -> None:
         """The other ranks hear of it at their next meeting, and then come here too."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from prsplit.method import norm
+from prsplit.method.iterates import Iterates
 from prsplit.method.methods import Method
 from prsplit.method.metric import (
     FAR,
@@ -16,7 +17,7 @@ from prsplit.method.metric import (
     set_steps,
     share_within_cones,
 )
-from prsplit.method.protocol import Array, Backend, Candidate, Entries, Iterates, LoadedLP, Sums
+from prsplit.method.protocol import Array, Backend, Candidate, Entries, LoadedLP, Sums
 from prsplit.method.restarts import fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import SigmaRule, first_sigma, imbalance, turned_back
@@ -199,7 +200,7 @@ class LinearizedStep(Step):
         assert self._set is not None
         self.lp, backend = self._set.lp, self._set.backend
         self.work, self._origin = backend.work, (x.copy(), y.copy())
-        self.iterates = backend.iterates(self.lp, self.method.scheme)
+        self.iterates = Iterates(backend, self.lp, self.method.scheme)
         self.iterates.start(x, y)
 
     def _first_sigma(self, settings: Settings) -> float:

@@ -1,4 +1,4 @@
-"""What the method asks of a back end: products, sums and steps.
+"""What the method asks of a back end: storage, products, sums and sweeps.
 
 Vectors stay where the back end keeps them, as NumPy or CuPy arrays. The method treats them only
 with operators and with NumPy's functions, which hand a CuPy array on to CuPy. It takes a number
@@ -9,17 +9,17 @@ GPU and the part of a vector that an MPI rank holds. A back end computes, and de
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.cones import Cones
+from prsplit.method.sweeps import Array as Array
+from prsplit.method.sweeps import Named, Sweeper
 from prsplit.model import LP, Point, clip_to_signs
 from prsplit.runtime.clock import Clock
-
-Array = Any  # NumPy's or CuPy's, with an entry for each place of a `Space`
 
 
 class Space(Protocol):
@@ -225,71 +225,6 @@ class Sums(NamedTuple):
 COLUMN_SUMS, LINEAR_SUMS = map(Sums._fields.index, ("row_support", "quadratic"))
 
 
-class Iterates(Protocol):
-    """The points of Algorithm 1 on one LP, and the step T that moves them.
-
-        iterate     w, which the steps move
-        anchor      w⁰, where the epoch began
-        mean        the average of the epoch's t points w̄ (not kept under Halpern)
-        base        the point that the last measure stepped from
-        candidate   the point, with its z, that was last measured or given to `start`
-
-    With the steps τ = 1/(1/(σs²) + θd + e) and η = r²/(λσ), T takes (x, y, ξ) to w̄ = (x̄, ȳ, ξ̄):
-
-        v = x + τ(Aᵀy − c − Pξ − ex)     x̄ = Π[l,u](v)      z̄ = (x̄ − v)/τ
-        v = A(2x̄ − x) − y/η              ȳ = η(Π[L,U](v) − v)
-        ξ̄ = (ξ + θ(2x̄ − x))/(1 + θ)
-
-    ξ is a lagging copy of x, which only P needs. In an LP, e, P and d are all zero.
-    On a cone's rows, which have L = U and all the same r, that ȳ is then projected on K*.
-
-    Then w ← w + ρ(w̄ − w). Under Halpern, w ← w⁰/(t+2) + w·(t+1)/(t+2) follows, with t the steps of
-    the epoch before this one. Arrays passed in are never changed. Arrays returned may be views,
-    which hold until the next `start`, `restart` or `measure`, and which nobody writes to.
-    """
-
-    def start(self, x: Array, y: Array) -> None:
-        """Make (x, y), with z = 0 and ξ = x, the candidate."""
-
-    def set_metric(self, s2: Array, r2: Array, d: Array | None = None) -> None:
-        """Take s², r² and, if there is a P, a d with diag(d) ⪰ P. `restart` follows before a step.
-
-        s² and r² are positive at every place. s² may be infinite where d + e is positive.
-        """
-
-    def restart(self, sigma: float, lam: float, single: bool = False, theta: float = 1.0) -> None:
-        """Begin an epoch with this σ, λ and θ: w = w⁰ = candidate, and t = 0.
-
-        With `single`, the epoch's steps may be taken in single precision, as offsets from the
-        iterate at the last measure.
-        """
-
-    def run(self, steps: int) -> None:
-        """Take this many steps, possibly none. The candidate stays as it is."""
-
-    def measure(self, candidate: Candidate) -> Sums:
-        """Form the base and the candidate, and sum. The iterate and the mean stay as they are."""
-
-    def point(self) -> Point:
-        """The candidate. An x on a bound is exactly on it, unless the candidate is the mean."""
-
-    def activities(self) -> Array:
-        """Ax at the candidate."""
-
-    def base(self) -> tuple[Array, Array]:
-        """x and y."""
-
-    def anchor(self) -> tuple[Array, Array]:
-        """x and y."""
-
-    def repeat(self, rule: Callable[[], None]) -> None:
-        """Apply a rule that works in place.
-
-        A GPU replays the kernels of the first rule that had this name. So a rule must do the same
-        to the same arrays each time, and take no number from them.
-        """
-
-
 class Submatrix(NamedTuple):
     """Some rows and columns of a back end's matrix, in a back end of their own."""
 
@@ -325,8 +260,8 @@ class Backend(Matrix, Protocol):
     def on_host(self) -> Source | None:
         """None unless its vectors are whole NumPy arrays, as the factorised step needs them."""
 
-    def iterates(self, lp: LoadedLP, scheme: Scheme) -> Iterates:
-        """For an LP whose matrix is this one. Several may exist at once."""
+    def sweeper(self, columns: Named, rows: Named) -> Sweeper:
+        """Several may exist at once."""
 
     def submatrix(self, rows: Array, columns: Array, clock: Clock) -> Submatrix:
         """The rows and columns that these booleans choose, with those columns' part of Q.

@@ -40,11 +40,6 @@ def inner(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, **_INNER)
 
 
-def pasted(function: Callable[..., Any]) -> Any:
-    """Like `inner`, for a function with one caller. What it calls is optimised once less."""
-    return numba.njit(function, inline="always", **_INNER)
-
-
 def hot(function: Callable[..., Any]) -> Any:
     """Like `inner`, for a function that begins with `own_registers()`."""
     return numba.njit(function, forceinline=False, **_INNER)
@@ -128,8 +123,8 @@ class Kernel:
         settings = [getattr(numba.config, setting, None) for setting in _SETTINGS]
         cpu = dispatcher.targetctx.codegen().magic_tuple()
         target = (cpu, settings, function.__code__.co_firstlineno, self._signature)
-        # A closure's values are compiled in, and no file holds them.
-        cacheable = cache.source(function.__module__) and not function.__closure__
+        # A closure's values are compiled in, so it needs a name of its own that stands for them.
+        cacheable = cache.source(function.__module__) and "<locals>" not in function.__qualname__
         if cacheable and (code := cache.load(name, self._key, target)):
             _restore(dispatcher, code)
         if not dispatcher.signatures:

@@ -1,7 +1,8 @@
 """A pack of eight floats as a Numba type, so that kernels state their vector code directly.
 
 LLVM maps a pack to whatever registers the machine has. Packs take +, −, × and /, and a plain number
-beside a pack stands for eight copies of itself in the pack's precision.
+beside a pack stands for eight copies of itself in the pack's precision. Singles beside doubles
+become doubles.
 """
 
 import operator
@@ -12,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from prsplit.runtime.jit import intrinsic
@@ -45,21 +46,26 @@ def _lane(number: int) -> Any:
 
 
 def _common(*kinds: Any) -> Pack | None:
-    packs = {kind for kind in kinds if isinstance(kind, Pack)}
-    return packs.pop() if len(packs) == 1 else None
+    packs = [kind for kind in kinds if isinstance(kind, Pack)]
+    return max(packs, key=lambda pack: pack.dtype.bitwidth, default=None)
+
+
+@lower_cast(types.Number, Pack)
+def _spread(context: Any, builder: Any, kind: Any, pack: Pack, value: Any) -> Any:
+    value = context.cast(builder, value, kind, pack.dtype)
+    first = builder.insert_element(_vector(pack.dtype)(None), value, _lane(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
+@lower_cast(Pack, Pack)
+def _converted(context: Any, builder: Any, kind: Pack, pack: Pack, value: Any) -> Any:
+    convert = builder.fpext if pack.dtype == types.float64 else builder.fptrunc
+    return convert(value, _vector(pack.dtype))
 
 
 def _packs(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    dtype = signature.return_type.dtype
-    empty, first_lane = _vector(dtype)(None), ir.VectorType(ir.IntType(32), LANES)(None)
-
-    def spread(value: Any, kind: Any) -> Any:
-        if isinstance(kind, Pack):
-            return value
-        first = builder.insert_element(empty, context.cast(builder, value, kind, dtype), _lane(0))
-        return builder.shuffle_vector(first, first, first_lane)
-
-    return [spread(*pair) for pair in zip(arguments, signature.args, strict=True)]
+    pairs = zip(arguments, signature.args, strict=True)
+    return [context.cast(builder, value, kind, signature.return_type) for value, kind in pairs]
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
@@ -102,18 +108,12 @@ def holds_doubles(typer: Any, array: Any) -> Any:
     return types.boolean(array), lambda *_: ir.IntType(1)(array.dtype == types.float64)
 
 
-def _converted(builder: Any, pack: Any, dtype: Any) -> Any:
-    if pack.type == _vector(dtype):
-        return pack
-    return (builder.fpext if dtype == types.float64 else builder.fptrunc)(pack, _vector(dtype))
-
-
 @intrinsic
 def in_precision(typer: Any, pack: Any, like: Any) -> Any:
     """A pack in the precision of an array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _converted(builder, arguments[0], like.dtype)
+        return context.cast(builder, arguments[0], pack, signature.return_type)
 
     return Pack(like.dtype)(pack, like), emit
 
@@ -158,45 +158,22 @@ def load_bytes(typer: Any, vector: Any, k: Any, like: Any) -> Any:
 
 
 @intrinsic
-def load(typer: Any, table: Any, row: Any, i: Any) -> Any:
-    """table[row, i : i + LANES]"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pack_address(context, builder, table, *arguments), align=4)
-
-    return Pack(table.dtype)(table, types.intp, types.intp), emit
-
-
-@intrinsic
 def store(typer: Any, table: Any, row: Any, i: Any, value: Any) -> Any:
-    """table[row, i : i + LANES] = value, rounded if the table holds singles."""
+    """table[row, i : i + LANES] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         *where, pack = arguments
-        pack = _converted(builder, pack, table.dtype)
         builder.store(pack, _pack_address(context, builder, table, *where), align=4)
 
-    return types.void(table, types.intp, types.intp, value), emit
+    return types.void(table, types.intp, types.intp, Pack(table.dtype)), emit
 
 
-def _prefetch(write: bool) -> Callable[..., None]:
-    """A hint, harmless beyond the array's end."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature.args[0], *arguments)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [ir.IntType(32)] * 3)
-        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        close, data = _lane(3), _lane(1)
-        address = builder.bitcast(address, cgutils.voidptr_t)
-        builder.call(prefetch, [address, _lane(int(write)), close, data])
-
-    return emit
-
-
-@intrinsic
-def will_store(typer: Any, table: Any, row: Any, i: Any) -> Any:
-    """Ask for the right to write table[row, i]."""
-    return types.void(table, types.intp, types.intp), _prefetch(write=True)
+def prefetch_to_store(builder: Any, address: Any) -> None:
+    """Ask for the right to write there. It is a hint, harmless beyond an array's end."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] + [ir.IntType(32)] * 3)
+    prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    write, close, data = _lane(1), _lane(3), _lane(1)
+    builder.call(prefetch, [builder.bitcast(address, cgutils.voidptr_t), write, close, data])
 
 
 def _gather(bits: int) -> Any:
@@ -279,6 +256,29 @@ def _reduced(builder: Any, value: Any, largest: bool = False) -> Any:
 def total(typer: Any, value: Any) -> Any:
     """The sum of the lanes."""
     return value.dtype(value), lambda context, builder, _, packs: _reduced(builder, packs[0])
+
+
+_TERMS = types.UniTuple(Pack(types.float64), 8)
+
+
+@intrinsic
+def no_terms(typer: Any) -> Any:
+    """Room for eight sums of doubles."""
+    return _TERMS(), lambda context, *_: context.get_constant_null(_TERMS)
+
+
+@intrinsic
+def added(typer: Any, sums: Any, terms: Any) -> Any:
+    """The first sums with one more term each. None stands for no terms."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = arguments[0]
+        for k in range(0 if terms == types.none else len(terms)):
+            pair = (builder.extract_value(each, k) for each in arguments)
+            result = builder.insert_value(result, builder.fadd(*pair, flags=_FLAGS), k)
+        return result
+
+    return _TERMS(sums, terms), emit
 
 
 def _into_first_lane(largest: bool) -> Any:

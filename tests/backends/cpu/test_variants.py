@@ -7,6 +7,7 @@ import prsplit
 from benchmarks.generators import energy, transport
 from prsplit import Problem
 from prsplit.backends.cpu import panels
+from prsplit.method.iterates import Iterates
 from prsplit.method.protocol import Candidate, Scheme
 from prsplit.method.scaling import equilibrate
 from prsplit.runtime.clock import Clock
@@ -25,7 +26,7 @@ def test_single_precision_errs_by_a_share_of_the_movement_not_of_the_point(rho, 
     candidate = Candidate.STEP_FROM_ITERATE if halpern else Candidate.STEP_FROM_MEAN
     points = []
     for single in (False, True):
-        iterates = lp.A.iterates(lp, Scheme(rho, halpern, refit_z=True, mixed_precision=single))
+        iterates = Iterates(lp.A, lp, Scheme(rho, halpern, refit_z=True, mixed_precision=single))
         iterates.start(x, np.zeros_like(lp.L))
         iterates.set_metric(s**2, r**2)
         iterates.restart(sigma=0.1, lam=1.01, single=single)

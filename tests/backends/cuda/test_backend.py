@@ -9,11 +9,12 @@ import scipy.sparse as sp
 from prsplit.backends.cuda import layout
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.gpu import Gpu
-from prsplit.backends.cuda.iterates import GRAPH_STEPS
 from prsplit.backends.cuda.layout import PIECE, WARP
-from prsplit.backends.cuda.matrix import ROWS
+from prsplit.backends.cuda.sweeper import GRAPH_STEPS
 from prsplit.errors import DeviceError
+from prsplit.method.iterates import Iterates
 from prsplit.method.protocol import Candidate, LoadedLP
+from prsplit.method.sweeps import ROWS
 from prsplit.runtime.clock import Clock, Stop
 from tests.backends.contract import (
     PR,
@@ -52,7 +53,7 @@ def test_a_check_allocates_nothing_and_copies_112_bytes(machine, gpu, scheme):
         both.restart(0.5, 1.0, scheme.mixed_precision)
         both.run(GRAPH_STEPS)
         both.measure(Candidate.STEP_FROM_MEAN)
-    launches = {"kernel launch": 2, "graph launch": 3 + scheme.mixed_precision}
+    launches = {"kernel launch": 2, "graph launch": 3}
     assert machine.counts == {**launches, "copy to host": 1, "bytes to host": 112}
 
 
@@ -79,7 +80,7 @@ def test_runs_of_any_length_share_a_few_small_graphs(machine, gpu, scheme):
 @pytest.mark.parametrize("scheme", [PR, MIXED], ids=["double", "single"])
 def test_steps_are_launched_in_batches_that_wait_for_each_other(machine, gpu, monkeypatch, scheme):
     work = loader(gpu)(matrix("small")).work
-    monkeypatch.setattr("prsplit.backends.cuda.iterates.QUEUE_WORK", 7 * work)
+    monkeypatch.setattr("prsplit.backends.cuda.sweeper.QUEUE_WORK", 7 * work)
     both = begun(gpu, scheme)
     machine.counts.clear()
     both.run(4)
@@ -87,7 +88,7 @@ def test_steps_are_launched_in_batches_that_wait_for_each_other(machine, gpu, mo
     for _ in range(4):
         both.run(4)
     assert machine.counts["synchronisation"] == 2
-    assert machine.counts["graph launch"] == 2 + scheme.mixed_precision
+    assert machine.counts["graph launch"] == 2
     both.measure(Candidate.STEP_FROM_MEAN)
 
 
@@ -123,22 +124,22 @@ def test_the_bytes_of_a_nonzero_are_as_documented(gpu, values, columns, size):
 def test_the_bytes_of_a_row_and_a_column_are_as_documented_and_are_freed(machine, gpu):
     A = sp.csr_array((3000 * WARP - 1, 1000 * WARP - 1))
     lp = LoadedLP.of(random_lp(A), loader(gpu)(A))
-    iterates = lp.A.iterates(lp, MIXED)
-    documented = 100 * A.shape[0] + 132 * A.shape[1]
+    iterates = Iterates(lp.A, lp, MIXED)
+    documented = 100 * A.shape[0] + 124 * A.shape[1]
     assert documented < machine.used() < 1.01 * documented
     iterates.restart(1.0, 1.0)
     del iterates, lp
     assert machine.used() == 0
 
 
-@pytest.mark.parametrize(("Q", "size"), [(np.eye(2), 28), (np.ones((2, 2)), 132)])
+@pytest.mark.parametrize(("Q", "size"), [(np.eye(2), 20), (np.ones((2, 2)), 124)])
 def test_the_bytes_that_q_adds_to_a_column_are_as_documented(machine, gpu, Q, size):
     A = sp.csr_array((0, 1000 * WARP - 1))
     Q = sp.block_diag([Q, sp.csr_array((A.shape[1] - 2,) * 2)], format="csr")
     Q.eliminate_zeros()
     lp = LoadedLP.of(random_lp(A, Q=Q), CudaBackend(A, gpu, Clock(), Q))
-    iterates = lp.A.iterates(lp, MIXED)
-    assert 1 < machine.used() / ((132 + size) * A.shape[1]) < 1.01
+    iterates = Iterates(lp.A, lp, MIXED)
+    assert 1 < machine.used() / ((124 + size) * A.shape[1]) < 1.01
     del iterates, lp
     assert machine.used() == 0
 

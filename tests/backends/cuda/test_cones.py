@@ -48,10 +48,7 @@ def only_cones(gpu, cones):
 
 
 def projected(backend, points, dual=False, roots=(None, None)):
-    K, vector = backend.K, backend.rows.put(points.ravel())
-    K.gather(vector)
-    K.project_given(dual, roots)
-    K.scatter(vector)
+    vector = backend.K.project_in_place(backend.rows.put(points.ravel()), dual, roots)
     return backend.rows.get(vector).reshape(points.shape)
 
 
@@ -134,7 +131,7 @@ def test_the_bytes_that_cones_add_are_as_documented_and_are_freed(machine, gpu):
     backend = CudaBackend(A, gpu, Clock())
     without = machine.used()
     backend = CudaBackend(A, gpu, Clock(), cones=cones)
-    documented = 5 * A.shape[0] + 32 * cone_rows(cones) + 32 * 10_000
+    documented = A.shape[0] + 16 * cone_rows(cones) + 48 * 10_000
     assert machine.used() - without == pytest.approx(documented, rel=0.01)
     del backend
     assert machine.used() == 0

@@ -23,7 +23,7 @@ MISUSES = {
     "must be double, not float32": lambda gpu, a: fill(gpu, a, np.float32(1)),
     "memory of double": lambda gpu, a: fill(gpu, gpu.zeros(5, np.int32)),
     "tuple of 6 arguments": lambda gpu, a: gpu.launch("set_numbers", 1, a),
-    "one struct Vectors": lambda gpu, a: gpu.launch("begin_epoch", 1, a),
+    "one struct Vectors": lambda gpu, a: gpu.launch("base_x", 1, a, a),
     r"shape \(0,\)": lambda gpu, a: fill(gpu, a, blocks=0),
     r"shape \(2147483648,\)": lambda gpu, a: fill(gpu, a, blocks=2**31),
     r"\(2048,\)": lambda gpu, a: fill(gpu, a, threads=2048),

@@ -6,8 +6,9 @@ import pytest
 
 from prsplit.backends import devices
 from prsplit.backends.cuda.backend import CudaBackend
-from prsplit.backends.cuda.gpu import BLOCK, CONIC, Gpu, kernel_source
-from prsplit.backends.cuda.iterates import CudaIterates
+from prsplit.backends.cuda.gpu import BLOCK, Gpu
+from prsplit.backends.cuda.source import CONIC, kernel_source
+from prsplit.backends.cuda.sweeper import CudaSweeper
 from prsplit.errors import DeviceError
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import (
@@ -26,7 +27,7 @@ from tests.backends.emulation.loops import Loops
 from tests.backends.emulation.program import replacing
 from tests.backends.needs import need_emulator
 
-# The text to replace, and its replacement. First for what the kernels share, then for each.
+# The text to replace, and its replacement, in the loops that the kernels share.
 WRONG_ANSWERS = {
     "no barrier before reading": ("__syncthreads();  // all are written", ""),
     "no barrier after reading": ("__syncthreads();  // all are read", "//"),
@@ -35,68 +36,6 @@ WRONG_ANSWERS = {
     "a row's last piece lost": ("piece < end / PIECE;", "piece + 1 < end / PIECE;"),
     "a long row taken for short": ("= slice < A.long_rows,", "= slice + 1 < A.long_rows,"),
     "padding counted": ("a != 0 ? result : 0", "result"),
-    "interleave": ("k - starts[row]);", "(k - starts[row]) / 2 * 2);"),
-    "multiply_pieces": (
-        "double* gathered, int entries) {",
-        "double* gathered, int entries) { entries = 0;",
-    ),
-    "multiply_pieces32": (
-        "float* gathered, int entries) {",
-        "float* gathered, int entries) { entries = 1;",
-    ),
-    "multiply": ("double product) { result[i] = ", "double product) { result[i] = (float)"),
-    "reduce_vector": ("values[i] : flags[i]", "values[i] : !flags[i]"),
-    "reduce_parts": ("k < width;", "k + 1 < width;"),
-    "set_numbers": ("numbers[UNFOLDED] = unfolded", "numbers[UNFOLDED] = unfolded / 2"),
-    "begin_epoch": ("if (vectors.sum) vectors.sum[i] = 0;", ""),
-    "step_x": ("columns, reflection, numbers[SIGMA], rho", "columns, reflection, 1.0, rho"),
-    "step_y": ("Ax, numbers), rho, numbers, ahead)", "Ax, numbers), 2.0, numbers, ahead)"),
-    "centre": ("vectors.anchor[i] - w;", "0;"),
-    "step_x32": ("1.0f, (float)rho, numbers, ahead", "1.0f, (float)rho, numbers, 0"),
-    "step_y32": ("q + rows.upper[i]", "rows.upper[i]"),
-    "form_base": ("(rho * numbers[STEPS])", "numbers[STEPS]"),
-    "candidate_x": ("= x + (x - base);", "= x;"),
-    "candidate_y": ("y_bar(rows, i, rows.base[i]", "y_bar(rows, i, rows.iterate[i]"),
-    "clip_mean_y": ("with_signs(rows.candidate[i]", "with_signs(-rows.candidate[i]"),
-    "sum_columns": ("agrees || l == u ?", "agrees ?"),
-    "sum_rows": ("square(miss) * r2", "square(miss) * weight"),
-    "couple": (
-        "const double* gathered, double* result, const int* place, int entries) {",
-        "const double* gathered, double* result, const int* place, int entries) { entries = 1;",
-    ),
-    "couple32": (
-        "float* result, const int* place, int entries) {",
-        "float* result, const int* place, int entries) { entries = 1;",
-    ),
-    "begin_curvature": ("numbers[THETA] * Q.d[j] + Q.e[j]", "Q.d[j] + Q.e[j]"),
-    "linearize": ("curvature_at(Q, j, x[j], image)", "Q.e[j] * x[j]"),
-    "step_curved": ("step_lag(lag, j, target, rho,", "step_lag(lag, j, target, 2.0,"),
-    "centre_curvature": ("lag.anchor[j] - lag.iterate[j];", "0;"),
-    "step_curved32": ("target + Q.gap[j]", "target"),
-    "candidate_lag": ("columns.reflection[j] - lag.base[j]", "columns.reflection[j]"),
-    "sum_curvature": ("Q.image[j] - Q.anchor_image[j]", "Q.image[j]"),
-}
-# With the kind of cone that shows each.
-IN_CONES = {
-    "step_y_conic": ("power", "K.slot[i]] = bar;", "K.slot[i]] = y;"),
-    "advance_cones": (
-        "power",
-        "K.nearest[k], rho, numbers, ahead",
-        "K.nearest[k], rho, numbers, 0",
-    ),
-    "gather_cones": ("power", "- (minus ?", "+ (minus ?"),
-    "scatter_cones": ("power", "= K.nearest[k];", "= K.given[k];"),
-    "sum_rows": ("power", "= K.slot ? K.slot[i] : -1;", "= -1;"),
-    "fold": (
-        "second-order",
-        "results[k] = result;",
-        "results[k] = end[k] - first[k] < 32 ? result : 0;",
-    ),
-    "project_second_order": ("second-order", "if (length <= t) result", "if (length <= -t) result"),
-    "unpack_semidefinite": ("semidefinite", "/ norm / weight", "/ norm"),
-    "pack_semidefinite": ("semidefinite", "* weight * norm", "* norm"),
-    "project_exponential": ("exponential", "(point, polar, t);", "(point, false, t);"),
-    "project_power": ("power", "exponents[k]", "exponents[0]"),
 }
 # Only a large matrix shows these.
 TOO_SMALL = {
@@ -118,6 +57,8 @@ DEADLOCKS = {
 }
 HALPERN = SCHEMES["Halpern, rho 1.5"]
 KERNELS = re.findall(r"^KERNEL (\w+)", kernel_source(), re.M)
+KERNELS.remove("multiply32")  # which only MPI launches
+OF_CONES = re.findall(r"^KERNEL (\w+)", kernel_source(CONIC), re.M)
 
 
 def run(machine, check):
@@ -142,24 +83,40 @@ def assert_caught(machine):
         devices.choose("cuda", 1, 0)
 
 
-def test_each_kernel_of_a_solve_has_a_mutant():
-    assert set(KERNELS) - set(WRONG_ANSWERS) == {"multiply32"}  # which only MPI launches
-    assert set(re.findall(r"^KERNEL (\w+)", kernel_source(CONIC), re.M)) < set(IN_CONES)
+def cap(monkeypatch, kernel, most_threads):
+    def capped(gpu, name, threads, *arguments):
+        if threads := min(threads, most_threads) if name == kernel else threads or 1:
+            launch(gpu, name, threads, *arguments)
+
+    launch = Gpu.launch
+    monkeypatch.setattr(Gpu, "launch", capped)
 
 
-@pytest.mark.parametrize("fault", IN_CONES)
-def test_a_broken_kernel_of_the_cones_is_caught(machine, fault):
-    kind, *edit = IN_CONES[fault]
-    A, cones, machine.edit = conic_matrix(kind), CONES[kind], replacing(*edit)
-    with pytest.raises(AssertionError):
-        run(machine, lambda make: check_every_operation(make, A, HALPERN, cones=cones))
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_kernel_that_does_nothing_is_caught(machine, monkeypatch, kernel):
+    cap(monkeypatch, kernel, 0)
+    assert_caught(machine)
+
+
+@pytest.mark.parametrize("kernel", OF_CONES)
+def test_a_kernel_of_the_cones_that_does_nothing_is_caught(machine, monkeypatch, kernel):
+    def check(make):
+        for single in False, True:
+            check_every_operation(make, A, HALPERN, single, cones=cones)
+
+    A, cones = conic_matrix("all kinds"), CONES["all kinds"]
+    cap(monkeypatch, kernel, 0)
+    # The eigensolver's stand-in refuses the NaNs of a matrix that was never filled.
+    unfilled = (Violation,) * (kernel == "unpack_semidefinite")
+    with pytest.raises((AssertionError, *unfilled)):
+        run(machine, check)
     device = devices.choose("cuda", 1, 0)
-    with pytest.raises(DeviceError, match="failed its self-test"), device.active():
+    with pytest.raises(unfilled or DeviceError, match=r"self-test|not finite"), device.active():
         device.load(A, Clock(), cones=cones)
 
 
 @pytest.mark.parametrize("fault", WRONG_ANSWERS)
-def test_a_broken_kernel_is_caught(machine, fault):
+def test_a_broken_loop_is_caught(machine, fault):
     machine.edit = replacing(*WRONG_ANSWERS[fault])
     if fault == "no barrier after reading":
         machine.order = "backward"  # the race needs another warp to overtake the first
@@ -181,16 +138,10 @@ def in_loops():
     return machine
 
 
-# Reductions have at most that many anyway, and `clip_mean_y` changes only round-off.
-@pytest.mark.parametrize(
-    "kernel", [k for k in KERNELS if not re.match("reduce|sum|set|clip|multiply32", k)]
-)
+# Reductions have at most that many anyway.
+@pytest.mark.parametrize("kernel", [k for k in KERNELS if not re.match("reduce|measure|set", k)])
 def test_a_grid_capped_at_1024_blocks_is_caught(in_loops, monkeypatch, kernel):
-    def capped(gpu, name, threads, *arguments):
-        launch(gpu, name, min(threads, 1024 * BLOCK) if name == kernel else threads, *arguments)
-
-    launch = Gpu.launch
-    monkeypatch.setattr(Gpu, "launch", capped)
+    cap(monkeypatch, kernel, 1024 * BLOCK)
     with pytest.raises(AssertionError):
         run(in_loops, check_a_large_matrix)
 
@@ -203,14 +154,13 @@ def test_a_thread_that_does_not_arrive_is_caught(machine, missed):
 
 
 def test_a_stale_sigma_in_a_graph_is_caught(machine, monkeypatch):
-    """Sent within the restart's graph, σ is right until that is replayed."""
+    """Sent within a graph, σ is right until that is replayed."""
+    send = CudaSweeper._send
 
-    def restart(self, sigma, lam, single=False, theta=1.0):
-        self._theta = theta
-        self._sigma, self._lam, self._single, self._t, self._unmeasured = sigma, lam, single, 0, 0
-        self._replay(lambda: (self._send_numbers(), self._launch_restart()))
+    def send_in_a_graph(sweeper, p):
+        sweeper._replay(("send", p.t, p.unfolded), lambda: send(sweeper, p))
 
-    monkeypatch.setattr(CudaIterates, "restart", restart)
+    monkeypatch.setattr(CudaSweeper, "_send", send_in_a_graph)
     assert_caught(machine)
     monkeypatch.setattr(CudaBackend, "uses_graphs", False)
     run(machine, lambda make: check_every_operation(make, matrix("small"), PR))

@@ -12,13 +12,14 @@ import numpy as np
 import pytest
 
 from prsplit.backends.cuda import faults, gpu
+from prsplit.backends.cuda.source import CONIC, LINEAR, kernel_source
 from tests.backends.emulation import arrays
 from tests.backends.emulation.double import Machine
 from tests.backends.emulation.program import parts, replacing
 from tests.backends.needs import need
 
 every_generation = pytest.mark.parametrize("architecture", [75, 80, 90, 100])
-every_module = pytest.mark.parametrize("module", [gpu.LINEAR, gpu.CONIC], ids=["linear", "conic"])
+every_module = pytest.mark.parametrize("module", [LINEAR, CONIC], ids=["linear", "conic"])
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +47,7 @@ def compiled(cupy, source, architecture):
 @every_generation
 @every_module
 def test_the_kernels_compile_with_no_spills(cupy, module, architecture):
-    source = gpu.kernel_source(module)
+    source = kernel_source(module)
     cubin, _, log = compiled(cupy, source, architecture)
     assert cubin.startswith(b"\x7fELF")
     assert "warning" not in log
@@ -61,10 +62,10 @@ def check_ptx(cupy, source, architecture):
     _, ptx, _ = compiled(cupy, source, architecture)
     assert not re.search(r"^\s*(\.\w+ )?\.global ", ptx, re.M), "a variable that blocks share"
     for name, body in re.findall(r"\.entry (\w+)\((.*?)^\}", ptx, re.M | re.S):
-        is_reduction = name.startswith(("reduce", "sum"))
+        is_reduction = name.startswith(("reduce", "measure"))
         assert ("st.shared" in body) == ("bar.sync" in body) == is_reduction, name
         assert not re.search(r"\b(atom|red)\.|\.local", body), name
-        if name in ("step_x32", "step_y32"):  # most GPUs are far slower in double precision
+        if re.fullmatch(r"step_\w+32", name):  # most GPUs are far slower in double precision
             assert not re.search(r"(fma|mul|div)\.rn\.f64|mul\.f64", body), name
     assert len(re.findall(r"\.entry ", ptx)) == len(re.findall(r"^KERNEL", source, re.M))
 
@@ -72,24 +73,20 @@ def check_ptx(cupy, source, architecture):
 @every_generation
 @every_module
 def test_the_ptx_shares_memory_only_within_a_block(cupy, module, architecture):
-    check_ptx(cupy, gpu.kernel_source(module), architecture)
+    check_ptx(cupy, kernel_source(module), architecture)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
         ("__shared__ double", "static double", "a variable that blocks share"),
-        ("__shared__ double", "double", "reduce|sum"),
-        (
-            "columns, reflection, 1.0f, (float)rho",
-            "columns, reflection, 1.0f, float(rho * rho)",
-            "x32",
-        ),
+        ("__shared__ double", "double", "reduce"),
+        ("step_x32(v, i, p, product)", "step_x32(v, i, p, product * 0.1)", "x32"),
     ],
     ids=["static", "local", "doubles in a single step"],
 )
 def test_a_fault_that_only_the_ptx_shows_is_caught(cupy, old, new, complaint):
-    shared, kernels = parts(replacing(old, new)(gpu.kernel_source()))
+    shared, kernels = parts(replacing(old, new)(kernel_source()))
     with pytest.raises(AssertionError, match=complaint):
         check_ptx(cupy, shared + kernels["reduce_parts"] + kernels["step_x32"], 80)
 
@@ -101,7 +98,7 @@ def test_the_compiler_starts_at_the_generation_that_our_advice_names(cupy):
 
 
 def test_the_kernels_use_no_atomics_and_include_nothing():
-    assert not re.search(r"atomic|#\s*include", gpu.kernel_source(gpu.LINEAR + gpu.CONIC))
+    assert not re.search(r"atomic|#\s*include", kernel_source(LINEAR) + kernel_source(CONIC))
 
 
 def public_names(space, path=()):

@@ -11,7 +11,7 @@ from benchmarks import generators
 from prsplit.backends import devices
 from prsplit.backends.cpu import coupling
 from prsplit.backends.cuda.backend import CudaBackend
-from prsplit.backends.cuda.iterates import CudaIterates
+from prsplit.backends.cuda.sweeper import CudaSweeper
 from prsplit.cli import main
 from prsplit.method.linearized import SMALL_MODEL_WINDOW
 from prsplit.method.protocol import Sums
@@ -31,13 +31,13 @@ DOUBLE = {"mixed_precision": False, **ITERATE}
 @pytest.fixture(autouse=True)
 def steps(monkeypatch):
     """Counts the steps taken on CUDA, so that no test passes on the CPU by mistake."""
-    run, taken = CudaIterates.run, []
+    run, taken = CudaSweeper.run, []
 
-    def counted(iterates, count):
-        taken.append(count)
-        run(iterates, count)
+    def counted(sweeper, p, first, step=(), times=0):
+        taken.append(times)
+        return run(sweeper, p, first, step, times)
 
-    monkeypatch.setattr(CudaIterates, "run", counted)
+    monkeypatch.setattr(CudaSweeper, "run", counted)
     return taken
 
 

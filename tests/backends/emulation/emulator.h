@@ -16,6 +16,7 @@
     emulator::wait(emulator::AT_SHUFFLE, __LINE__, mask, value, offset)
 
 template <class T> static inline T __ldg(const T* address) { return *address; }
+#define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 
 static struct { unsigned x; } threadIdx, blockIdx, blockDim, gridDim;
 

@@ -16,6 +16,7 @@ _PRELUDE = """
 #include <math.h>
 #define __global__ __attribute__((flatten))
 #define __device__
+#define __longlong_as_double(bits) __builtin_bit_cast(double, bits)
 #define __launch_bounds__(threads, blocks)
 """
 

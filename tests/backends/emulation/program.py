@@ -5,7 +5,7 @@ import functools
 import re
 from pathlib import Path
 
-from prsplit.backends.cuda.gpu import CONIC, LINEAR, kernel_source
+from prsplit.backends.cuda.source import CONIC, LINEAR, kernel_source
 from tests.backends.emulation.arrays import Violation
 from tests.backends.emulation.compiler import Library, pointers_to
 

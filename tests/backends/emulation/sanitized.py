@@ -53,10 +53,12 @@ def check(order, scheme, edit):
         with gpu.active():
             backend = CudaBackend(A := conic_matrix(kind), gpu, Clock(), cones=cones)
             check_every_function_of_the_cones(backend, cones)
-            iterates = OnHost(backend, random_lp(A, cones=cones), scheme)
-            begin(iterates, A, cones=cones)
-            iterates.run(2)
-            iterates.measure(Candidate.STEP_FROM_ITERATE)
+            for single in False, True:
+                lp = random_lp(A, cones=cones)
+                iterates = OnHost(backend, lp, scheme._replace(mixed_precision=single))
+                begin(iterates, A, single=single, cones=cones)
+                iterates.run(2)
+                iterates.measure(Candidate.STEP_FROM_ITERATE)
         print("passed:", order, kind)
 
 

@@ -5,24 +5,18 @@ moved to the columns' places. A sparse P has the layout of layout.py. A dense on
 covariance, is stored whole in strips of rows, so that one gathered number serves a whole strip.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy.sparse as sp
-from numba import boolean, float32, float64, int32, int64, types
+from numba import float32, float64, int32, int64
 from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import (
-    NO_SLICES,
-    SLICES,
     Slices,
     cut_into_blocks,
     lay_out,
     order_rows,
 )
-from prsplit.backends.cpu.operations import (
-    MULTIPLY32,
-)
+from prsplit.backends.cpu.parts import ENTRIES, IN_SINGLES, INTO, SOURCE, SWEEP, Coupling, Pointer
 from prsplit.backends.cpu.products import (
     Block,
     Table,
@@ -34,9 +28,9 @@ from prsplit.backends.cpu.products import (
 )
 from prsplit.backends.space import HostSpace
 from prsplit.backends.split import used_rows
+from prsplit.method.sweeps import COLUMNS, Numbers
 from prsplit.runtime.jit import (
     CSR,
-    by_address,
     csr_arrays,
     hot,
     inner,
@@ -51,20 +45,6 @@ STRIP = 4 * LANES
 # An entry of a strip costs this share of a nonzero. P is stored whole only where this share of it
 # is nonzero, so that it takes little more memory.
 DENSE_WORK, DENSE_SHARE = 1 / 6, 1 / 3
-
-
-class Coupling(NamedTuple):
-    matrix: Slices  # if dense, a slice is a strip, and `source` has one place for each column
-    is_dense: bool
-    place: NDArray[np.int32]  # among the columns, of each place of its own
-    kernel: int  # the address of `couple_block`, which an LP does not compile
-
-
-COUPLING = types.NamedTuple([SLICES, boolean, int32[::1], int64], Coupling)
-NO_COUPLING = Coupling(NO_SLICES, False, np.zeros(0, np.int32), 0)
-
-_SIGNATURE = (int64[::1], int64, COUPLING, float64[:, ::1], float32[:, ::1], int64)
-call_couple_block = by_address(*_SIGNATURE)
 
 
 def lay_out_coupling(P: sp.csr_array, columns: HostSpace) -> tuple[Coupling, float]:
@@ -82,7 +62,7 @@ def lay_out_coupling(P: sp.csr_array, columns: HostSpace) -> tuple[Coupling, flo
         order = order_rows(np.diff(P.indptr).astype(np.int32))
         matrix, own = lay_out(P, order, source), order.space()
     place = own.put(source[rows], fill=columns.size - 1)  # which is unused
-    coupling = Coupling(matrix, bool(is_dense), place, couple_block.address)
+    coupling = Coupling(matrix, int(is_dense), place)
     return coupling, DENSE_WORK * area if is_dense else P.nnz
 
 
@@ -113,17 +93,18 @@ def _fill(
             single[at] = double[at] = data[k]
 
 
-@quadratic_kernel(*_SIGNATURE)
+@quadratic_kernel(*SWEEP)
 def couple_block(
-    line: NDArray, number: int, P: Coupling, table: Table, table32: Table, entries: int
+    line: NDArray, number: int, halves: Pointer, coupling: Pointer, K: Pointer, p: Numbers
 ) -> None:
-    block, source, into = block_of(P.matrix, number), line[2], line[3]
-    if line[0] == MULTIPLY32:
-        _couple(P, block, table32, source, into)
-    elif entries:
-        _couple_entries(P, block, table, source, into, entries)
+    P, columns, source, into = coupling[0], halves[COLUMNS], line[SOURCE], line[INTO]
+    block = block_of(P.matrix, number)
+    if line[IN_SINGLES]:
+        _couple(P, block, columns.table32, source, into)
+    elif line[ENTRIES]:
+        _couple_entries(P, block, columns.table, source, into, line[ENTRIES])
     else:
-        _couple(P, block, table, source, into)
+        _couple(P, block, columns.table, source, into)
 
 
 @inner

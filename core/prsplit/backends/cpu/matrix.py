@@ -1,36 +1,50 @@
-"""A matrix laid out for the CPU's sweeps, and the bare products with it."""
+"""A matrix laid out for the CPU's sweeps, and the running of them."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.cone_rows import LINEAR
+from prsplit.backends.cpu.cones.blocks import NO_CONES
 from prsplit.backends.cpu.cones.product import HostCone
-from prsplit.backends.cpu.coupling import NO_COUPLING, lay_out_coupling
-from prsplit.backends.cpu.curvature import FLAT, Curvature
-from prsplit.backends.cpu.kernels import Half, Numbers
+from prsplit.backends.cpu.coupling import lay_out_coupling
 from prsplit.backends.cpu.layout import NO_SLICES, Order, lay_out, order_rows, row_lengths
-from prsplit.backends.cpu.operations import (
-    MULTIPLY,
-)
 from prsplit.backends.cpu.panels import Runs, cut_into_runs
-from prsplit.backends.cpu.sweeps import COLUMNS, COUPLING, ROWS, Parts, Sweep, Sweeps, program
+from prsplit.backends.cpu.parts import NO_COUPLING, Half, Parts
+from prsplit.backends.cpu.sweeper import CpuSweeper, with_tables
+from prsplit.backends.cpu.sweeps import ROW_OF, program
 from prsplit.backends.cpu.team import Team
 from prsplit.backends.space import HostSpace, HostSums
 from prsplit.backends.split import Split
 from prsplit.cones import Cones
 from prsplit.method.protocol import Entries, Quadratic
+from prsplit.method.sweeps import (
+    COLUMNS,
+    COUPLING,
+    ROWS,
+    SINGLE,
+    VECTORS,
+    Bare,
+    Named,
+    Numbers,
+    Sweep,
+    Sweeps,
+)
 from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
+from prsplit.runtime.simd import LANES
 
 Sparse: TypeAlias = sp.csr_array | sp.csc_array
 
-_NO_TABLE, _NO_TABLE32 = np.zeros((0, 0)), np.zeros((0, 0), np.float32)
-_MULTIPLY = tuple((Sweep(MULTIPLY, half, gathers=(0,), into=0),) for half in (COLUMNS, ROWS))
-_COUPLE = (Sweep(MULTIPLY, COUPLING, gathers=(0,), into=1),)
-_NUMBERS = {entries: Numbers(entries=int(entries)) for entries in Entries}
+# A bare product's vectors are the first rows of tables that are made for it.
+_FIRST, _FIRST32 = VECTORS[0], SINGLE + VECTORS[0]
+_MULTIPLY = [(Sweep(Bare.MULTIPLY, half, _FIRST, _FIRST),) for half in (COLUMNS, ROWS)]
+_MULTIPLY32 = (Sweep(Bare.MULTIPLY, ROWS, _FIRST32, _FIRST32),)
+_COUPLE = (Sweep(Bare.MULTIPLY, COUPLING, _FIRST, VECTORS[1]),)
+_NUMBERS = Numbers()
+_SUMS = 3 * LANES  # whole cache lines, so that no two blocks share one
 
 
 class CpuMatrix(HostSums):
@@ -45,6 +59,8 @@ class CpuMatrix(HostSums):
     ) -> None:
         """Columns of either matrix beyond the other's rows stand for ghosts from other ranks."""
         self.team = team
+        # Under MPI, what fills in the ghosts of a vector that Aᵀ, A or P is about to multiply.
+        self.before_product: list[Callable[[NDArray, Entries], None]] = []
         (column_runs, At, columns), (row_runs, A, rows) = team.both(
             lambda: _plan(At, A.shape[0]), lambda: _plan(A, At.shape[0]), A.nnz
         )
@@ -57,17 +73,17 @@ class CpuMatrix(HostSums):
             A.nnz,
         )
         self.halves = of_columns, of_rows  # with no tables yet
-        self.widths = x_width, y_width  # the places and the ghosts
+        self._widths = [y_width, x_width, 0]  # of the vectors that they multiply, and P
         self._have_runs = column_runs is not None, row_runs is not None
         blocks = sum(half.matrix.claimed.size + half.runs.claimed.size for half in self.halves)
         blocks += 0 if self.K is None else self.K.block_count
         self._e = None if Q is None else self.columns.put(Q.e)
-        self.coupling, self.coupling_work, self.coupling_width = NO_COUPLING, 0.0, self.columns.size
+        self.coupling, self.coupling_work = NO_COUPLING, 0.0
         if Q is not None and Q.P is not None:
             clock.poll()
             self.coupling, self.coupling_work = lay_out_coupling(Q.P, self.columns)
             ghosts = Q.P.shape[1] - Q.P.shape[0]
-            self.coupling_width = max(self.columns.size + ghosts, self.coupling.place.size)
+            self._widths[COUPLING] = max(self.columns.size + ghosts, self.coupling.place.size)
         self._threads = team.size_for(blocks + self.coupling.matrix.claimed.size)
 
     @property
@@ -83,37 +99,74 @@ class CpuMatrix(HostSums):
     def transposed_times(self, y: Vector, entries: Entries = Entries.SIGNED) -> Vector:
         return self._product(COLUMNS, y, self.columns.size, entries)
 
-    def execute(
-        self, parts: Parts, numbers: Numbers, first: Sweeps, then: Sweeps = (), times: int = 0
+    def sweeper(self, columns: Named, rows: Named) -> CpuSweeper:
+        sums = np.zeros((max(half.matrix.claimed.size for half in self.halves), _SUMS))
+        x = with_tables(self.halves[COLUMNS], columns, max(self._widths[ROWS:]), sums)
+        y = with_tables(self.halves[ROWS], rows, self._widths[COLUMNS], sums)
+        parts = x, y, self.coupling, NO_CONES if self.K is None else self.K.blocks()
+        return CpuSweeper(self._execute, parts, (self.columns.size, self.rows.size))
+
+    def beside(self, half: int, matrix: Sparse) -> Callable[[NDArray, Entries], NDArray]:
+        """The product with a further matrix, in its own order, of the vectors that a half takes."""
+        space, team = self.rows if half == COLUMNS else self.columns, self.team
+        runs, matrix, order = _plan(matrix, space.place.size)
+        own, width = _half(matrix, order, runs, space)
+        # Its runs pass through the ghosts' places, before the ghosts arrive there.
+        self._widths[half] = max(self._widths[half], width)
+        threads = team.size_for(own.matrix.claimed.size + own.runs.claimed.size)
+
+        def product(v: NDArray, entries: Entries) -> NDArray:
+            result, single = np.empty((1, order.size), v.dtype), v.dtype == np.float32
+            sweeps = _MULTIPLY32 if single else _MULTIPLY[ROWS]
+            lines = program(sweeps, (), 0, (False, runs is not None), entries)
+            columns, rows = (
+                own._replace(table32=table) if single else own._replace(table=table)
+                for table in (v[None], result)
+            )
+            team.run(threads, lines, (columns, rows, NO_COUPLING, NO_CONES), _NUMBERS)
+            return result[0].take(order.place)
+
+        return product
+
+    def _execute(
+        self,
+        parts: Parts,
+        p: Numbers,
+        first: Sweeps,
+        step: Sweeps = (),
+        times: int = 0,
+        entries: Entries = Entries.SIGNED,
     ) -> None:
-        """Run the sweeps `first`, and after them `then` this many times."""
-        lines = program(first, then, times, self._have_runs)
-        self.team.run(self._threads, lines, parts, numbers)
+        def run(p: Numbers, *sweeps: Any) -> None:
+            self.team.run(self._threads, program(*sweeps, self._have_runs, entries), parts, p)
+
+        if not self.before_product:
+            run(p, first, step, times)
+            return
+        for done, sweeps in [(0, first), *enumerate([step] * times)]:
+            now = p._replace(t=p.t + done)
+            for sweep in sweeps:
+                if sweep.gathers:
+                    other = parts[1] if sweep.half == COLUMNS else parts[0]
+                    table = other.table32 if sweep.gathers.startswith(SINGLE) else other.table
+                    self.before_product[sweep.half](table[ROW_OF[sweep.gathers]], entries)
+                run(now, (sweep,), (), 0)
 
     def _product(self, half: int, v: Vector, size: int, entries: Entries) -> Vector:
-        width, result = self.widths[1 - half], np.empty((1, size))
+        width, result = self._widths[half], np.empty((1, size))
         if width > v.size or not v.flags.carray or v.dtype != np.float64:
             v = np.concatenate([v, np.zeros(width - v.size)])
         tables = (v[None], result) if half == ROWS else (result, v[None])
-        columns, rows = (
-            Half(*own[:3], table, *own[4:]) for own, table in zip(self.halves, tables, strict=True)
-        )
-        self.execute((columns, rows, FLAT, LINEAR), _NUMBERS[entries], _MULTIPLY[half])
+        x, y = (Half(*own[:3], table) for own, table in zip(self.halves, tables, strict=True))
+        self._execute((x, y, NO_COUPLING, NO_CONES), _NUMBERS, _MULTIPLY[half], entries=entries)
         return result[0]
 
-    def _coupled_product(self, x: Vector, entries: Entries) -> Vector:
-        table = np.zeros((3, self.coupling_width))
-        table[0, : x.size] = x
-        Q = Curvature(self.coupling, table, _NO_TABLE32, _NO_TABLE)
-        self.execute((*self.halves, Q, LINEAR), _NUMBERS[entries], _COUPLE)
-        return table[1, : x.size].copy()
-
-
-def lay_out_beside(matrix: Sparse, gathered: HostSpace) -> tuple[Half, HostSpace, int]:
-    """A further matrix that multiplies vectors of this space: its half, its rows, their width."""
-    runs, matrix, order = _plan(matrix, gathered.place.size)
-    half, width = _half(matrix, order, runs, gathered)
-    return half, order.space(), width
+    def _coupled_product(self, v: Vector, entries: Entries) -> Vector:
+        table = np.zeros((3, self._widths[COUPLING]))
+        table[0, : v.size] = v
+        x, y = Half(*self.halves[COLUMNS][:3], table), self.halves[ROWS]
+        self._execute((x, y, self.coupling, NO_CONES), _NUMBERS, _COUPLE, entries=entries)
+        return table[1, : v.size].copy()
 
 
 def _plan(matrix: Sparse, own: int) -> tuple[Runs | None, Sparse, Order]:
@@ -138,4 +191,4 @@ def _half(
         slices, width = lay_out(runs.matrix, runs.order, place), first_run + runs.order.size
         source.append(runs.order.place + np.int32(first_run))
     main = lay_out(matrix, order, np.concatenate(source))
-    return Half(main, slices, first_run, _NO_TABLE, _NO_TABLE32, _NO_TABLE), width
+    return Half(main, slices, first_run), width

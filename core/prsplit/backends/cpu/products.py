@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import boolean, int64, types
 
 from prsplit.backends.cpu.layout import WIDE, Slices
 from prsplit.method.protocol import Entries
@@ -38,9 +37,6 @@ class Block(NamedTuple):
     offset: int  # of its first entry
     base: int
     in_bytes: bool
-
-
-BLOCK = types.NamedTuple([int64] * 4 + [boolean], Block)
 
 
 @inner

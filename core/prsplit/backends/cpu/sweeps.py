@@ -6,45 +6,35 @@ a thread that is late or has lost its core is not waited for. No result depends 
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import int64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu import kernels, offsets
+from prsplit.backends.cpu import parts
 from prsplit.backends.cpu.atomics import fetch, fetch_add, fetch_max, give_way, pause
-from prsplit.backends.cpu.cone_rows import CONIC, Conic, call_run_block
-from prsplit.backends.cpu.coupling import call_couple_block
-from prsplit.backends.cpu.curvature import CURVATURE, Curvature, call_around_columns
-from prsplit.backends.cpu.kernels import (
-    HALF,
-    NUMBERS,
+from prsplit.backends.cpu.cones.blocks import CONE_BLOCKS, ConeBlocks
+from prsplit.backends.cpu.cones.product import project_places
+from prsplit.backends.cpu.coupling import couple_block
+from prsplit.backends.cpu.kernels import FUSED, multiply_block
+from prsplit.backends.cpu.parts import (
+    ENDS_STEP,
+    KERNEL,
+    OVER,
+    OVER_CONES,
+    OVER_COUPLING,
+    OVER_MATRIX,
+    OVER_RUNS,
+    OWN,
+    Coupling,
     Half,
-    Numbers,
 )
-from prsplit.backends.cpu.operations import (
-    ADVANCE,
-    ADVANCE32,
-    CENTRE,
-    FORM_BASE,
-    FORM_CANDIDATE,
-    MEASURE,
-    MULTIPLY32,
-    PROJECT,
-    RESTART,
-    RUNS,
-    RUNS32,
-    STEP,
-    STEP32,
-    TRY,
-    TRY32,
-)
-from prsplit.backends.cpu.products import block_of, multiply, reduce
-from prsplit.runtime.jit import in_memory, inner, kernel, pasted
+from prsplit.method.sweeps import COUPLING, SINGLE, VECTORS, Bare, Formula, Numbers, Sweeps
+from prsplit.runtime.jit import by_address, in_memory, inner, intrinsic, kernel
 
-# What a sweep goes over. That of P is only ever a bare product, within Q's own table.
-COLUMNS, ROWS, COUPLING = range(3)
+# Each vector's row in its table.
+ROW_OF = {own + name: row for own in ("", SINGLE) for row, name in enumerate(VECTORS)}
 
 # About 30 µs, several blocks' time. A longer wait means that the other thread needs a core.
 _SPINS = 1000
@@ -57,82 +47,41 @@ _LINGER = 20_000
 DONE, BEGUN = 0, 8
 
 
-class Sweep(NamedTuple):
-    operation: int
-    half: int
-    gathers: tuple[int, ...] = ()  # the vectors of the other half's table that it multiplies
-    into: int = 0  # the vector that takes a bare product
-
-    @property
-    def is_single(self) -> bool:
-        return self.operation in (STEP32, MULTIPLY32, TRY32)
-
-
-Sweeps = tuple[Sweep, ...]
-Parts = tuple[Half, Half, Curvature, Conic]  # what they go over
+_call = by_address(*parts.SWEEP)
 
 
 @functools.lru_cache(maxsize=128)
-def program(first: Sweeps, then: Sweeps, times: int, have_runs: tuple[bool, bool]) -> NDArray:
-    """A line for each sweep: its operation, its half, what it gathers and what it fills."""
+def program(
+    first: Sweeps, step: Sweeps, times: int, have_runs: tuple[bool, bool], entries: int
+) -> NDArray:
+    """The lines of parts.py."""
 
     def lines(sweeps: Sweeps) -> NDArray:
         listed = []
-        for sweep in sweeps:
-            if sweep.half != COUPLING and have_runs[sweep.half]:
-                runs = RUNS32 if sweep.is_single else RUNS
-                listed += [(runs, sweep.half, vector, vector) for vector in sweep.gathers]
-            listed.append((sweep.operation, sweep.half, (*sweep.gathers, 0)[0], sweep.into))
-        return np.array(listed, np.int64).reshape(-1, 4)
+        for action, half, gathers, into in sweeps:
+            source, single = ROW_OF.get(gathers, 0), gathers.startswith(SINGLE)
+            kernel, over = (
+                FUSED[action] if isinstance(action, Formula) else multiply_block,
+                OVER_MATRIX,
+            )
+            if action is Bare.PROJECT:
+                kernel, over = project_places, OVER_CONES
+            elif half == COUPLING:
+                kernel, over = couple_block, OVER_COUPLING
+            elif gathers and have_runs[half]:
+                listed.append((multiply_block.address, OVER_RUNS, half, source, source, single))
+            listed.append((kernel.address, over, half, source, ROW_OF.get(into, 0), single))
+        return np.array([(*line, entries, 0) for line in listed], np.int64).reshape(-1, 8)
 
-    return np.concatenate([lines(first), np.tile(lines(then), (times, 1))])
+    one_step = lines(step)
+    one_step[-1:, ENDS_STEP] = 1
+    return np.concatenate([lines(first), np.tile(one_step, (times, 1))])
 
 
-@pasted
-def _run_block(
-    line: NDArray, number: int, half: Half, other: Half, Q: Curvature, p: Numbers, t: int
-) -> None:
-    operation, is_rows, source, into = line[0], line[1] == ROWS, line[2], line[3]
-    matrix = half.runs if operation >= RUNS else half.matrix
-    block = block_of(matrix, number)
-    curved = p.curved and not is_rows
-    if curved:
-        call_around_columns(Q, False, operation, block, number, half, p, t)
-    if operation == STEP32 and is_rows:
-        offsets.step_y(matrix, block, half.table32, other.table32, p, t)
-    elif operation == STEP32:
-        kernels.step_x(matrix, block, half.table32, other.table32, 1.0, p, t)
-    elif operation == STEP and is_rows:
-        kernels.step_y(half, block, other.table, p, t)
-    elif operation == STEP:
-        kernels.step_x(matrix, block, half.table, other.table, p.sigma, p, t)
-    elif operation == CENTRE:
-        offsets.centre(half, block, other.table, is_rows, p)
-    elif operation == RESTART:
-        kernels.restart(half.table, block)
-    elif operation == FORM_BASE:
-        if p.unfolded and not (is_rows and p.conic):
-            offsets.fold(half.table, half.table32, block, p)
-        kernels.form_base(half.table, block, p)
-    elif operation == FORM_CANDIDATE:
-        kernels.candidate_x(half, block, other.table, p)
-    elif operation == MEASURE and is_rows:
-        kernels.measure_rows(half, block, other.table, half.sums[number], p)
-    elif operation == MEASURE:
-        given = Q.table if curved else half.table
-        kernels.measure_columns(half, block, other.table, given, half.sums[number], p)
-    elif operation == MULTIPLY32:
-        multiply(matrix, block, other.table32, source, half.table32, into, np.int64(0))
-    elif operation == RUNS32:
-        multiply(matrix, block, other.table32, source, other.table32, into, half.first_run)
-    else:
-        target, at = (other.table, half.first_run) if operation == RUNS else (half.table, 0)
-        if p.entries:
-            reduce(matrix, block, other.table, source, target, into, at, p.entries)
-        else:
-            multiply(matrix, block, other.table, source, target, into, at)
-    if curved:
-        call_around_columns(Q, True, operation, block, number, half, p, t)
+@intrinsic
+def _with_t(typer: Any, p: Any, t: Any) -> Any:
+    field = Numbers._fields.index("t")
+    return p(p, t), lambda context, builder, _, values: builder.insert_value(*values, field)
 
 
 @inner
@@ -146,7 +95,10 @@ def _wait(counters: NDArray, target: int) -> None:
             give_way()
 
 
-@kernel(int64, int64, int64, int64[::1], int64[:, ::1], HALF, HALF, CURVATURE, CONIC, NUMBERS)
+_PARTS = parts.HALF, parts.HALF, parts.COUPLING, CONE_BLOCKS
+
+
+@kernel(int64, int64, int64, int64[::1], int64[:, ::1], *_PARTS, parts.NUMBERS)
 def execute(
     thread: int,
     threads: int,
@@ -155,25 +107,22 @@ def execute(
     lines: NDArray,
     columns: Half,
     rows: Half,
-    Q: Curvature,
-    K: Conic,
+    P: Coupling,
+    K: ConeBlocks,
     p: Numbers,
 ) -> int:
     """Thread 0 is the caller. Takes the count of blocks finished before, and returns it after."""
     if thread == 0:
         fetch_max(counters, BEGUN, target + 1)  # only now, when a helper can have the GIL at once
-    t, halves = p.t, in_memory((columns, rows))
+    halves, coupling, cones = in_memory((columns, rows)), in_memory((P,)), in_memory((K,))
     for position in range(lines.shape[0]):
         line = lines[position]
-        operation, is_rows = line[0], line[1] == ROWS
-        own = ROWS if is_rows else COLUMNS
-        claimed = halves[own].matrix.claimed
-        if line[1] == COUPLING:
-            claimed = Q.P.matrix.claimed
-        elif operation in (RUNS, RUNS32):
-            claimed = halves[own].runs.claimed
-        elif operation == PROJECT:
-            claimed = K.blocks.claimed
+        if line[OVER] == OVER_MATRIX:
+            claimed = halves[line[OWN]].matrix.claimed
+        elif line[OVER] == OVER_RUNS:
+            claimed = halves[line[OWN]].runs.claimed
+        else:
+            claimed = K.claimed if line[OVER] == OVER_CONES else P.matrix.claimed
         blocks, finished = claimed.size, 0
         target += blocks  # it only grows, so it also names this sweep in a claim
         for turn in range(threads):
@@ -183,18 +132,12 @@ def execute(
                 block = first + k if turn == 0 else last - 1 - k
                 if threads > 1 and fetch_max(claimed, block, target) >= target:
                     break
-                if line[1] == COUPLING:
-                    call_couple_block(Q.P.kernel, (line, block, Q.P, Q.table, Q.table32, p.entries))
-                elif operation >= TRY:
-                    x, dx = halves[COLUMNS].table, halves[COLUMNS].table32
-                    call_run_block(K.kernel, (line, block, halves[own], x, dx, K.blocks, p, t))
-                else:
-                    _run_block(line, block, halves[own], halves[1 - own], Q, p, t)
+                _call(line[KERNEL], (line, block, halves, coupling, cones, p))
                 finished += 1
         if threads > 1:
             fetch_add(counters, DONE, finished)
             _wait(counters, target)
-        t += (is_rows and operation <= STEP32) or operation in (ADVANCE, ADVANCE32)
+        p = _with_t(p, p.t + line[ENDS_STEP])
     for _ in range(_LINGER if thread else 0):
         if fetch(counters, BEGUN) > target:
             break

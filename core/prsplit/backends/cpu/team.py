@@ -13,8 +13,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu.kernels import Numbers
-from prsplit.backends.cpu.sweeps import BEGUN, DONE, Parts, execute
+from prsplit.backends.cpu.parts import Parts
+from prsplit.backends.cpu.sweeps import BEGUN, DONE, execute
+from prsplit.method.sweeps import Numbers
 from prsplit.runtime.blas import hold_this_thread
 from prsplit.runtime.cores import usable_cores
 from prsplit.runtime.simd import aligned_zeros

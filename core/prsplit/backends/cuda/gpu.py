@@ -6,30 +6,18 @@ import re
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from importlib import resources
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from prsplit.backends.cuda import faults
+from prsplit.backends.cuda.source import CONIC, LINEAR, kernel_source
 from prsplit.errors import DeviceError
 from prsplit.method.protocol import Array
 
 BLOCK = 256  # threads, as in layout.cu
-# The two modules of kernels, each of which follows the shared files. An LP compiles only the first.
-SHARED = ("layout", "threads", "places")
-LINEAR = ("kernels", "curvature")
-CONIC = (
-    *("cones/rows", "cones/numerics", "cones/folding"),
-    *("cones/second_order", "cones/semidefinite", "cones/exponential", "cones/power"),
-)
 OPTIONS = ("--std=c++17",)
-
-
-def kernel_source(module: tuple[str, ...] = LINEAR) -> str:
-    folder = resources.files(__package__)
-    return "".join(folder.joinpath(f"{name}.cu").read_text("ascii") for name in SHARED + module)
 
 
 class Graph(NamedTuple):
@@ -169,7 +157,7 @@ def _open(cupy: Any, index: int, process: int) -> _Opened:
 
 
 @functools.cache
-def _compile(cupy: Any, index: int, process: int, module: tuple[str, ...]) -> dict[str, Any]:
+def _compile(cupy: Any, index: int, process: int, module: str) -> dict[str, Any]:
     """The kernels by name, for the current device, which has this index."""
     properties, source = cupy.cuda.runtime.getDeviceProperties(index), kernel_source(module)
     names = re.findall(r"^KERNEL (\w+)", source, re.MULTILINE)
@@ -183,13 +171,15 @@ def _compile(cupy: Any, index: int, process: int, module: tuple[str, ...]) -> di
         raise DeviceError(f"the kernels did not compile or load ({cause}); {advice}") from error
 
 
-def struct(**fields: Array | int | None) -> NDArray[np.void]:
-    """A C struct of pointers and long longs. CuPy passes a host array of size 1 by value.
+def struct(**fields: Any) -> NDArray[np.void]:
+    """A C struct of pointers, long longs and doubles.
 
-    It holds bare addresses, so its owner must keep the arrays alive.
+    CuPy passes a host array of size 1 by value. It holds bare addresses, so its owner must keep
+    the arrays alive.
     """
-    types = [(name, np.int64 if isinstance(v, int) else np.uint64) for name, v in fields.items()]
-    words = (v if isinstance(v, int) else 0 if v is None else v.data.ptr for v in fields.values())
+    kinds = {int: np.int64, bool: np.int64, float: np.float64}
+    types = [(name, kinds.get(type(v), np.uint64)) for name, v in fields.items()]
+    words = (v if type(v) in kinds else 0 if v is None else v.data.ptr for v in fields.values())
     return np.array([tuple(words)], dtype=types)
 
 

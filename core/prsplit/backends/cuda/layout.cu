@@ -1,4 +1,4 @@
-// A matrix as layout.py stores it, and the arithmetic of one nonzero. gpu.py joins the .cu files
+// A matrix as layout.py stores it, and the arithmetic of one nonzero. source.py joins the .cu files
 // into the texts that are compiled. They include nothing, so NVRTC needs no headers.
 
 // As in gpu.py and layout.py. NVRTC would give a constexpr variable a place in global memory.
@@ -7,6 +7,11 @@ enum { BLOCK = 256, WARP = 32, WARPS = BLOCK / WARP, PIECE = 256 };
 // Asked for no number of blocks at once, the compiler spills registers to fit in eight.
 #define BLOCKS_AT_ONCE 4
 #define KERNEL extern "C" __global__ void __launch_bounds__(BLOCK, BLOCKS_AT_ONCE)
+
+// For translate.py.
+#define INFINITE __longlong_as_double(0x7ff0000000000000LL)
+#define NOT_A_NUMBER __longlong_as_double(0x7ff8000000000000LL)
+template <class Real, int COUNT> struct Tuple { Real at[COUNT]; };
 
 // Of the two kinds of index, one is null. So are the kinds of entry that are not needed.
 struct Matrix {

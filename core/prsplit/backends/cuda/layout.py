@@ -47,6 +47,10 @@ class DeviceSpace:
     def numbers(self) -> Array:
         return self.store(self.gpu.arange(self.place.size, np.float64) + 1, 0)
 
+    def places_in(self, whole: "DeviceSpace", chosen: NDArray[np.intp]) -> Array:
+        """For each place of a submatrix, the place in the whole, or −1."""
+        return self.store(whole.place[self.gpu.upload(chosen)], fill=-1)
+
     def store(self, values: Array, fill: float) -> Array:
         """Like `put`, for values that are on the device."""
         stored = self.gpu.empty(self.size, values.dtype)

@@ -1,6 +1,7 @@
 """A matrix laid out on a GPU, and the bare products with it."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,16 +14,11 @@ from prsplit.backends.cuda.reductions import reduce
 from prsplit.backends.split import Split, used_rows
 from prsplit.cones import Cones
 from prsplit.method.protocol import Array, Entries, Quadratic, step_work
+from prsplit.method.sweeps import COLUMNS, COUPLING, ROWS
 from prsplit.runtime.clock import Clock
-
-COLUMNS, ROWS, COUPLING = range(3)
 
 
 class CudaMatrix:
-    """An MPI rank's subclass fetches ghosts in `gathering`, and so turns off `uses_graphs`."""
-
-    uses_graphs = True
-
     def __init__(
         self,
         A: sp.csr_array,
@@ -36,6 +32,8 @@ class CudaMatrix:
 
         With no `At`, the device transposes A.
         """
+        # Under MPI, what fills in the ghosts of a vector that Aᵀ, A or P is about to multiply.
+        self.before_product: list[Callable[[Array, Entries], None]] = []
         P = Q and Q.P
         self.gpu, self.coupling_work = gpu, 0.0 if P is None else P.nnz
         self.work = step_work(A.shape[0], A.shape[1], A.nnz + self.coupling_work)
@@ -56,9 +54,12 @@ class CudaMatrix:
             self.halves.append(slices := lay_out_beside(P, self.columns))
             self._coupled_places = slices.space.store(self.columns.place[gpu.upload(used)], fill=-1)
         self.K = CudaCone(cones, self.rows) if cones else None
-        if self.K is not None:
-            self.work += self.K.work
-            self.uses_graphs &= self.K.fits_graphs
+        self.work += 0.0 if self.K is None else self.K.work
+
+    @property
+    def uses_graphs(self) -> bool:
+        """A graph cannot hold calls to MPI."""
+        return not self.before_product and (self.K is None or self.K.fits_graphs)
 
     @property
     def Q(self) -> Quadratic | None:
@@ -83,24 +84,41 @@ class CudaMatrix:
         tops = reduce(self.gpu, vectors, largest=True).get()
         return math.inf if math.isnan(sum(tops)) else max(tops)
 
+    def beside(self, half: int, matrix: sp.csr_array) -> Callable[[Array, Entries], Array]:
+        """The product with a further matrix, in its own order, of the vectors that a half takes."""
+        gpu, slices = (
+            self.gpu,
+            lay_out_beside(matrix, self.rows if half == COLUMNS else self.columns),
+        )
+
+        def product(v: Array, entries: Entries) -> Array:
+            slices.multiply(v, result := gpu.empty(slices.space.size, v.dtype), entries)
+            return result[slices.space.place]
+
+        return product
+
     def gathering(self, half: int, vector: Array, entries: Entries = Entries.SIGNED) -> Slices:
         """This half or P, about to multiply a vector. Every product asks here first."""
+        if self.before_product:
+            self.before_product[half](vector, entries)
         return self.halves[half]
 
-    def couple(self, vector: Array, result: Array, entries: Entries = Entries.SIGNED) -> None:
-        """P times a vector that has room for ghosts. Where P has no row, `result` stays."""
-        kernel, arguments = in_precision("couple", vector), (result, self._coupled_places)
-        slices = self.gathering(COUPLING, vector, entries)
-        slices.product(kernel, vector, *arguments, np.int32(entries), entries=entries)
+    def multiply(
+        self, half: int, v: Array, result: Array, entries: Entries = Entries.SIGNED
+    ) -> None:
+        """For a v that has room for ghosts. Where P has no row, `result` stays."""
+        slices = self.gathering(half, v, entries)
+        if half == COUPLING:
+            arguments = result, self._coupled_places, np.int32(entries)
+            slices.product(in_precision("couple", v), v, *arguments, entries=entries)
+        else:
+            slices.multiply(v, result, entries)
 
     def _product(self, half: int, v: Array, entries: Entries) -> Array:
-        slices = self.halves[half]
+        slices, gpu = self.halves[half], self.gpu
         if slices.width > v.size:
-            own, v = v, self.gpu.empty(slices.width)
+            own, v = v, gpu.empty(slices.width)
             v[: own.size] = own
-        if half == COUPLING:
-            self.couple(v, result := self.gpu.zeros(self.columns.size), entries)
-        else:
-            result = self.gpu.empty(slices.space.size)
-            self.gathering(half, v, entries).multiply(v, result, entries)
+        result = gpu.zeros(self.columns.size) if half == COUPLING else gpu.empty(slices.space.size)
+        self.multiply(half, v, result, entries)
         return result

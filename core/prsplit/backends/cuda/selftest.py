@@ -21,6 +21,7 @@ from prsplit.backends.cuda.layout import LANE_ROW, WARP_ROW
 from prsplit.backends.cuda.reductions import reduce
 from prsplit.cones import Cones, cone_rows
 from prsplit.errors import DeviceError
+from prsplit.method.iterates import Iterates
 from prsplit.method.protocol import Backend, Candidate, Entries, LoadedLP, Scheme
 from prsplit.model import LP
 from prsplit.runtime.clock import Clock
@@ -118,9 +119,9 @@ def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
     if (K := backend.K) is not None:
         for function in K.project, K.project_dual, K.sums:
             yield "cones", TOLERANCE, rows.get(function(np.sin(rows.numbers() ** 2)))
-        r2, cases = K.largest(r2), [(SCHEMES[-1]._replace(mixed_precision=False), None)]
+        r2, cases = K.largest(r2), [(SCHEMES[0], None), (SCHEMES[-1], None)]
     for scheme, Q in cases:
-        iterates = backend.iterates(replace(lp, Q=Q), scheme)
+        iterates = Iterates(backend, replace(lp, Q=Q), scheme)
         iterates.start(np.clip(lp.c, lp.l, lp.u), np.zeros_like(r2))
         iterates.set_metric(s2, r2, d=2 * s2)
         tolerance = SINGLE_TOLERANCE if scheme.mixed_precision else TOLERANCE

@@ -82,6 +82,7 @@ __device__ inline void each_product(const Matrix& A, const Real* gathered, int e
 template <int COUNT, class Form>
 __device__ inline void reduce(long long size, bool largest, double* parts, Form form) {
     double sums[COUNT] = {};
+#pragma unroll(COUNT > 1 ? 1 : 4)  // several sums leave no registers for more
     for (long long i = thread_number(); i < size; i += (long long)gridDim.x * BLOCK) {
         double terms[COUNT];
         form(i, terms);

@@ -16,6 +16,7 @@ from prsplit.cones.numerics import (
     MOST_STEPS,
     PROJECTION,
     SMALL,
+    Projected,
     Triple,
     are_finite,
     guarded,
@@ -95,6 +96,15 @@ def _parts(u: float, v: float, w: float, theta: float) -> tuple[Triple, Triple, 
 
 
 @inner
+def project_one(u: float, v: float, w: float, root: float, dual: bool) -> Projected:
+    if not are_finite(u, v, w):
+        return (math.nan, math.nan, math.nan), root
+    sign = -1.0 if dual else 1.0  # the dual cone is minus the polar
+    (u, v, w), (a, b, c), root = _parts(sign * u, sign * v, sign * w, root)
+    return ((-a, -b, -c), root) if dual else ((u, v, w), root)
+
+
+@inner
 def _decay(t: float) -> float:
     """e^−t for t in [0, 700], in operations that the compiler can apply to several t at once."""
     shifted = _ROUNDER - t * (1 / math.log(2))
@@ -138,13 +148,9 @@ def _project_at_once(x: NDArray, roots: NDArray, steps: NDArray, dual: bool) -> 
 def project(
     v: NDArray, start: NDArray, exponents: NDArray, roots: NDArray, room: NDArray, dual: bool
 ) -> None:
-    sign = -1.0 if dual else 1.0  # the dual cone is minus the polar
     for first in range(0, roots.size, ROOM):
         _project_at_once(v[start[first] :], roots[first : first + ROOM], room, dual)
         for k in range(first, min(first + ROOM, roots.size)):
             if room[k - first]:
-                x, part = v[start[k] :], (math.nan, math.nan, math.nan)
-                if are_finite(x[0], x[1], x[2]):
-                    own, polar, roots[k] = _parts(sign * x[0], sign * x[1], sign * x[2], roots[k])
-                    part = polar if dual else own
-                x[0], x[1], x[2] = sign * part[0], sign * part[1], sign * part[2]
+                x = v[start[k] :]
+                (x[0], x[1], x[2]), roots[k] = project_one(x[0], x[1], x[2], roots[k], dual)

@@ -14,6 +14,7 @@ from prsplit.cones.numerics import (
     LAST_STEP,
     MOST_STEPS,
     PROJECTION,
+    Projected,
     Triple,
     are_finite,
     guarded,
@@ -84,20 +85,24 @@ def _parts(u: float, v: float, w: float, alpha: float, t: float) -> tuple[Triple
     u, v = u / size, v / size
     t = _root(u, v, alpha, t)
     r, s = _shares(t)
-    (U, below_U), (V, below_V) = _sides(u, alpha * r * s), _sides(v, beta * r * s)
+    U, below_U = _sides(u, alpha * r * s)
+    V, below_V = _sides(v, beta * r * s)
     return (U * size, V * size, r * w), (-below_U * size, -below_V * size, s * w), t
+
+
+@inner
+def project_one(u: float, v: float, w: float, alpha: float, root: float, dual: bool) -> Projected:
+    if not are_finite(u, v, w):
+        return (math.nan, math.nan, math.nan), root
+    sign = -1.0 if dual else 1.0  # the dual cone is minus the polar
+    (u, v, w), (a, b, c), root = _parts(sign * u, sign * v, sign * w, alpha, root)
+    return ((-a, -b, -c), root) if dual else ((u, v, w), root)
 
 
 @optional_kernel(*PROJECTION)
 def project(
     v: NDArray, start: NDArray, exponents: NDArray, roots: NDArray, room: NDArray, dual: bool
 ) -> None:
-    sign = -1.0 if dual else 1.0  # the dual cone is minus the polar
     for k in range(roots.size):
-        i, part = start[k], (math.nan, math.nan, math.nan)
-        if are_finite(v[i], v[i + 1], v[i + 2]):
-            own, polar, roots[k] = _parts(
-                sign * v[i], sign * v[i + 1], sign * v[i + 2], exponents[k], roots[k]
-            )
-            part = polar if dual else own
-        v[i], v[i + 1], v[i + 2] = sign * part[0], sign * part[1], sign * part[2]
+        x = v[start[k] :]
+        (x[0], x[1], x[2]), roots[k] = project_one(x[0], x[1], x[2], exponents[k], roots[k], dual)

@@ -25,6 +25,17 @@ def _squared_length(v: NDArray, first: int, last: int, factor: float) -> float:
     return result
 
 
+@inner
+def shrunk(t: float, length: float) -> tuple[float, float]:
+    """The projection's t, and the factor that it puts on a u of this length."""
+    height = t / 2 + length / 2
+    if not math.isfinite(height):
+        return math.nan, math.nan
+    if length <= t:
+        return t, 1.0
+    return (height, height / length) if height > 0 else (0.0, 0.0)
+
+
 @optional_kernel(*PROJECTION)
 def project(
     v: NDArray, start: NDArray, exponents: NDArray, roots: NDArray, room: NDArray, dual: bool
@@ -36,13 +47,8 @@ def project(
             factor = safe_factor(abs(t) + length)
             t, length = factor * t, math.sqrt(_squared_length(v, start[k] + 1, last, factor))
             unit = 1 / factor
-        if not math.isfinite(t + length):
-            height = shrink = math.nan
-        elif length <= t:
-            continue
-        else:
-            height = max(t + length, 0.0) / 2
-            shrink = height / length if height else 0.0
+        height, shrink = shrunk(t, length)
         v[head] = height * unit
-        for i in range(head + np.uint64(1), np.uint64(last)):
-            v[i] *= shrink
+        if shrink != 1:
+            for i in range(head + np.uint64(1), np.uint64(last)):
+                v[i] *= shrink

@@ -40,14 +40,3 @@ def project_block(K: ConeBlocks, block: int, v: NDArray, dual: bool) -> None:
     first, last = K.first[block], K.first[block + 1]
     start, room = K.start[first : last + 1], K.room[K.room_start[block] : K.room_start[block + 1]]
     _project(K.kernel[block], (v, start, K.exponents[first:last], K.roots[first:last], room, dual))
-
-
-@inner
-def project_places(K: ConeBlocks, block: int, v: NDArray, dual: bool) -> None:
-    """In place, for a v in a back end's order."""
-    rows = range(np.uint64(K.start[K.first[block]]), np.uint64(K.start[K.first[block + 1]]))
-    for i in rows:
-        K.gathered[i] = v[K.place[i]]
-    project_block(K, block, K.gathered, dual)
-    for i in rows:
-        v[K.place[i]] = K.gathered[i]

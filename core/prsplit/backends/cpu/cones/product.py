@@ -4,11 +4,13 @@ import numpy as np
 from numba import boolean, float64
 from numpy.typing import NDArray
 
-from prsplit.backends.cpu import cone_rows
 from prsplit.backends.cpu.cones.blocks import CONE_BLOCKS, ConeBlocks, project_block
+from prsplit.backends.cpu.kernels import FUSED
 from prsplit.backends.cpu.layout import cut_into_blocks
+from prsplit.backends.cpu.parts import INTO, OWN, SWEEP, Pointer
 from prsplit.cones import Cones, cone_sizes, kinds_of, projection_work
 from prsplit.cones.semidefinite import projection as semidefinite
+from prsplit.method.sweeps import Numbers
 from prsplit.model import Vector
 from prsplit.runtime.jit import optional_kernel
 from prsplit.runtime.simd import LANES, aligned_zeros
@@ -28,9 +30,9 @@ def stopping_time(cones: Cones | None) -> float:
 def load_cone_kernels(cones: Cones | None) -> None:
     """Like `load_kernels`, for what these cones need."""
     for kind in kinds_of(cones):
-        kind.kernels().projection.load()
-        _project.load()
-        cone_rows.run_block.load()
+        sweeps = (FUSED[formula] for formula in FUSED if formula.needs == "cones")
+        for kernel in kind.kernels().projection, _project, project_places, *sweeps:
+            kernel.load()
 
 
 class Projector:
@@ -74,6 +76,20 @@ class Projector:
 def _project(K: ConeBlocks, v: Vector, dual: bool) -> None:
     for block in range(K.kernel.size):
         project_block(K, block, v, dual)
+
+
+@optional_kernel(*SWEEP)
+def project_places(
+    line: NDArray, block: int, halves: Pointer, P: Pointer, cones: Pointer, p: Numbers
+) -> None:
+    """One block of the sweep that projects a vector of the rows on K*, in place."""
+    K, v = cones[0], halves[line[OWN]].table[line[INTO]]
+    rows = range(np.uint64(K.start[K.first[block]]), np.uint64(K.start[K.first[block + 1]]))
+    for i in rows:
+        K.gathered[i] = v[K.place[i]]
+    project_block(K, block, K.gathered, np.bool_(True))
+    for i in rows:
+        v[K.place[i]] = K.gathered[i]
 
 
 class HostCone:

@@ -1,1 +1,1 @@
-"""Projections on cones, on a GPU. The formulas are those of cpu/cones/, file for file."""
+"""The product of a problem's cones on a GPU."""

@@ -18,7 +18,7 @@ RUN = 32  # entries
 class Fold(IntEnum):
     SUM = 0
     MAXIMUM = 1  # of the sizes
-    NORM = 2
+    NORM = 2  # but a lone entry keeps its sign
 
 
 class Folding:
@@ -41,8 +41,9 @@ class Folding:
             for at, *bounds in levels
         ]
 
-    def fold(self, values: Array, how: Fold) -> None:
+    def fold(self, values: Array, place: Array, how: Fold) -> None:
+        """Entry i is values[place[i]]."""
         for first, end, results in self._levels:
-            runs = np.int32(first.size)
-            self._gpu.launch("fold", first.size, runs, first, end, results, values, np.int32(how))
-            values = self.results
+            arguments = np.int32(first.size), first, end, results, values, place, np.int32(how)
+            self._gpu.launch("fold", first.size, *arguments)
+            values, place = self.results, None

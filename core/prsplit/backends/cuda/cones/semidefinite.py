@@ -30,9 +30,9 @@ class Batch:
         self._arrays = {"first": gpu.upload(first), "where": gpu.upload(where), "norms": norms}
         self._table = struct(size=self._size, order=order, **self._arrays)
 
-    def project(self, given: Array, nearest: Array) -> None:
+    def project(self, place: Array, v: Array) -> None:
         gpu, stack, n, matrices = self._gpu, self._stack, self._order, self._gpu.empty(self._size)
-        gpu.launch("unpack_semidefinite", self._size, self._table, given, matrices)
+        gpu.launch("unpack_semidefinite", self._size, self._table, place, v, matrices)
         try:
             values, vectors = np.linalg.eigh(matrices.reshape(*stack, n, n))
             kept = vectors * np.maximum(values, 0.0).reshape(*stack, 1, n)
@@ -42,7 +42,7 @@ class Batch:
                 f"CuPy's eigensolver failed ({one_line(error)}); it needs free memory, and "
                 "cuSOLVER and cuBLAS, which pip install 'prsplit[cuda13]' or [cuda12] brings"
             ) from error
-        gpu.launch("pack_semidefinite", self._size, self._table, matrices, nearest)
+        gpu.launch("pack_semidefinite", self._size, self._table, place, v, matrices)
 
 
 def batches(orders: NDArray) -> Iterator[tuple[int, NDArray]]:

@@ -1,0 +1,150 @@
+"""The `Sweeper` on a GPU: a launch or two for each sweep, replayed as graphs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from prsplit.backends.cuda.gpu import Graph, struct
+from prsplit.backends.cuda.matrix import CudaMatrix
+from prsplit.backends.cuda.reductions import Reduction
+from prsplit.backends.cuda.source import BY_VALUE, FIELDS
+from prsplit.backends.cuda.translate import IN_MEMORY
+from prsplit.method.sweeps import (
+    COLUMNS,
+    COUPLING,
+    ROWS,
+    SINGLE,
+    Array,
+    Bare,
+    Formula,
+    Named,
+    Numbers,
+    Sweep,
+    Sweeps,
+    count_sums,
+)
+
+# Runs are made of graphs of 1, 2, 4, … steps up to this many, so there are few and each is small.
+GRAPH_STEPS = 64
+# Steps wait for the next other call until they are this many nonzeros' worth, about 20 ms. A short
+# run then costs the host nothing, and the device never works far past the time limit or Ctrl-C.
+QUEUE_WORK = 2e9
+# A rule's graph keeps all its temporary vectors. With more places than this they would take much
+# memory, and its kernels take longer than their launches anyway.
+RULE_PLACES = 2**21
+
+
+class CudaSweeper:
+    """Every buffer keeps its address, so the graphs serve under any metric, σ and λ."""
+
+    def __init__(self, A: CudaMatrix, columns: Named, rows: Named) -> None:
+        self._A, self._gpu, self._sizes = A, A.gpu, (A.columns.size, A.rows.size)
+        widths = max(each.width for each in A.halves[ROWS:]), A.halves[COLUMNS].width
+        self._arrays = list(map(self._allocated, (columns, rows), widths))
+        self._vectors = [
+            struct(size=size, **{field: arrays.get(name) for name, field in FIELDS.items()})
+            for size, arrays in zip(self._sizes, self._arrays, strict=True)
+        ]
+        self._values = A.gpu.empty(len(IN_MEMORY))
+        self._roots = A.K.new_roots() if A.K else (None, None)
+        self._sums: dict[int, Reduction] = {}
+        self._graphs: dict[object, Graph | None] = {}
+        self._rules: set[str] = set()
+        self._queue: tuple[Numbers, Sweeps, int] = Numbers(), (), 0
+        # MPI ranks must exchange their ghosts at the same point of the loop.
+        self._most_queued = QUEUE_WORK / A.work if A.uses_graphs else 0
+
+    def vector(self, half: int, name: str) -> Array:
+        self._take_steps()
+        vector, size = self._arrays[half][name], self._sizes[half]
+        return vector if vector.size == size else vector[:size]
+
+    def run(self, p: Numbers, first: Sweeps, step: Sweeps = (), times: int = 0) -> list[float]:
+        count = count_sums(first)
+        if count and count not in self._sums:
+            self._sums[count] = Reduction(self._gpu, count, max(self._sizes))
+        if first:
+            self._take_steps()
+            self._send(p)
+            self._sweep(p, first, 1)
+        earlier, _, queued = self._queue
+        self._queue = earlier if queued else p, step, queued + times
+        if queued + times > self._most_queued:
+            self._gpu.wait()
+            self._take_steps()
+        return self._sums[count].get() if count else []
+
+    def replay(self, rule: Callable[[], None]) -> None:
+        self._take_steps()
+        # CuPy compiles its kernels on first use, which is no work for a capture.
+        if rule.__name__ in self._rules and sum(self._sizes) <= RULE_PLACES:
+            self._replay(rule.__name__, rule)
+        else:
+            self._rules.add(rule.__name__)
+            rule()
+
+    def _allocated(self, named: Named, width: int) -> dict[str, Array]:
+        def zeros(name: str) -> Array:
+            return self._gpu.zeros(width, np.float32 if name.startswith(SINGLE) else np.float64)
+
+        return {name: zeros(name) if data is None else data for name, data in named.items()}
+
+    def _take_steps(self) -> None:
+        while self._queue[2]:
+            p, step, queued = self._queue
+            count = min(2 ** (queued.bit_length() - 1), GRAPH_STEPS)
+            if p.halpern:  # no other step depends on t
+                self._send(p)
+            self._sweep(p, step, count)
+            self._queue = p._replace(t=p.t + count), step, queued - count
+
+    def _send(self, p: Numbers) -> None:
+        """As a kernel's arguments, since a copy would make the host wait."""
+        self._gpu.launch("set_numbers", 1, self._values, *map(np.float64, p[: len(IN_MEMORY)]))
+
+    def _sweep(self, p: Numbers, sweeps: Sweeps, times: int) -> None:
+        fixed = p[len(IN_MEMORY) :]
+
+        def launches() -> None:
+            count, by_value = count_sums(sweeps), dict(zip(BY_VALUE, fixed, strict=True))
+            first = struct(values=self._values, ahead=0, **by_value)
+            for ahead in range(times):
+                numbers = first.copy()
+                numbers["ahead"] = ahead
+                for sweep in sweeps:
+                    self._launch(sweep, numbers, count)
+            if count:
+                self._sums[count].finish()
+
+        if any(isinstance(sweep.action, Formula) for sweep in sweeps):
+            self._replay((sweeps, times, fixed), launches)
+        else:  # the products of a start, which come once
+            launches()
+
+    def _replay(self, key: object, launches: Callable[[], None]) -> None:
+        """Do the launches as one graph, captured on first use."""
+        graph = self._graphs.get(key)
+        if graph is None and self._A.uses_graphs:
+            graph = self._graphs[key] = self._gpu.capture(launches)
+        if graph is None:
+            launches()
+        else:
+            graph.launch()
+
+    def _launch(self, sweep: Sweep, numbers: Any, count: int) -> None:
+        (action, half, gathers, into), A = sweep, self._A
+        own, other = (COLUMNS, COLUMNS) if half == COUPLING else (half, 1 - half)
+        gathered, result = self._arrays[other].get(gathers), self._arrays[own].get(into)
+        if A.K and action is Bare.PROJECT:
+            A.K.project_in_place(result, dual=True, roots=self._roots)
+        elif gathers and into:
+            A.multiply(half, gathered, result)
+        if isinstance(action, Formula):
+            kernel, arguments = action.function.__name__, (self._vectors[own], numbers)
+            if action.sums:
+                self._sums[count].launch(kernel, action.sums.start, *arguments, result)
+            elif gathers:
+                A.gathering(half, gathered).product(kernel, gathered, *arguments)
+            else:
+                self._gpu.launch(kernel, self._sizes[own], *arguments)
