@@ -29,7 +29,7 @@ class OwnOrder(NamedTuple):
     def put(self, values: NDArray, fill: float = 0) -> NDArray:
         return values
 
-    def get(self, array: NDArray) -> NDArray:
+    def get(self, array: NDArray, to_host: bool = True) -> NDArray:
         return array
 
     def numbers(self) -> Vector:

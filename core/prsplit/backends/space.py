@@ -19,7 +19,7 @@ class HostSpace:
         stored[self.place] = values
         return stored
 
-    def get(self, array: NDArray) -> NDArray:
+    def get(self, array: NDArray, to_host: bool = True) -> NDArray:
         return array.take(self.place)
 
     def numbers(self) -> NDArray:

@@ -13,7 +13,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from prsplit.cones import Cones
 from prsplit.method.sweeps import Array as Array
@@ -29,10 +28,10 @@ class Space(Protocol):
     `Backend` the last place is always unused, so the index −1 stands for "none".
     """
 
-    def put(self, values: NDArray, fill: float = 0) -> Array:
-        """A host vector in the LP's order, stored with its dtype, and with `fill` where unused."""
+    def put(self, values: Array, fill: float = 0) -> Array:
+        """A vector in the problem's order, from the host or from here, with `fill` where unused."""
 
-    def get(self, array: Array) -> NDArray:
+    def get(self, array: Array, to_host: bool = True) -> Array:
         """The inverse of `put`."""
 
     def numbers(self) -> Array:
@@ -169,9 +168,9 @@ class LoadedLP:
         rows, columns = self.A.rows, self.A.columns
         return Point(columns.put(point.x), rows.put(point.y), columns.put(point.z))
 
-    def get(self, point: Point) -> Point:
-        rows, columns = self.A.rows, self.A.columns
-        return Point(columns.get(point.x), rows.get(point.y), columns.get(point.z))
+    def get(self, point: Point, to_host: bool = True) -> Point:
+        spaces = self.A.columns, self.A.rows, self.A.columns
+        return Point(*(space.get(v, to_host) for space, v in zip(spaces, point, strict=True)))
 
 
 class Scheme(NamedTuple):

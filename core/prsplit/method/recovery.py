@@ -14,8 +14,10 @@ from prsplit.transform import Transform
 
 class Recovery:
     def __init__(self, users: Optimality, transform: Transform, lp: LoadedLP) -> None:
-        """`lp` is the transform's inner problem, on the back end."""
+        """`lp` is the transform's inner problem, on the back end. The user's may be there too."""
         self.users, self._transform, self.lp = users, transform, lp
+        self._to_host = isinstance(users.lp.c, np.ndarray)
+        self._undo = (transform if self._to_host else transform.beside(users.lp.c)).undo
         self.trails: WeakKeyDictionary[Step, Trail] = WeakKeyDictionary()  # only with cones
 
     def inward(self, x: Array, y: Array) -> tuple[Array, Array]:
@@ -46,4 +48,4 @@ class Recovery:
         return growth(self.users, self._outward(earlier).x, point.x)
 
     def _outward(self, point: Point) -> Point:
-        return self.users.lp.put(self._transform.undo(self.lp.get(point)))
+        return self.users.lp.put(self._undo(self.lp.get(point, self._to_host)))

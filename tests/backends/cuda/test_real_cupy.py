@@ -173,6 +173,14 @@ def test_numpy_hands_each_function_of_the_double_on_to_cupy(cupy, name):
     assert set(arrays.FUNCTIONS[name]) <= set(parameters(theirs))
 
 
+@pytest.mark.parametrize("name", sorted(arrays.SCATTERING))
+def test_numpy_hands_each_scatter_of_the_double_on_to_cupy(cupy, name, monkeypatch):
+    assert getattr(cupy, name)._scatter_op
+    monkeypatch.setattr(cupy, name, SimpleNamespace(at=lambda *_: name))
+    array = cupy.ndarray.__new__(cupy.ndarray, _no_init=True)  # which needs no device
+    assert getattr(np, name).at(array, array, array) == name
+
+
 def test_an_array_has_the_attributes_that_we_read(cupy):
     for name in "dtype", "size", "nbytes", "base", "__array_ufunc__", "__array_function__":
         assert hasattr(cupy.ndarray, name)

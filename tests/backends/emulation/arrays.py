@@ -22,10 +22,12 @@ UFUNCS = {
 # With the keywords that each may be given. The first argument must be on the device.
 FUNCTIONS = {
     **dict.fromkeys(("where", "concatenate", "cumsum", "searchsorted", "eigh"), ()),
+    **dict.fromkeys(("asarray", "bincount"), ()),
     **dict.fromkeys(("empty_like", "zeros_like", "ones_like"), ("dtype",)),
     "clip": ("out",),
     "argsort": ("kind",),
 }
+SCATTERING = {"add", "subtract", "maximum", "minimum"}  # the ufuncs that have `at`
 Work = Callable[[], Any]
 _SCALARS = bool, int, float, np.bool_, np.number
 
@@ -96,6 +98,12 @@ class ndarray(NDArrayOperatorsMixin):
     def max(self, axis: int) -> "ndarray":
         return self._call(partial(np.max, axis=axis), (self,))
 
+    def take(self, indices: "ndarray") -> "ndarray":
+        return self[indices]
+
+    def nonzero(self) -> tuple["ndarray"]:
+        return (self._call(np.flatnonzero, (self,)),)
+
     def swapaxes(self, axis1: int, axis2: int) -> "ndarray":
         return self._view(self._host.swapaxes(axis1, axis2))
 
@@ -119,6 +127,10 @@ class ndarray(NDArrayOperatorsMixin):
             self._call(_scatter, (_integers(key), value), out=self)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+        if method == "at" and ufunc.__name__ in SCATTERING and not keywords:
+            target, places, values = inputs
+            scatter = lambda *rest, out: ufunc.at(out, *rest)  # noqa: E731
+            return self._call(scatter, (_integers(places), values), out=target)
         if method != "__call__" or ufunc.__name__ not in UFUNCS or keywords.keys() - {"out"}:
             raise Violation(f"not known to work in CuPy: {ufunc.__name__}.{method} {[*keywords]}")
         return self._call(ufunc, inputs, *keywords.get("out", ()))
@@ -129,6 +141,10 @@ class ndarray(NDArrayOperatorsMixin):
             raise Violation(f"not known to work in CuPy: {name} {[*keywords]}")
         if name == "concatenate":
             return self._call(lambda *parts: function(parts), *args)
+        if name == "asarray":  # with `like=`
+            array = ndarray(self._device, np.empty_like(args[0]))
+            array.set(args[0])
+            return array
         if not isinstance(args[0], ndarray):
             raise Violation(f"{name} takes a device array first")
         if name == "eigh":
@@ -197,7 +213,7 @@ def _scatter(places: NDArray, value: Any, out: NDArray) -> None:
 
 
 def _integers(key: Any) -> ndarray:
-    if type(key) is not ndarray or key.dtype.kind != "i":
+    if type(key) is not ndarray or key.dtype.kind not in "iu":
         raise Violation("an index must be a contiguous slice or a device array of integers")
     return key
 

@@ -38,25 +38,21 @@ class DeviceSpace:
     place: Array  # of each row or column
     size: int
 
-    def put(self, values: NDArray, fill: float = 0) -> Array:
-        return self.store(self.gpu.upload(values), fill)
+    def put(self, values: Array, fill: float = 0) -> Array:
+        stored = self.gpu.empty(self.size, values.dtype)
+        stored[self.place.size :] = fill
+        stored[self.place] = self.gpu.upload(values) if isinstance(values, np.ndarray) else values
+        return stored
 
-    def get(self, array: Array) -> NDArray:
-        return array[self.place].get()
+    def get(self, array: Array, to_host: bool = True) -> Array:
+        return array[self.place].get() if to_host else array[self.place]
 
     def numbers(self) -> Array:
-        return self.store(self.gpu.arange(self.place.size, np.float64) + 1, 0)
+        return self.put(self.gpu.arange(self.place.size, np.float64) + 1, 0)
 
     def places_in(self, whole: "DeviceSpace", chosen: NDArray[np.intp]) -> Array:
         """For each place of a submatrix, the place in the whole, or −1."""
-        return self.store(whole.place[self.gpu.upload(chosen)], fill=-1)
-
-    def store(self, values: Array, fill: float) -> Array:
-        """Like `put`, for values that are on the device."""
-        stored = self.gpu.empty(self.size, values.dtype)
-        stored[self.place.size :] = fill
-        stored[self.place] = values
-        return stored
+        return self.put(whole.place[self.gpu.upload(chosen)], fill=-1)
 
 
 class Nonzeros(NamedTuple):

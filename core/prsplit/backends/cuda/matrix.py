@@ -52,7 +52,7 @@ class CudaMatrix:
         if P is not None:
             used, P = used_rows(P)
             self.halves.append(slices := lay_out_beside(P, self.columns))
-            self._coupled_places = slices.space.store(self.columns.place[gpu.upload(used)], fill=-1)
+            self._coupled_places = slices.space.put(self.columns.place[gpu.upload(used)], fill=-1)
         self.K = CudaCone(cones, self.rows) if cones else None
         self.work += 0.0 if self.K is None else self.K.work
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from prsplit.model import Index, Vector
 from prsplit.transforms.presolve.arithmetic import Mask, where
@@ -19,10 +18,10 @@ class FixedColumns(Step):
     c: Vector
     at_lower: Mask
     at_upper: Mask
-    rows_of_Q: sp.csr_array | None  # without the columns that went before, whose terms are in c
+    rows_of_Q: Entries | None  # without the columns that went before, whose terms are in c
 
     def linearized_at(self, x: Vector) -> Step:
-        return self if self.rows_of_Q is None else replace(self, c=self.c + self.rows_of_Q @ x)
+        return self if self.rows_of_Q is None else replace(self, c=self.c + self.rows_of_Q.dot(x))
 
     def undo_primal(self, x: Vector, ray: bool) -> None:
         if not ray:
@@ -39,7 +38,8 @@ def fix(w: Workspace, ids: Index, values: Vector) -> None:
     """Remove columns at values that some optimum has, if there is an optimum."""
     for columns, x in w.matrix.columns_with(ids, values):
         j, of_Q = columns.ids, w.live_rows_of_Q(columns.ids)
-        w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j], of_Q))
+        rows = None if of_Q is None else Entries(j, *(entries := of_Q.tocoo()).coords, entries.data)
+        w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j], rows))
         w.move_to_constants(columns, x)
         if of_Q is not None:
             w.move_products_to_costs(j, x, of_Q)

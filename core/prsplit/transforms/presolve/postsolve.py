@@ -1,11 +1,13 @@
 """Carry points and rays between the outer LP and the reduced one."""
 
+from typing import Any
+
 import numpy as np
 
 from prsplit.model import LP, MATRICES, Index, Point, Vector, clip_to_recession, clip_to_signs
 from prsplit.report.strings import count
 from prsplit.transform import Transform
-from prsplit.transforms.presolve.arithmetic import Mask, clip
+from prsplit.transforms.presolve.arithmetic import clip
 from prsplit.transforms.presolve.step import Step
 
 
@@ -18,7 +20,9 @@ class _Reduction(Transform):
 
 
 class Presolved(_Reduction):
-    def __init__(self, outer: LP, inner: LP, rows: Index, columns: Mask, steps: list[Step]) -> None:
+    def __init__(
+        self, outer: LP, inner: LP, rows: Index, columns: Index, steps: list[Step]
+    ) -> None:
         """`rows` and `columns` are those of the outer problem that the inner one has."""
         super().__init__(outer, inner)
         self.rows, self.columns, self.steps = rows, columns, steps
@@ -29,6 +33,10 @@ class Presolved(_Reduction):
         for step in self.steps:
             step.apply(x, y)
         return clip(x[self.columns], lp.l, lp.u), clip_to_signs(y[self.rows], lp.L, lp.U)
+
+    def beside(self, array: Any) -> Transform:
+        outer, *rest = _moved((self.outer, self.rows, self.columns, self.steps), array)
+        return Presolved(outer, self.inner, *rest)
 
     def undo(self, point: Point) -> Point:
         l, u = self.outer.l, self.outer.u
@@ -48,7 +56,7 @@ class Presolved(_Reduction):
         return self._dual(self.steps, dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
 
     def _primal(self, inner: Vector, ray: bool) -> Vector:
-        x = np.zeros(self.outer.c.size)
+        x = np.zeros_like(self.outer.c)
         x[self.columns] = inner
         for step in reversed(self.steps):
             step.undo_primal(x, ray)
@@ -58,7 +66,7 @@ class Presolved(_Reduction):
         self, steps: list[Step], inner_y: Vector, inner_z: Vector, ray: bool
     ) -> tuple[Vector, Vector]:
         outer = self.outer
-        y, z = np.zeros(outer.L.size), np.zeros(outer.c.size)
+        y, z = np.zeros_like(outer.L), np.zeros_like(outer.c)
         y[self.rows], z[self.columns] = inner_y, inner_z
         for step in reversed(steps):
             step.undo_dual(y, z, ray)
@@ -71,3 +79,15 @@ class Unreduced(_Reduction):
     def updated(self, outer: LP) -> Transform | None:
         """Costs alone make few reductions, and none that the iteration needs."""
         return Unreduced(outer) if outer.agrees(self.outer, "L", "U", "l", "u", *MATRICES) else None
+
+
+def _moved(value: Any, like: Any) -> Any:
+    """With each of its arrays where `like` is."""
+    if isinstance(value, np.ndarray):
+        return np.asarray(value, like=like)
+    if isinstance(value, Step | LP):
+        return type(value)(**{name: _moved(part, like) for name, part in vars(value).items()})
+    if isinstance(value, tuple | list):
+        parts = [_moved(part, like) for part in value]
+        return getattr(value, "_make", tuple)(parts)
+    return value

@@ -50,7 +50,7 @@ class ForcingRows(Step):
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
         (i, line, j, a), at = self.rows, self.in_charge
-        price = np.zeros(i.size)
+        price = np.zeros_like(self.sign)
         np.maximum.at(price, line[at], self.sign[line[at]] * z[j[at]] / a[at])
         y[i] = price = self.sign * ample(price)
         np.subtract.at(z, j, a * price[line])

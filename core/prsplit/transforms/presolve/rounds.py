@@ -7,6 +7,7 @@ import numpy as np
 from prsplit.model import LP
 from prsplit.runtime.clock import Clock
 from prsplit.transform import Transform
+from prsplit.transforms.presolve.arithmetic import where
 from prsplit.transforms.presolve.dominated_columns import dominated_columns
 from prsplit.transforms.presolve.doubletons import doubletons
 from prsplit.transforms.presolve.fixed_columns import fixed_columns
@@ -56,7 +57,7 @@ def reduce(lp: LP, clock: Clock, rule: Rule) -> Transform:
         rule(w)
     if w.lines == w.m + w.n:
         return Unreduced(lp)
-    return Presolved(lp, w.reduced(), w.remaining_rows, w.matrix.column_alive, w.steps)
+    return Presolved(lp, w.reduced(), w.remaining_rows, where(w.matrix.column_alive), w.steps)
 
 
 def _all_rules(w: Workspace) -> None:

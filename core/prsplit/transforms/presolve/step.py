@@ -10,7 +10,8 @@ class Step:
     """One batch of reductions. It changes, in place, vectors indexed as in the outer LP.
 
     A ray crosses as a point of the homogeneous LP, whose costs and finite bounds are all 0. What
-    a step removed is still 0 in the vectors when it is undone.
+    a step removed is still 0 in the vectors when it is undone. A point is undone with only those
+    of NumPy's functions that also take a GPU's arrays.
     """
 
     def apply(self, x: Vector, y: Vector) -> None:

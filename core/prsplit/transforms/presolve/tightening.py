@@ -1,6 +1,6 @@
 """Hand the bounds of a removed row or column to one that stays, and its multiplier back."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numba import boolean, float64, intp
@@ -12,8 +12,7 @@ from prsplit.transforms.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Mask, 
 from prsplit.validation import INFINITE
 
 
-@dataclass(frozen=True)
-class Handover:
+class Handover(NamedTuple):
     """Each `giver`, being `ratio` times its `taker`, gave it a lower (sign 1) or an upper bound."""
 
     taker: Index
