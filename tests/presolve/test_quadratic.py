@@ -50,7 +50,7 @@ def test_a_doubleton_loses_the_column_that_q_does_not_touch():
     lp = make([1, 1], [[1, 1], [1, 2]], [1, 0], [1, 3], [0, 0], [INF, INF])
     for kept in (0, 1):
         reduction = rounds.reduce(with_q(lp, np.diag(np.eye(2)[kept])), Clock(), rounds.doubletons)
-        assert np.flatnonzero(reduction.columns).tolist() == [kept]
+        assert reduction.columns.tolist() == [kept]
 
 
 def test_q_is_shared_while_its_columns_stay_and_goes_with_the_last():

@@ -38,7 +38,7 @@ def fix(w: Workspace, ids: Index, values: Vector) -> None:
     """Remove columns at values that some optimum has, if there is an optimum."""
     for columns, x in w.matrix.columns_with(ids, values):
         j, of_Q = columns.ids, w.live_rows_of_Q(columns.ids)
-        rows = None if of_Q is None else Entries(j, *(entries := of_Q.tocoo()).coords, entries.data)
+        rows = None if of_Q is None else Entries(j, of_Q.tocoo().row, of_Q.indices, of_Q.data)
         w.steps.append(FixedColumns(columns.packed(), x, w.c[j], x == w.l[j], x == w.u[j], rows))
         w.move_to_constants(columns, x)
         if of_Q is not None:
