@@ -114,6 +114,7 @@ def test_pipe(pack):
         (b"NAME\nROWS\n\0\0\0", "line 3: a zero byte"),
         (b"\xff\xfe\x00\xdca\x00", "the file is damaged, or is not text"),
         (("*\n" * source.CHUNK + "\udc00a").encode("utf-16", "surrogatepass"), "starts as UTF-16"),
+        (PLAIN.encode("utf-16")[:-3], "starts as UTF-16, but is damaged or cut off"),
     ],
     ids=lambda value: f"{value!r:.30}",
 )

@@ -1,17 +1,15 @@
 """From a file as people save it to blocks of whole lines that end in LF."""
 
 import bz2
-import codecs
 import gzip
+import io
 import lzma
 import os
 import re
 import stat
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import chain
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 from prsplit.io import memory
 from prsplit.io.decoding import WIDE, encoding_of
@@ -42,15 +40,16 @@ class Block(NamedTuple):
 class Source:
     """Reads a file once, from start to end, so that a pipe will do."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: Any) -> None:
         self.line = 1  # the first that has not been handed out
         self.open_ended = False  # the file's last line, `self.line`, has no line end
-        self._file = file
+        self._file = io.BufferedReader(file)  # a second buffer fills, even from a slow pipe
+        self._unpack = _unpacker(self._file.peek())
         self._budget = memory.Budget()
 
     def blocks(self) -> Iterator[Block]:
         pending = bytearray()
-        for chunk in _with_lf(_narrowed(self._chunks())):
+        for chunk in self._chunks():
             if b"\0" in chunk:
                 line = self.line + chunk.count(b"\n", 0, chunk.index(b"\0"))
                 raise Fault(line, "a zero byte: the file is damaged, or is not text")
@@ -73,13 +72,17 @@ class Source:
         self._budget.require(status.st_size)
         size, measured = 0, not regular
         try:
-            for chunk in _unpacked(self._file):
-                size += len(chunk)
-                self._budget.require(size)
-                if not measured and size > _SUSPECT_RATIO * self._file.tell():
-                    self._measure()
-                    measured = True
-                yield chunk
+            with _as_text(self._unpack(self._file)) as text:
+                while chunk := text.read(CHUNK).encode(errors="surrogateescape"):
+                    size += len(chunk)
+                    self._budget.require(size)
+                    if not measured and size > _SUSPECT_RATIO * self._file.tell():
+                        self._measure()
+                        measured = True
+                    yield chunk
+        except UnicodeError:
+            cause = f"starts as {text.encoding.upper()}, but is damaged or cut off"
+            raise Fault(None, cause) from None
         except EOFError:
             raise Fault(self.line, "unexpected end of file in the compressed data") from None
         except (zlib.error, lzma.LZMAError, OSError) as error:
@@ -90,58 +93,30 @@ class Source:
     def _measure(self) -> None:
         position, size = self._file.tell(), 0
         self._file.seek(0)
-        for chunk in _unpacked(self._file):
+        stream = self._unpack(self._file)
+        while chunk := stream.read(CHUNK):
             size += len(chunk)
             self._budget.require(size)
         self._file.seek(position)
 
 
-class _Rejoined:
-    """A file with its first bytes put back, since a pipe cannot seek."""
-
-    def __init__(self, head: bytes, rest: BinaryIO) -> None:
-        self._head, self._rest = head, rest
-
-    def read(self, size: int) -> bytes:
-        head, self._head = self._head[:size], self._head[size:]
-        return head + self._rest.read(size - len(head))
-
-
-def _unpacked(file: BinaryIO) -> Iterator[bytes]:
-    head = file.read(6)
+def _unpacker(head: bytes) -> Callable[..., Any]:
     for magic, kind in _ARCHIVES.items():
         if head.startswith(magic):
             raise Fault(None, f"a {kind} file: unpack it first, or use gzip, bzip2 or xz")
-    stream = _Rejoined(head, file)
-    for magic, opener in _OPENERS.items():
-        if head.startswith(magic):
-            stream = opener(stream)
-    return iter(partial(stream.read, CHUNK), b"")
+    return next((_OPENERS[magic] for magic in _OPENERS if head.startswith(magic)), lambda f: f)
 
 
-def _narrowed(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """UTF-16 and UTF-32 as UTF-8. Other encodings agree with ASCII, so only names need them."""
-    first = next(chunks, b"")
-    if (encoding := encoding_of(first[: len(first) // 4 * 4])) in WIDE:  # whole units of UTF-32
-        decoder = codecs.getincrementaldecoder(encoding)()
-        try:
-            yield from (decoder.decode(chunk).encode() for chunk in chain([first], chunks))
-        except UnicodeError:
-            raise Fault(None, f"starts as {encoding.upper()} but is not valid as such") from None
-        return  # half a character at the end is a cut-off file, which the readers notice
-    yield first.removeprefix(codecs.BOM_UTF8)
-    yield from chunks
+def _as_text(stream: Any) -> io.TextIOWrapper:
+    """Encodings that agree with ASCII keep their bytes, since only the names need decoding."""
+    stream = io.BufferedReader(stream, CHUNK)
+    head = stream.peek()
+    if (encoding := encoding_of(head[: len(head) // 4 * 4])) in WIDE:  # whole units of UTF-32
+        return io.TextIOWrapper(stream, encoding)
+    return io.TextIOWrapper(stream, "utf-8-sig", "surrogateescape")
 
 
 def _plain_blanks(text: bytes) -> bytes:
     if b"\xa0" not in text:
         return text
     return _NO_BREAK_SPACES.sub(lambda found: b" " * found[0].count(b"\xa0"), text)
-
-
-def _with_lf(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    after_cr = False
-    for chunk in filter(None, chunks):
-        text = chunk.removeprefix(b"\n") if after_cr else chunk
-        after_cr = chunk.endswith(b"\r")
-        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
