@@ -7,15 +7,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from prsplit.io.faults import Fault
+from prsplit.io.record import FIELDS
 from prsplit.problem import Problem
 from prsplit.result import Result
-
-_VECTORS = {"column": ("x", "z", "primal_ray"), "row": ("y", "dual_ray")}
 
 
 def matched(result: Result, problem: Problem, any_order: bool) -> Result:
     """The result with the problem's names, and in its order. The sizes must agree."""
-    for kind in _VECTORS:
+    for kind in FIELDS:
         result = _matched(kind, result, problem, any_order)
     return result
 
@@ -38,7 +37,7 @@ def _matched(kind: str, result: Result, problem: Problem, any_order: bool) -> Re
     order = _order(kind, ours, theirs)
     if not any_order and order != sorted(order):
         raise Fault(None, f"the names of the {kind}s are in another order")
-    vectors = {field: getattr(result, field) for field in _VECTORS[kind]}
+    vectors = {field: getattr(result, field) for field in FIELDS[kind].values() if field != names}
     changes = {field: v[order] for field, v in vectors.items() if v is not None}
     if result.basis is not None:
         statuses = getattr(result.basis, f"{kind}s")

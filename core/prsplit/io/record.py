@@ -11,6 +11,11 @@ import numpy as np
 Record = dict[str, Any]
 
 TABLES = {"column": "columns", "row": "rows"}
+# The fields of each table that hold one of a Result's, and which.
+FIELDS = {
+    "column": {"name": "column_names", "value": "x", "reduced_cost": "z", "ray": "primal_ray"},
+    "row": {"name": "row_names", "dual": "y", "ray": "dual_ray"},
+}
 
 
 class Loaded(NamedTuple):

@@ -8,6 +8,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from prsplit.errors import InputError
 from prsplit.io.atomic import FilePath, replacing
 from prsplit.io.faults import Fault
 from prsplit.io.matching import matched
-from prsplit.io.record import Loaded, Record
+from prsplit.io.record import FIELDS, TABLES, Loaded, Record
 from prsplit.io.solution_formats import WRITERS, read_record
 from prsplit.problem import Problem
 from prsplit.result import BASIS_STATUSES, Basis, Result, Status
@@ -92,29 +93,21 @@ def save(path: FilePath, problem: Problem, result: Result, default: str) -> None
         raise InputError("write_solution takes a path, a Problem and a Result, in that order")
     if (result.y.size, result.x.size) != problem.A.shape:
         raise InputError(f"the result is from another model: {_sizes(problem, result)}")
-    record = {
+    record: Record = {
         "format": FORMAT,
         "version": VERSION,
         "model": fingerprint(problem),
         **summary(result),
         "column_count": result.x.size,
         "row_count": result.y.size,
-        "columns": {
-            "name": problem.column_names,
-            "value": result.x,
-            "reduced_cost": result.z,
-            "ray": result.primal_ray,
-        },
-        "rows": {
-            "name": problem.row_names,
-            "value": problem.A @ result.x,
-            "dual": result.y,
-            "ray": result.dual_ray,
-        },
+        "columns": {},
+        "rows": {"name": None, "value": problem.A @ result.x},
     }
-    if result.basis is not None:
-        record["columns"]["basis"] = result.basis.columns.tolist()
-        record["rows"]["basis"] = result.basis.rows.tolist()
+    result = replace(result, row_names=problem.row_names, column_names=problem.column_names)
+    for kind, table in TABLES.items():
+        record[table] |= {field: getattr(result, name) for field, name in FIELDS[kind].items()}
+        if result.basis is not None:
+            record[table]["basis"] = getattr(result.basis, table).tolist()
     write = WRITERS.get(Path(path).suffix.lower(), WRITERS[default])
     with replacing(path) as file:
         write(file, record)
@@ -123,20 +116,17 @@ def save(path: FilePath, problem: Problem, result: Result, default: str) -> None
 def summary(result: Result) -> dict[str, Any]:
     """The scalars of a result, fit for strict JSON: None for a number that is not finite."""
     numbers = {name: float(getattr(result, name)) for name in (*_FIGURES, *_TIMES)}
+    crossover = {
+        "crossover_time": float(result.crossover_time),
+        "crossover_iterations": int(result.crossover_iterations),
+    }
     return {
         "status": str(result.status),
         "message": result.message,
         **{name: value if math.isfinite(value) else None for name, value in numbers.items()},
         "iterations": int(result.iterations),
         "device": result.device,
-        **(_crossover_summary(result) if result.basis or result.crossover_time else {}),
-    }
-
-
-def _crossover_summary(result: Result) -> dict[str, Any]:
-    return {
-        "crossover_time": float(result.crossover_time),
-        "crossover_iterations": int(result.crossover_iterations),
+        **(crossover if result.basis or result.crossover_time else {}),
     }
 
 
@@ -207,13 +197,7 @@ def _result(record: Record) -> Result:
     return Result(
         status=Status(status),
         message=str(record["message"] or ""),
-        x=entries("column", "value"),
-        y=entries("row", "dual"),
-        z=entries("column", "reduced_cost"),
-        primal_ray=entries("column", "ray"),
-        dual_ray=entries("row", "ray"),
-        column_names=entries("column", "name"),
-        row_names=entries("row", "name"),
+        **{name: entries(kind, field) for kind in TABLES for field, name in FIELDS[kind].items()},
         iterations=_count(record, "iterations"),
         device=str(record["device"]).strip(),
         history=(),
