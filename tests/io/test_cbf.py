@@ -121,6 +121,11 @@ def test_a_section_needs_only_its_own_declarations_before_it(order):
     assert_reads(parts[0] + "".join(map(sections.get, keywords)), prsplit.read(CONIC_SAMPLE))
 
 
+def test_an_empty_section_may_come_before_its_declarations():
+    text = cbf("ACOORD,0", "VAR,2 1,L+ 2", "CON,1 1,L= 1", "BCOORD,1,0 3")
+    assert_reads(text, Problem([0, 0], [[0, 0]], -3, -3))
+
+
 def test_integers_need_relax():
     text = edited(SAMPLE, {"PSDCON": "INT\n2\n3\n0\nPSDCON"})
     with pytest.raises(prsplit.Error, match=r"line 37: column '3' is integer.*--relax"):

@@ -1,6 +1,5 @@
 """What the formats collect while they read, and the step from there to a Problem."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.io.decoding import decoded
-from prsplit.io.faults import Doubts, Fault, quoted
+from prsplit.io.faults import Doubts, Fault, Namer, quoted
 from prsplit.io.words import Floats, Mask
 from prsplit.problem import Problem
 
@@ -43,10 +42,9 @@ class Draft:
             raise Fault(line, f"{subject}, and prsplit takes continuous columns only: {advice}")
         self.doubts.add("integer", line, f"integrality was dropped: {subject}", count)
 
-    def note_unused(self, line: int, column: bytes, count: int) -> None:
+    def doubt_unused(self, unused: Mask, line: NDArray, name: Namer) -> None:
         """Such a column is kept, but its name may be a misspelling."""
-        text = f"column {quoted(column)} is in no row, nor in the objective"
-        self.doubts.add("unused", line, text, count)
+        self.doubts.add_where(unused, line, "column {} is in no row, nor in the objective", name)
 
     def finish(
         self,
@@ -75,7 +73,7 @@ class Draft:
 class GivenBounds:
     """The columns' bounds as the file gives them: the last one holds, and NaN stands for none."""
 
-    def __init__(self, size: int, doubts: Doubts, name: Callable[[int], bytes]) -> None:
+    def __init__(self, size: int, doubts: Doubts, name: Namer) -> None:
         self.lower, self.upper = np.full((2, size), np.nan)
         self.line = np.zeros(size, np.intp)  # of each column's last bound
         self._doubts, self._name = doubts, name
@@ -86,11 +84,8 @@ class GivenBounds:
         for target, side in ((self.lower, lower), (self.upper, upper)):
             given = ~np.isnan(side)
             again[given] |= ~np.isnan(assign(target, column[given], side[given]))
-
-        def replaces(i: int) -> str:
-            return f"this bound replaces an earlier one of column {quoted(self._name(column[i]))}"
-
-        self._doubts.add_where("second bound", again, line, replaces)
+        text = "this bound replaces an earlier one of column {}"
+        self._doubts.add_where(again, line, text, lambda i: self._name(column[i]))
 
     def extend(self, size: int) -> None:
         """Make room for so many columns in all."""
@@ -101,13 +96,12 @@ class GivenBounds:
         self.upper = np.pad(self.upper, more, constant_values=np.nan)
         self.line = np.pad(self.line, more)
 
-    def only_negative_upper(self) -> Mask:
-        return np.isnan(self.lower) & (self.upper < 0)
-
-
-def mirrored(triangle: sp.csr_array) -> sp.csr_array:
-    """The symmetric matrix of which this has one entry of each pair."""
-    return triangle + (triangle - sp.diags_array(triangle.diagonal())).T
+    def doubt_negative(self, reading: str) -> Mask:
+        """The columns that have only a negative upper bound, which the formats read differently."""
+        odd = np.isnan(self.lower) & (self.upper < 0)
+        text = "column {} has a negative upper bound" + reading
+        self._doubts.add_where(odd, self.line, text, self._name)
+        return odd
 
 
 def assign(target: Floats, index: NDArray, value: Floats) -> Floats:

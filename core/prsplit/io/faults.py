@@ -9,6 +9,8 @@ from prsplit.io.decoding import decoded
 # Enough to recognise a name, and short enough for a one-line message.
 _SHOWN = 60
 
+Namer = Callable[[int], bytes]
+
 
 class Fault(Exception):
     """A reason to refuse the file. `read` adds the file's name."""
@@ -29,11 +31,12 @@ class Doubts:
         self._first.setdefault(kind, (line, text))
         self._count[kind] = self._count.get(kind, 0) + count
 
-    def add_where(self, kind: str, odd: NDArray, line: NDArray, text: Callable[[int], str]) -> None:
+    def add_where(self, odd: NDArray, line: NDArray, text: str, name: Namer) -> None:
+        """`text` is also the kind, and has {} in the place of the first one's name."""
         if odd.any():
             i = int(odd.argmax())
-            known = kind in self._first  # then spare the text, which may be slow to make
-            self.add(kind, line[i], "" if known else text(i), int(odd.sum()))
+            known = text in self._first  # then spare the name, which may be slow to find
+            self.add(text, line[i], "" if known else text.format(quoted(name(i))), int(odd.sum()))
 
     def __iter__(self) -> Iterator[tuple[int | None, str]]:
         for kind, (line, text) in self._first.items():

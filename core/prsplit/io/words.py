@@ -1,7 +1,8 @@
 """Text as arrays of words, so that no Python code need run for each."""
 
+from collections.abc import Iterable
 from functools import reduce
-from itertools import repeat
+from itertools import product, repeat
 from operator import or_
 
 import numpy as np
@@ -29,6 +30,12 @@ def split_words(text: bytes) -> tuple[Words, Ints, Mask]:
 def look_up(words: Words, names: dict[bytes, int]) -> NDArray[np.int32]:
     """The index of each word, or -1."""
     return np.fromiter(map(names.get, words.tolist(), repeat(-1)), np.int32, words.size)
+
+
+def in_any_case(words: Iterable[bytes]) -> dict[bytes, int]:
+    """For `look_up`: each word's position, under every spelling of it."""
+    cases = (product(*zip(word.lower(), word.upper(), strict=True)) for word in words)
+    return {bytes(letters): k for k, spellings in enumerate(cases) for letters in spellings}
 
 
 def plain_numbers(words: Words) -> Floats:

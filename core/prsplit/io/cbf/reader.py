@@ -1,11 +1,12 @@
 """The sections of a CBF file, and the Problem that they make.
 
-All its data go into one matrix. That has a row for each place of the constraints and a last one for
-the objective, and a column for each place of the variables and a last one for the constants.
+Each section of data is a block of one matrix. That has a row for each place of the constraints and
+a last one for the objective, and a column for each place of the variables and a last one for the
+constants. The blocks are joined at the end, as JuMP wrote the objective before CON until 2021.
 """
 
 from collections.abc import Iterable
-from enum import Enum, auto
+from enum import IntEnum
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +17,7 @@ from prsplit.io.cbf.cones import LINEAR, Translation, Weights
 from prsplit.io.cbf.lines import Lines, finite_numbers, whole_numbers
 from prsplit.io.cbf.structure import Axis, read_weights
 from prsplit.io.draft import Draft
+from prsplit.io.entries import Pile, matrix_of
 from prsplit.io.faults import Fault, quoted
 from prsplit.io.source import Block
 from prsplit.io.words import Floats, Ints, Words, compact
@@ -27,13 +29,13 @@ _BYTES_A_PLACE = 200
 _MOST_PLACES = 2**31 - 2  # as the solver numbers them in 32 bits
 
 
-class _Part(Enum):
+class _Part(IntEnum):
     """Of an axis: what a section's index counts. The last place needs no index."""
 
-    SCALARS = auto()
-    MATRICES = auto()
-    LAST = auto()
+    SCALARS, MATRICES, LAST = range(3)
 
+
+_Parts = tuple[_Part, _Part]
 
 # The sections of data, with the parts of the constraints and of the variables that they fill.
 _DATA = {
@@ -63,7 +65,7 @@ class _Reader:
         self._constraints, self._variables = Axis("CON"), Axis("VAR")
         self._weights: Weights = {}
         self._seen: set[str] = set()
-        self._data: sp.csr_array | None = None  # made at the first section of data
+        self._blocks: dict[_Parts, sp.csr_array] = {}
 
     def read(self) -> Problem:
         while self._lines.any_left():
@@ -76,13 +78,13 @@ class _Reader:
                 raise Fault(line, f"a second section {keyword}")
             self._seen.add(keyword)
             if keyword in _DATA:
-                self._data = self._data_so_far() + self._read_data(keyword)
+                self._read_data(keyword)
             else:
                 self._read_structure(keyword, word, line)
         if "OBJSENSE" not in self._seen:
             raise Fault(None, "there is no section OBJSENSE")
         try:
-            return self._problem(self._data_so_far())
+            return self._problem()
         except InputError as error:
             raise Fault(None, f"a number is too large: {error}") from None
 
@@ -101,21 +103,12 @@ class _Reader:
             self._weights[keyword] = read_weights(lines, keyword, line)
         elif keyword == "INT":
             self._read_integers()
-        elif keyword not in ("VAR", "CON", "PSDVAR", "PSDCON"):
-            raise Fault(line, f"{quoted(word)} is not a keyword of CBF")
+        elif keyword in ("VAR", "CON"):
+            axis.read_scalars(lines, line)
+        elif keyword in ("PSDVAR", "PSDCON"):
+            axis.read_matrices(lines)
         else:
-            self._declare(axis, keyword.startswith("PSD"), line)
-
-    def _declare(self, axis: Axis, matrices: bool, line: int) -> None:
-        """Data may have come already, as JuMP wrote the objective before CON until 2021."""
-        before = axis.size
-        (axis.read_matrices if matrices else axis.read_scalars)(self._lines, line)
-        if self._data is not None:
-            shape, entries = self._shape(), self._data.tocoo()
-            places = [index.astype(np.intp) for index in entries.coords]
-            moved = places[axis is self._variables]
-            moved[moved >= (before if matrices else 0)] += axis.size - before
-            self._data = sp.csr_array((entries.data, tuple(map(compact, places))), shape=shape)
+            raise Fault(line, f"{quoted(word)} is not a keyword of CBF")
 
     def _read_integers(self) -> None:
         [count] = self._lines.counts(1, "INT's number of variables")
@@ -123,38 +116,38 @@ class _Reader:
             self._variables.place_of_scalar(whole_numbers(table[:, 0], line, 0, "an index"), line)
             self._draft.drop_integrality(line[0], table[0, 0], line.size)
 
-    def _data_so_far(self) -> sp.csr_array:
-        return sp.csr_array(self._shape()) if self._data is None else self._data
-
-    def _shape(self) -> tuple[int, int]:
-        """That of the data, unless what is declared is too large."""
-        m, n = self._constraints.size, self._variables.size
-        if m + n > _MOST_PLACES:
+    def _shape(self, parts: _Parts) -> tuple[int, int]:
+        """That of a block, unless what is declared is too large."""
+        places = self._constraints.size + self._variables.size
+        if places > _MOST_PLACES:
             raise Fault(None, f"too large: it declares more than {_MOST_PLACES:,} entries")
-        memory.Budget().require(_BYTES_A_PLACE * (m + n))
-        return m + 1, n + 1
+        memory.Budget().require(_BYTES_A_PLACE * places)
+        rows, columns = ((x.scalars, x.entries, 1) for x in (self._constraints, self._variables))
+        return rows[parts[0]], columns[parts[1]]
 
-    def _read_data(self, keyword: str) -> sp.csr_array:
-        parts = _DATA[keyword]
+    def _block(self, parts: _Parts) -> sp.csr_array:
+        return self._blocks.pop(parts, sp.csr_array(self._shape(parts)))
+
+    def _read_data(self, keyword: str) -> None:
+        parts, pile = _DATA[keyword], Pile()
+        shape = self._shape(parts)
         indices = 2 - parts.count(_Part.LAST) + 2 * (_Part.MATRICES in parts)
         [count] = self._lines.counts(1, f"{keyword}'s number of entries") if indices else [1]
 
         expected = f"an entry of {keyword}, which has {indices + 1} field{'s' * bool(indices)}"
-        batches = [self._entries(parts, *b) for b in self._lines.take(count, indices + 1, expected)]
-        shape = self._constraints.size + 1, self._variables.size + 1
-        if not batches:
-            return sp.csr_array(shape)
-        row, column, value, line = map(np.concatenate, zip(*batches, strict=True))
-        del batches
-        matrix = sp.csr_array((value, (row, column)), shape=shape)
-        if matrix.nnz < value.size:
-            raise _repeated(keyword, row, column, line)
-        return matrix
+        for table, line in self._lines.take(count, indices + 1, expected):
+            self._add_entries(pile, parts, table, line)
+        row, column, _, line = entries = pile.take()
 
-    def _entries(
-        self, parts: tuple[_Part, _Part], table: Words, line: Ints
-    ) -> tuple[Ints, Ints, Floats, Ints]:
-        """Their rows, columns, values and lines, as far as this share keeps them."""
+        def second(k: int) -> str:
+            first = line[(row == row[k]) & (column == column[k])][0]
+            mirrored = ", or its mirror image," * (_Part.MATRICES in parts)
+            return f"{keyword} has this entry{mirrored} on line {first} already"
+
+        if line.size:  # an empty section may come before the declaration that gives its shape
+            self._blocks[parts] = matrix_of(entries, shape, second)
+
+    def _add_entries(self, pile: Pile, parts: _Parts, table: Words, line: Ints) -> None:
         indices = [whole_numbers(words, line, 0, "an index") for words in table.T[:-1]]
         value, entry, places = finite_numbers(table[:, -1], line), indices[-2:], []
         for axis, part in zip((self._constraints, self._variables), parts, strict=True):
@@ -163,14 +156,15 @@ class _Reader:
             elif part is _Part.MATRICES:
                 places.append(axis.place_of_entry(indices.pop(0), entry[0], entry[1], line))
             else:
-                places.append(np.full(line.size, axis.size))
+                places.append(np.zeros_like(line))
         if parts[1] is _Part.MATRICES:  # an inner product meets the mirrored entry too
             value = np.where(entry[0] == entry[1], value, 2 * value)
         kept = self._draft.keeps(places[0]) | (_Part.LAST in parts)
-        return compact(places[0][kept]), compact(places[1][kept]), value[kept], compact(line[kept])
+        pile.add(*map(compact, places), value, compact(line), kept=kept)
 
-    def _problem(self, data: sp.csr_array) -> Problem:
+    def _problem(self) -> Problem:
         """Its expressions are the constraints and then the variables."""
+        data = sp.block_array([[self._block((i, j)) for j in _Part] for i in _Part], format="csr")
         m, n = self._constraints.size, self._variables.size
         translation = Translation(m + n, self._weights)
         translation.add(self._constraints, 0)
@@ -201,12 +195,3 @@ def _intervals(axis: Axis, size: int) -> tuple[Floats, Floats, np.ndarray]:
     names = [*(domain.name for domain in axis.domains), b""]
     lower, upper = np.repeat([LINEAR.get(name, LINEAR[b"F"]) for name in names], sizes, axis=0).T
     return lower, upper, np.repeat([name in LINEAR for name in names], sizes)
-
-
-def _repeated(keyword: str, row: Ints, column: Ints, line: Ints) -> Fault:
-    order = np.lexsort((column, row))
-    again = np.flatnonzero((np.diff(row[order]) == 0) & (np.diff(column[order]) == 0))
-    k = again[line[order[again + 1]].argmin()]
-    mirrored = ", or its mirror image," * (_Part.MATRICES in _DATA[keyword])
-    cause = f"{keyword} has this entry{mirrored} on line {line[order[k]]} already"
-    return Fault(line[order[k + 1]], cause)

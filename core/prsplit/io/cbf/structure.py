@@ -28,9 +28,13 @@ class Axis:
 
     keyword: str  # VAR or CON
     scalars: int = 0
-    size: int = 0  # the number of places
+    entries: int = 0  # of all the matrices' triangles
     domains: list[Domain] = field(default_factory=list)
     orders: list[int] = field(default_factory=list)  # of the semidefinite matrices
+
+    @property
+    def size(self) -> int:
+        return self.scalars + self.entries
 
     def read_scalars(self, lines: Lines, line: int) -> None:
         self.scalars, count = lines.counts(2, f"{self.keyword}'s numbers of entries and of cones")
@@ -40,13 +44,12 @@ class Axis:
         if (total := sum(domain.size for domain in self.domains)) != self.scalars:
             cause = f"{self.keyword} has {self.scalars:,} entries"
             raise Fault(line, f"{cause}, but the sizes of its cones add up to {total:,}")
-        self.size += self.scalars
 
-    def read_matrices(self, lines: Lines, line: int) -> None:
+    def read_matrices(self, lines: Lines) -> None:
         [count] = lines.counts(1, f"PSD{self.keyword}'s number of matrices")
         for table, number in lines.take(count, 1, "a matrix's order"):
             self.orders += whole_numbers(table[:, 0], number, 1, "a matrix's order").tolist()
-        self.size += sum(order * (order + 1) // 2 for order in self.orders)
+        self.entries = sum(order * (order + 1) // 2 for order in self.orders)
 
     @cached_property
     def _matrices(self) -> tuple[Ints, Ints]:
@@ -60,7 +63,7 @@ class Axis:
         return index
 
     def place_of_entry(self, index: Ints, i: Ints, j: Ints, line: Ints) -> Ints:
-        """The entries (i, j) and (j, i) have the same."""
+        """Among the matrices' entries. Both (i, j) and (j, i) have the same."""
         _require_declared(index, len(self.orders), f"PSD{self.keyword}", line)
         order, first = (values[index] for values in self._matrices)
         row, column = np.maximum(i, j), np.minimum(i, j)
@@ -69,7 +72,7 @@ class Axis:
             return f"the entry ({i[k]}, {j[k]}) is outside a matrix of order {order[k]}"
 
         refuse(row >= order, line, outside)
-        return self.scalars + first + column * order - column * (column + 1) // 2 + row
+        return first + column * order - column * (column + 1) // 2 + row
 
 
 def _require_declared(index: Ints, count: int, keyword: str, line: Ints) -> None:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from prsplit.io.cplex.sections import Section
 from prsplit.io.cplex.tokens import OPENING, Tokens
-from prsplit.io.draft import mirrored
+from prsplit.io.entries import mirrored
 from prsplit.io.faults import Fault, quoted, refuse
 from prsplit.io.words import Ints, among
 

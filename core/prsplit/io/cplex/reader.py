@@ -72,15 +72,9 @@ class _Reader:
         del self.tokens
 
     def finish(self) -> Problem:
-        names, doubts, bounds = self.names, self.draft.doubts, self.bounds
-
-        def is_negative(j: int) -> str:
-            return f"column {quoted(names[j])} has a negative upper bound; its lower one stays 0"
-
-        listed = self.listed_on > 0
-        doubts.add_where("negative", bounds.only_negative_upper(), bounds.line, is_negative)
-        if (unused := np.flatnonzero(listed & ~self.in_rows)).size:
-            self.draft.note_unused(self.listed_on[unused[0]], names[unused[0]], unused.size)
+        names, bounds, listed = self.names, self.bounds, self.listed_on > 0
+        bounds.doubt_negative("; its lower one stays 0")
+        self.draft.doubt_unused(listed & ~self.in_rows, self.listed_on, names.__getitem__)
         lower, upper = filled(bounds.lower, 0.0), filled(bounds.upper, np.inf)
         lower[self.binary] = np.maximum(lower[self.binary], 0)
         upper[self.binary] = np.minimum(upper[self.binary], 1)

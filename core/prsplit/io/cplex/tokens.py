@@ -12,7 +12,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import count, product
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from prsplit.io.cplex.extra_columns import EXTRA_NAME
 from prsplit.io.cplex.thinning import Thinning
+from prsplit.io.entries import Pile
 from prsplit.io.faults import Doubts, Fault, quoted, unsupported
 from prsplit.io.memory import Budget
 from prsplit.io.source import CHUNK, Block
@@ -30,6 +31,7 @@ from prsplit.io.words import (
     Words,
     among,
     compact,
+    in_any_case,
     look_up,
     plain_numbers,
     split_words,
@@ -40,6 +42,7 @@ LONGEST_PIECE = 1 << 22
 _BYTES_PER_TOKEN = 48  # at the peak, while the rows are parsed
 
 OPENING = "[PM"
+_END = np.frombuffer(b"E", np.uint8), np.zeros(1), np.zeros(1, np.uint8), np.ones(1, bool)
 
 _OPERATORS = {
     **dict.fromkeys([b"<=", b"=<", b"<"], ord("<")),
@@ -54,11 +57,7 @@ _BY_FIRST_BYTE[list(b"+-<>=")] = ord("=")
 _BY_FIRST_BYTE[list(b",;/([]:*^")] = ord("?")
 _NOT_IN_A_PLAIN_NAME = b"+-<>=:*^"
 
-_INFINITY = {  # in every letter case
-    bytes(letters)
-    for word in (b"inf", b"infinity")
-    for letters in product(*zip(word, word.upper(), strict=True))
-}
+_INFINITY = in_any_case([b"inf", b"infinity"])
 _SIGN_OF_INFINITY = re.compile(rb"[+-](?<!\S.)(?=[iI][nN][fF])")
 _DEEPEST = 8  # of brackets in a name: a regex cannot count
 
@@ -114,27 +113,18 @@ class Tokens:
     def __init__(self, blocks: Iterable[Block], doubts: Doubts, thinning: Thinning | None) -> None:
         self.labels: list[bytes] = []
         self._index: dict[bytes, int] = defaultdict(count().__next__)
-        parts: list[list[NDArray]] = [[], [], [], []]
-        budget, total = Budget(), 0
+        pile, budget, total = Pile(), Budget(), 0
         for first_line, text in _pieces(blocks, doubts):
-            scanned = self._scan(first_line, text)
-            kind, value, line, _ = scanned
-            stays = (
-                thinning.stays(kind, value, line, self._shared(text)) if thinning else slice(None)
-            )
-            for part, new in zip(parts, scanned, strict=True):
-                part.append(new[stays])
-            total += parts[0][-1].size
+            kind, value, line, at_margin = self._scan(first_line, text)
+            stays: Mask | slice = slice(None)
+            if thinning:
+                stays = thinning.stays(kind, value, line, self._shared(text))
+            pile.add(kind, value, line, at_margin, kept=stays)
+            total += kind[stays].size
             budget.require(_BYTES_PER_TOKEN * total)
-        last_line = next(line[-1:] for line in reversed(parts[2]) if line.size)
-        ends: list[NDArray] = [
-            np.array([ord("E")], np.uint8),
-            np.zeros(1),
-            last_line,
-            np.ones(1, bool),
-        ]
-        whole = (np.concatenate([*parts.pop(0), end]) for end in ends)
-        self.kind, self.value, self.line, self.at_margin = whole
+        pile.add(*_END)
+        self.kind, self.value, self.line, self.at_margin = pile.take()
+        self.line[-1] = self.line[-2]  # the end is on the last token's line
         self.names, infinities = list(self._index), self._infinities()
         for symbol in b"[]^*/":
             if (index := self._index.get(bytes([symbol]))) is not None:

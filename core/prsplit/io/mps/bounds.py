@@ -9,7 +9,7 @@ from prsplit.io.faults import quoted, unsupported
 from prsplit.io.mps.columns import Columns
 from prsplit.io.mps.lines import Lines
 from prsplit.io.mps.sets import FirstSet
-from prsplit.io.words import Mask, look_up, numbers
+from prsplit.io.words import Mask, in_any_case, look_up, numbers
 
 _GIVEN, _KEPT = 2.0, np.nan  # a side is the line's value, stays as it is, or is a constant
 
@@ -32,12 +32,7 @@ _TYPES = {
     b"UI": _Type(_KEPT, _GIVEN, integer=True),
 }
 _TABLE = np.array(list(_TYPES.values()))
-_CODES = {
-    bytes([a, b]): code
-    for code, name in enumerate(_TYPES)
-    for a in (name[0], name.lower()[0])
-    for b in (name[1], name.lower()[1])
-}
+_CODES = in_any_case(_TYPES)
 _UNSUPPORTED = {b"SC": "semi-continuous", b"SI": "semi-integer"}
 
 
@@ -89,23 +84,14 @@ class Bounds:
         return self._given.line > 0
 
     def finish(self) -> Interval:
-        def name(j: int) -> str:
-            return quoted(self._columns.name(j))
-
-        def is_binary(j: int) -> str:
-            return f"integer column {name(j)} has no bounds, and is taken to lie in [0, 1]"
-
-        def is_negative(j: int) -> str:
-            return f"column {name(j)} has a negative upper bound and no lower one, taken as -inf"
-
         given, marked = self._given, self._columns.marked
         given.extend(len(self._columns.index))
         marked_on = np.zeros_like(given.line)
         marked_on[list(marked)] = list(marked.values())
         binary = (marked_on > 0) & (given.line == 0)
-        negative = given.only_negative_upper()
-        self._draft.doubts.add_where("binary", binary, marked_on, is_binary)
-        self._draft.doubts.add_where("negative", negative, given.line, is_negative)
+        text = "integer column {} has no bounds, and is taken to lie in [0, 1]"
+        self._draft.doubts.add_where(binary, marked_on, text, self._columns.name)
+        negative = given.doubt_negative(" and no lower one, taken as -inf")
         return (
             filled(given.lower, np.where(negative, -np.inf, 0.0)),
             filled(given.upper, np.where(binary, 1.0, np.inf)),

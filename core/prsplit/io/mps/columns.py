@@ -5,6 +5,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from prsplit.io.draft import Draft, name_at
+from prsplit.io.entries import Pile, matrix_of
 from prsplit.io.faults import Fault, quoted, refuse, unsupported
 from prsplit.io.mps.lines import Lines
 from prsplit.io.mps.rows import Rows
@@ -22,8 +23,7 @@ class Columns:
         self._draft, self._rows = draft, rows
         self._current = -1
         self._between_markers = False
-        # Rows, columns, values and line numbers, an array of each per block.
-        self._parts: list[list[NDArray]] = [[np.empty(0, np.int32)] for _ in range(4)]
+        self._entries = Pile()
 
     def read(self, lines: Lines, objective: int | None) -> None:
         lines.mend(self._rows.index)
@@ -56,12 +56,11 @@ class Columns:
             i = int(fresh.argmax())
             name = lines.words_of(i)[0]
             self._draft.drop_integrality(lines.number[i], name, len(self.marked) - before)
-        entries = pairs.row, column[pairs.owner], pairs.value, compact(pairs.line)
         kept: Mask | slice = slice(None)
         if self._draft.is_shared:
             kept = self._draft.keeps(pairs.row) | (pairs.row == objective)
-        for part, new in zip(self._parts, entries, strict=True):
-            part.append(np.asarray(new)[kept])
+        entries = pairs.row, column[pairs.owner], pairs.value, compact(pairs.line)
+        self._entries.add(*entries, kept=kept)
 
     def name(self, column: int) -> bytes:
         return name_at(self.index, column)
@@ -77,28 +76,20 @@ class Columns:
 
     def doubt_added(self, in_bounds: Mask, in_Q: Mask) -> None:
         """A name that only one later section has may be a misspelling."""
-        first, line = len(self.index) - len(self._added_on), np.array(self._added_on)
-        if (unused := np.flatnonzero(~in_Q[first:])).size:
-            self._draft.note_unused(line[unused[0]], self.name(first + unused[0]), unused.size)
-
-        def only_in_q(k: int) -> str:
-            return f"column {quoted(self.name(first + k))} is in neither COLUMNS nor BOUNDS"
-
-        self._draft.doubts.add_where("only in Q", (in_Q & ~in_bounds)[first:], line, only_in_q)
+        line = np.zeros(len(self.index), np.intp)
+        line[line.size - len(self._added_on) :] = self._added_on
+        self._draft.doubt_unused((line > 0) & ~in_Q, line, self.name)
+        text = "column {} is in neither COLUMNS nor BOUNDS"
+        self._draft.doubts.add_where((line > 0) & in_Q & ~in_bounds, line, text, self.name)
 
     def matrix(self) -> sp.csr_array:
-        rows, columns = self._rows.index, self.index
-        row, column, value = (np.concatenate(self._parts.pop(0)) for _ in range(3))
-        A = sp.csr_array((value, (row, column)), shape=(len(rows), len(columns)), dtype=float)
-        if A.nnz < value.size:  # solvers differ: the first, the last or the sum
-            key = column.astype(np.int64) * len(rows) + row
-            order = np.argsort(key, kind="stable")
-            k = order[1:][np.diff(key[order]) == 0].min()
-            names = quoted(self.name(column[k])), quoted(name_at(rows, row[k]))
-            line = int(np.concatenate(self._parts[0])[k])
-            raise Fault(line, "column {} has a second entry in row {}".format(*names))
-        self._parts.clear()
-        return A
+        row, column, *_ = entries = self._entries.take()
+
+        def second(k: int) -> str:
+            names = quoted(self.name(column[k])), quoted(name_at(self._rows.index, row[k]))
+            return "column {} has a second entry in row {}".format(*names)
+
+        return matrix_of(entries, (len(self._rows.index), len(self.index)), second)
 
     def _markers(self, lines: Lines) -> tuple[Mask, Mask]:
         """Which lines are markers, and which lie between INTORG and INTEND."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from prsplit.io.draft import Draft, mirrored
+from prsplit.io.draft import Draft
+from prsplit.io.entries import Pile, is_repeated, matrix_of, mirrored
 from prsplit.io.faults import quoted, refuse
 from prsplit.io.mps.columns import Columns
 from prsplit.io.mps.lines import Lines
-from prsplit.io.words import Mask, compact, numbers
+from prsplit.io.words import compact, numbers
 from prsplit.validation import ASYMMETRY
 
 # QMATRIX has the whole matrix. The others have each pair of entries once, in either triangle.
@@ -18,8 +18,7 @@ SECTIONS = ("QUADOBJ", "QMATRIX", "QSECTION", "QUADS", "HESSIAN")
 class Quadratic:
     def __init__(self, section: str, draft: Draft, columns: Columns) -> None:
         self._section, self._draft, self._columns = section, draft, columns
-        # Two columns, values and line numbers, an array of each per block.
-        self._parts: list[list[NDArray]] = [[np.empty(0, np.int32)] for _ in range(4)]
+        self._entries = Pile()
 
     def read(self, lines: Lines) -> None:
         lines.mend(self._columns.index)
@@ -30,12 +29,10 @@ class Quadratic:
         value = numbers(text, line)
         refuse(np.isinf(value), line, lambda k: f"coefficient {quoted(text[k])} is infinite")
         first = self._columns.named(lines.word(0), lines.number)[owner]
-        entries: list[NDArray] = [first, self._columns.named(name, line), value, compact(line)]
-        for part, new in zip(self._parts, entries, strict=True):
-            part.append(new)
+        self._entries.add(first, self._columns.named(name, line), value, compact(line))
 
     def matrix(self) -> sp.csr_array:
-        i, j, value, line = (np.concatenate(self._parts.pop(0)) for _ in range(4))
+        i, j, value, line = entries = self._entries.take()
         n, section = len(self._columns.index), self._section
 
         def entry(k: int) -> str:
@@ -44,9 +41,7 @@ class Quadratic:
         def second(k: int) -> str:
             return f"{section} has a second entry for {entry(k)}"
 
-        Q = sp.csr_array((value, (i, j)), shape=(n, n), dtype=float)
-        if Q.nnz < value.size:
-            refuse(_is_repeated(i, j, n), line, second)
+        Q = matrix_of(entries, (n, n), second)
         if not Q.nnz:
             return Q
         opposite = Q[j, i]
@@ -67,14 +62,8 @@ class Quadratic:
         if not twice.any():
             return mirrored(Q)
         if differs.any():
-            again = _is_repeated(np.minimum(i, j), np.maximum(i, j), n)
+            again = is_repeated(np.minimum(i, j), np.maximum(i, j))
             refuse(again, line, lambda k: f"{second(k)}; it holds one triangle, unlike QMATRIX")
         text = f"{section} has both triangles, so it is read as QMATRIX; other solvers add them up"
         self._draft.doubts.add("both triangles", line[twice.argmax()], text)
         return Q
-
-
-def _is_repeated(i: NDArray, j: NDArray, n: int) -> Mask:
-    again = np.ones(i.size, bool)
-    again[np.unique(i.astype(np.int64) * n + j, return_index=True)[1]] = False
-    return again

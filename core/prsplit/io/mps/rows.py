@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 
 from prsplit.io.faults import Fault, quoted, refuse
 from prsplit.io.mps.lines import Lines
-from prsplit.io.words import Ints, Words, look_up, numbers
+from prsplit.io.words import Ints, Words, in_any_case, look_up, numbers
 
 FREE, EQUAL, AT_MOST, AT_LEAST = range(4)
-_TYPES = {
-    word: k for k, letter in enumerate(b"N E L G".split()) for word in (letter, letter.lower())
-}
+_TYPES = in_any_case([b"N", b"E", b"L", b"G"])
 
 
 class Pairs(NamedTuple):

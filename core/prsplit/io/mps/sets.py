@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from prsplit.io.faults import Doubts, quoted
+from prsplit.io.faults import Doubts
 from prsplit.io.mps.lines import Lines
 from prsplit.io.words import Mask, Words
 
@@ -22,11 +22,8 @@ class FirstSet:
             self._name = names[0].lower()
         spellings = {name for name in set(names.tolist()) if name.lower() == self._name}
         ours = np.fromiter(map(spellings.__contains__, names.tolist()), bool, names.size)
-
-        def ignored(i: int) -> str:
-            return f"only the first {self._section} set is used: {quoted(names[i])} is ignored"
-
-        self._doubts.add_where(self._section, ~ours, lines.number[named], ignored)
+        ignored = f"only the first {self._section} set is used: {{}} is ignored"
+        self._doubts.add_where(~ours, lines.number[named], ignored, names.item)
         inside = np.append(self._inside, ours)
         self._inside = inside[-1]
         return inside[np.cumsum(named)]

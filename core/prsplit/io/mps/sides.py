@@ -68,17 +68,13 @@ class Sides:
         pairs = self._rows.pairs(lines[ours])
         replaced = assign(target, pairs.row, pairs.value)
         again = ~np.isnan(replaced)
-
-        def second(i: int) -> str:
-            return f"row {quoted(pairs.name[i])} has a second {section} entry"
-
-        def ignored(i: int) -> str:
-            return f"the {section} entry of the N row {quoted(pairs.name[i])} is ignored"
-
-        refuse(again & (replaced != pairs.value), pairs.line, second)
-        self._draft.doubts.add_where(f"second {section}", again, pairs.line, second)
+        second, name = f"row {{}} has a second {section} entry", pairs.name.item
+        differs = again & (replaced != pairs.value)
+        refuse(differs, pairs.line, lambda i: second.format(quoted(name(i))))
+        self._draft.doubts.add_where(again, pairs.line, second, name)
         useless = (self._rows.types[pairs.row] == FREE) & (pairs.value != 0)
         if section == "RHS":
             useless &= pairs.row != self._objective
-        self._draft.doubts.add_where(f"useless {section}", useless, pairs.line, ignored)
+        ignored = f"the {section} entry of the N row {{}} is ignored"
+        self._draft.doubts.add_where(useless, pairs.line, ignored, name)
         return pairs
