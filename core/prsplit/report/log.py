@@ -35,8 +35,7 @@ class Log:
             self._write([*text.opening(share, self._settings), *share.notes])
 
     def note(self, line: str) -> None:
-        if self._sinks:
-            self._write([line])
+        self._write([line])
 
     def check(self, check: Check) -> None:
         if not self._sinks:
@@ -77,9 +76,8 @@ def open_log(settings: Settings) -> Iterator[Log]:
     sinks: list[Sink] = []
     target = settings.log
     with ExitStack() as stack:
-        if settings.verbose and sys.stdout is not None:
-            live = is_terminal(sys.stdout)
-            sinks.append(TerminalSink(sys.stdout, settings) if live else StreamSink(sys.stdout))
+        if settings.verbose and (out := sys.stdout) is not None:
+            sinks.append(TerminalSink(out, settings.tol) if is_terminal(out) else StreamSink(out))
         if isinstance(target, logging.Logger):
             sinks.append(LoggerSink(target))
         elif hasattr(target, "write"):

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, TextIO
 
 from prsplit.report.text import LABEL
 from prsplit.result import Check
-from prsplit.settings import Settings
 
 if TYPE_CHECKING:
-    from prsplit.report.live import LiveDisplay
+    from rich.live import Live
 
 # Seconds. A solve that is over sooner needs no live display, and is spared importing Rich.
 FIRST_FRAME = 0.3
@@ -76,12 +75,15 @@ class StreamSink(Sink):
 
 
 class TerminalSink(StreamSink):
-    """The same lines, with a live display beneath them."""
+    """The same lines, with a live display beneath them.
 
-    def __init__(self, stream: TextIO, settings: Settings) -> None:
+    The solving thread draws it at checks, so that no other thread competes with the kernels.
+    """
+
+    def __init__(self, stream: TextIO, tol: float) -> None:
         super().__init__(stream)
-        self._settings = settings
-        self._display: LiveDisplay | None = None
+        self._tol = tol
+        self._display: Live | None = None
         self._next_frame = FIRST_FRAME
         with suppress(OSError, AttributeError):
             self.width = os.get_terminal_size(stream.fileno()).columns or math.inf
@@ -98,27 +100,33 @@ class TerminalSink(StreamSink):
         if self._broken or check.time < self._next_frame:
             return
         self._next_frame = check.time + BETWEEN_FRAMES
-        if self._display is None:
-            from prsplit.report.live import LiveDisplay
+        from rich.console import Console
+        from rich.live import Live
 
-            display = LiveDisplay(self._stream, self._settings)
-            if not _terminal.acquire(blocking=False):
-                return
-            self._display = display
+        from prsplit.report.live import frame
+
         with suppress(OSError):  # the terminal has gone, which the next line will find
-            self._display.show(check)
+            if self._display is None:
+                console = Console(file=self._stream, markup=False, emoji=False, highlight=False)
+                display = Live(console=console, auto_refresh=False, transient=True)
+                if not _terminal.acquire(blocking=False):
+                    return
+                self._display = display
+                display.start()
+                console.show_cursor(True)  # else a killed solve would leave it hidden
+            self._display.update(frame(check, self._tol, self._display.console), refresh=True)
 
     def _emit(self, line: str) -> None:
         if self._display is None:
             super()._emit(line)
         else:
-            self._display.print(line)
+            self._display.console.print(line, soft_wrap=True)
 
     def close(self) -> None:
         if self._display is not None:
             try:
                 with suppress(OSError):
-                    self._display.close()
+                    self._display.stop()
             finally:
                 _terminal.release()
 
