@@ -67,6 +67,7 @@ def test_the_method_names_no_rank_and_no_device():
     assert not forbidden & {word.lower() for word in words}
 
 
-def test_the_runtime_imports_no_reader_or_writer():
-    runtime = [IMPORTS[name] for name in TREES if name.startswith("prsplit.runtime.")]
-    assert runtime and not [name for name in set().union(*runtime) if "prsplit.io" in name]
+def test_the_runtime_imports_no_reader_writer_or_report_not_even_through_others():
+    reached = reached_from([name for name in TREES if name.startswith("prsplit.runtime.")])
+    assert "prsplit.status" in reached
+    assert not [name for name in reached if re.match(r"prsplit\.(io|report)", name)]

@@ -11,10 +11,10 @@ from prsplit.method.protocol import LoadedLP
 from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Point
 from prsplit.report.monitor import Watcher
-from prsplit.result import Status
 from prsplit.runtime.clock import Stop, status_of
 from prsplit.settings import Settings
 from prsplit.starts import may_have_grown
+from prsplit.status import Status
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from prsplit.convexity import SLIGHT
 from prsplit.errors import InputError
 from prsplit.method.termination import Optimality
 from prsplit.model import LP, Point, Vector, dot
-from prsplit.result import Status
 from prsplit.search import Task
+from prsplit.status import Status
 from prsplit.workspace import Workspace
 
 # A column without a bound may go so many times its size, plus 1, in the search.

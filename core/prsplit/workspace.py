@@ -18,10 +18,10 @@ from prsplit.method.termination import Optimality
 from prsplit.method.verdict import Verdict
 from prsplit.model import LP, MATRICES, Point
 from prsplit.repricing import with_small_prices
-from prsplit.result import Status
 from prsplit.runtime.clock import Stop, status_of
 from prsplit.search import Task, search
 from prsplit.starts import already_optimal, starting_point
+from prsplit.status import Status
 from prsplit.transform import Chain, Maker, Transform
 from prsplit.transforms.noise import without_noise
 from prsplit.transforms.presolve import presolve

@@ -12,7 +12,7 @@ from prsplit.model import LP, Point
 from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
 from prsplit.result import Basis, Result, Status
-from prsplit.runtime.clock import Stop
+from prsplit.runtime.clock import Stop, status_of
 
 # HiGHS's tolerances are absolute. Its least can cost many pivots, so it is for the second try.
 _TOLERANCE, _LEAST_TOLERANCE = 1e-8, 1e-10
@@ -35,7 +35,7 @@ class Crossover:
         try:
             verdict = self._optimal_vertex(start, most_pivots)
         except (Stop, KeyboardInterrupt) as stop:
-            out_of_time = isinstance(stop, Stop) and stop.status == Status.TIME_LIMIT
+            out_of_time = status_of(stop) == Status.TIME_LIMIT
             self._failure = "it ran out of time" if out_of_time else "it was interrupted"
             raise
         finally:
@@ -58,7 +58,7 @@ class Crossover:
             return self.attempt(verdict.point, "from an optimal point", None) or verdict
         except (Stop, KeyboardInterrupt) as stop:
             # The point is still optimal, but a loop of solves learns of Ctrl-C by the status alone.
-            if isinstance(stop, Stop) and stop.status == Status.TIME_LIMIT:
+            if status_of(stop) == Status.TIME_LIMIT:
                 return verdict
             return verdict._replace(status=Status.INTERRUPTED)
 

@@ -10,9 +10,9 @@ import numpy as np
 from prsplit.distributed.link import MPI, ROOM, Link, pkl5
 from prsplit.errors import InputError
 from prsplit.model import Vector
-from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
+from prsplit.status import Status
 
 # Checks bring the stop flags with them. Only where they are further apart than this many seconds
 # do the ranks meet for the flags alone. Open MPI leaves 0.25 s between SIGTERM and its kill.

@@ -7,8 +7,8 @@ from prsplit.method.portfolio import Portfolio
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Norms
 from prsplit.method.verdict import Verdict
-from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
+from prsplit.status import Status
 
 # Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
 _WORK_PER_POLL = 5e7

@@ -16,8 +16,8 @@ from prsplit.method.step import Step
 from prsplit.method.termination import Errors, Optimality
 from prsplit.method.verdict import Verdict, optimal
 from prsplit.model import Point
-from prsplit.result import Status
 from prsplit.runtime.clock import Budget
+from prsplit.status import Status
 
 # Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
 # on the presolved LP this many times in a row, the user's LP is asked all the same.

@@ -23,9 +23,9 @@ from prsplit.method.methods import Method
 from prsplit.method.protocol import Array, Backend, LoadedLP
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import PYTHON_WORK, Step
-from prsplit.result import Status
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
+from prsplit.status import Status
 
 # The factorised step mostly needs 10 to 25 windows. It leads for this many.
 LEAD = 80

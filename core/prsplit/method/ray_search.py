@@ -11,8 +11,8 @@ from prsplit.method.recovery import Recovery
 from prsplit.method.step import Step
 from prsplit.method.termination import Errors
 from prsplit.method.verdict import Verdict
-from prsplit.result import Status
 from prsplit.runtime.clock import Clock
+from prsplit.status import Status
 
 # A trial ray is worth polishing when its violation is this share of its size.
 PROMISING = 1e-4

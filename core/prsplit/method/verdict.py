@@ -6,7 +6,7 @@ from prsplit.method.certificates import DualRays, PrimalRays
 from prsplit.method.protocol import Array, LoadedLP
 from prsplit.method.termination import Errors, Optimality
 from prsplit.model import Point
-from prsplit.result import Status
+from prsplit.status import Status
 
 
 class Verdict(NamedTuple):

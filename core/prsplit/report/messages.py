@@ -7,8 +7,8 @@ from prsplit.method.verdict import Verdict
 from prsplit.model import LP, Vector
 from prsplit.report.diagnosis import diagnose
 from prsplit.report.naming import heaviest
-from prsplit.result import Status
 from prsplit.share import Kind, Share
+from prsplit.status import Status
 
 _PLAIN = {
     Status.OPTIMAL: "Found an optimal point",

@@ -13,10 +13,10 @@ from prsplit.model import LP, Point, Vector
 from prsplit.report.strings import count
 from prsplit.repricing.chains import Chains, amplifying_chains
 from prsplit.repricing.refit import Refit
-from prsplit.result import Status
 from prsplit.runtime.clock import Stop
 from prsplit.search import Task
 from prsplit.settings import Settings
+from prsplit.status import Status
 from prsplit.transform import Chain, Transform
 from prsplit.transforms.presolve import presolve
 from prsplit.transforms.presolve.postsolve import Presolved

@@ -3,7 +3,7 @@
 import math
 import time
 
-from prsplit.result import Status
+from prsplit.status import Status
 
 
 class Stop(Exception):

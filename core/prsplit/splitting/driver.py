@@ -9,12 +9,12 @@ import numpy as np
 
 from prsplit.method.restarts import Restarts
 from prsplit.method.sigma import SigmaRule
-from prsplit.result import Status
-from prsplit.runtime.clock import Clock, Stop
+from prsplit.runtime.clock import Clock, Stop, status_of
 from prsplit.settings import Settings
 from prsplit.splitting.composite import Composite, Estimate
 from prsplit.splitting.operands import Array, norm
 from prsplit.splitting.schemes import Blocks, Step, relax
+from prsplit.status import Status
 
 # A check costs about three steps.
 CHECK_EVERY = 20
@@ -126,10 +126,8 @@ def minimize(
                 if last.iterations == settings.iteration_limit:
                     raise Stop(Status.ITERATION_LIMIT)
                 clock.poll()
-        except Stop as stop:
-            status = stop.status
-        except KeyboardInterrupt:
-            status = Status.INTERRUPTED
+        except (Stop, KeyboardInterrupt) as stop:
+            status = status_of(stop)
     message = _MESSAGES[status]
     return Solution(**vars(last), status=status, message=message, solve_time=clock.elapsed())
 
