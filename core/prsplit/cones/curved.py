@@ -14,7 +14,7 @@ from numba import boolean, float64
 from numpy.typing import NDArray
 
 from prsplit.cones.lesson import Lesson
-from prsplit.cones.numerics import Triple
+from prsplit.cones.numerics import LAST_STEP, Triple
 from prsplit.cones.shape import Index, Shape, Vector
 from prsplit.runtime.jit import inner, optional_kernel, reads
 
@@ -168,8 +168,8 @@ def searches_along(curve: Any) -> tuple[Any, Any]:
             fall = weight * speed - dot(rest, bend) + 2 * miss * growth
             low, high = (t, high) if miss > 0 else (low, t)
             step = miss / fall
-            # After a turn by less than 1e-8, the error is below round-off.
-            if fall > 0 and abs(step) < 1e-4 * (1 + abs(t)) and step * step * speed <= 1e-16 * size:
+            has_settled = step * step * speed <= LAST_STEP**2 * size  # by the angle that it turns
+            if fall > 0 and abs(step) < 1e-4 * (1 + abs(t)) and has_settled:
                 is_outward = weight > 0 and dot(rest, centre) <= 0
                 return t + step, on_ray(s, plus(ray, step, slope)), is_outward
             if not (fall > 0 and low < t + step < high and abs(step) < 0.7 * abs(last)):

@@ -75,6 +75,13 @@ class Kind(ABC):
     def shapes(self, rows: Integers, site: Site) -> list[Shape]:
         """Their first scalings, with the blocks that these give the KKT matrix at its `rows`."""
 
+    def take_misses(self, v: NDArray, misses: NDArray) -> None:
+        """Spare the projection for cones whose distance from v costs far less to find.
+
+        Their rows of v become 0, and those of `misses` get entries whose norm is that distance.
+        """
+        return
+
     def turned(self, A: sp.csr_array, first_row: int) -> sp.csr_array:
         """A, with these cones' rows combined as their blocks expect them."""
         return A

@@ -38,6 +38,18 @@ _TAYLOR = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 
 
 @inner
+def is_in_cone(u: float, v: float, w: float) -> bool:
+    """Leaving out the face v = 0."""
+    return v > 0 and w > 0 and u <= v * (math.log(w) - math.log(v))
+
+
+@inner
+def is_in_polar(u: float, v: float, w: float) -> bool:
+    """Leaving out the face u = 0."""
+    return u > 0 and w < 0 and v <= u * (1 + math.log(-w) - math.log(u))
+
+
+@inner
 def _equation(u: float, v: float, w: float, theta: float, e: float) -> tuple[float, float]:
     """a·e^θ − b·e^−θ − w, which rises, times (θ² − θ + 1)e, and its slope. e is e^−|θ|."""
     a, b, q = (theta - 1) * u + v, u - theta * v, theta * (theta - 1) + 1
@@ -75,9 +87,9 @@ def _root(u: float, v: float, w: float, low: float, high: float, theta: float) -
 @inner
 def _parts(u: float, v: float, w: float, theta: float) -> tuple[Triple, Triple, float]:
     """The projections on the cone and on its polar, and θ."""
-    if v > 0 and w > 0 and u <= v * (math.log(w) - math.log(v)):
+    if is_in_cone(u, v, w):
         return (u, v, w), (0.0, 0.0, 0.0), theta
-    if u > 0 and w < 0 and v <= u * (1 + math.log(-w) - math.log(u)):
+    if is_in_polar(u, v, w):
         return (0.0, 0.0, 0.0), (u, v, w), theta
     # a ≥ 0 and b ≥ 0 bracket θ.
     low = max(1 - v / u, -_STEEPEST) if u > 0 else -_STEEPEST

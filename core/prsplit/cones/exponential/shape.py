@@ -22,6 +22,7 @@ from prsplit.cones.curved import (
     times,
     transposed_times,
 )
+from prsplit.cones.exponential.projection import is_in_cone, is_in_polar
 from prsplit.cones.numerics import Triple
 from prsplit.cones.shape import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel
@@ -47,10 +48,10 @@ def _nearest(
     G: NDArray, inverse: NDArray, centre: NDArray, s: Triple, t: float
 ) -> tuple[float, Triple]:
     u, v, w = times(inverse, s)
-    if v > 0 and w > 0 and u <= v * math.log(w / v):
+    if is_in_cone(u, v, w):
         return t, s
     u, v, w = transposed_times(G, s)
-    if (u > 0 and w < 0 and v <= u * (1 + math.log(-w / u))) or dot(s, s) == 0:
+    if is_in_polar(u, v, w) or dot(s, s) == 0:
         return t, (0.0, 0.0, 0.0)
     # The curve leaves out the edge (−1, 0, 0), and the face v = 0.
     on_edge = on_ray(s, times(G, (-1.0, 0.0, 0.0)))

@@ -27,6 +27,17 @@ _TINY = 2.0**-1022
 
 
 @inner
+def is_in_cone(u: float, v: float, w: float, alpha: float) -> bool:
+    return u >= 0 and v >= 0 and u**alpha * v ** (1 - alpha) >= abs(w)
+
+
+@inner
+def is_in_polar(u: float, v: float, w: float, alpha: float) -> bool:
+    beta = 1 - alpha
+    return u <= 0 and v <= 0 and (-u) ** alpha * (-v) ** beta >= abs(w) * alpha**alpha * beta**beta
+
+
+@inner
 def _shares(t: float) -> tuple[float, float]:
     """r and s."""
     e = math.exp(-abs(t))
@@ -76,9 +87,9 @@ def _root(u: float, v: float, alpha: float, t: float) -> float:
 def _parts(u: float, v: float, w: float, alpha: float, t: float) -> tuple[Triple, Triple, float]:
     """The projections on the cone and on its polar, and t."""
     size, beta = abs(w), 1 - alpha
-    if u >= 0 and v >= 0 and u**alpha * v**beta >= size:
+    if is_in_cone(u, v, w, alpha):
         return (u, v, w), (0.0, 0.0, 0.0), t
-    if u <= 0 and v <= 0 and (-u) ** alpha * (-v) ** beta >= size * alpha**alpha * beta**beta:
+    if is_in_polar(u, v, w, alpha):
         return (0.0, 0.0, 0.0), (u, v, w), t
     if size * LARGE <= max(abs(u), abs(v)):
         return (max(u, 0.0), max(v, 0.0), 0.0), (min(u, 0.0), min(v, 0.0), 0.0), t

@@ -22,6 +22,7 @@ from prsplit.cones.curved import (
     transposed_times,
 )
 from prsplit.cones.numerics import Triple
+from prsplit.cones.power.projection import is_in_cone, is_in_polar
 from prsplit.cones.shape import Index, Vector
 from prsplit.runtime.jit import inner, optional_kernel
 
@@ -49,10 +50,10 @@ def _nearest(
     alpha = abs(signed_alpha)
     beta = 1 - alpha
     u, v, w = times(inverse, s)
-    if u >= 0 and v >= 0 and u**alpha * v**beta >= abs(w):
+    if is_in_cone(u, v, w, alpha):
         return t, signed_alpha, s
     u, v, w = transposed_times(G, s)
-    if u <= 0 and v <= 0 and (-u / alpha) ** alpha * (-v / beta) ** beta >= abs(w):
+    if is_in_polar(u, v, w, alpha):
         return t, signed_alpha, (0.0, 0.0, 0.0)
     t, nearest, is_proved = _newton(signed_alpha, G, centre, s, t, -math.inf, math.inf)
     if is_proved:

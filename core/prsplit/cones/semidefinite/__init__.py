@@ -5,11 +5,16 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from prsplit.cones.kind import Integers, Kernels, Kind
 
 if TYPE_CHECKING:
     from prsplit.cones.shape import Shape, Site
+
+# From this order the eigenvalues alone are worth a call from Python. At 2,000 they take a fifth of
+# a projection's time.
+_LARGE_ORDER = 100
 
 
 class Semidefinite(Kind):
@@ -41,3 +46,14 @@ class Semidefinite(Kind):
         from prsplit.cones.semidefinite.schur import shapes_by_order
 
         return shapes_by_order(rows, np.repeat(self.orders, self.sizes), site)
+
+    def take_misses(self, v: NDArray, misses: NDArray) -> None:
+        """A large matrix gives its negative eigenvalues."""
+        from prsplit.cones.semidefinite.projection import eigenvalues
+
+        starts = np.append(0, np.cumsum(self.sizes))
+        for k in np.flatnonzero(self.orders >= _LARGE_ORDER):
+            x, order = v[starts[k] : starts[k + 1]], self.given[k]
+            if np.isfinite(x).all():
+                misses[starts[k] :][:order] = np.minimum(eigenvalues(x, order), 0.0)
+                x[:] = 0.0

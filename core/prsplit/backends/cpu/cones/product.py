@@ -9,15 +9,11 @@ from prsplit.backends.cpu.kernels import FUSED
 from prsplit.backends.cpu.layout import cut_into_blocks
 from prsplit.backends.cpu.parts import INTO, OWN, SWEEP, Pointer
 from prsplit.cones import Cones, cone_sizes, kinds_of, projection_work
-from prsplit.cones.semidefinite import projection as semidefinite
 from prsplit.method.sweeps import Numbers
 from prsplit.model import Vector
 from prsplit.runtime.jit import optional_kernel
 from prsplit.runtime.simd import LANES, aligned_zeros
 
-# From this order the eigenvalues alone are worth a call from Python. At 2,000 they take a fifth of
-# a projection's time.
-_LARGE_ORDER = 100
 # For each nonzero of a projection's work. A projection takes about half of this on one core.
 _STOPPING_SECONDS = 4e-9
 
@@ -110,17 +106,11 @@ class HostCone:
         return self._replaced(v.copy(), self._projected(v.take(self._place), dual=True))
 
     def misses(self, v: Vector) -> Vector:
-        """For a large matrix, its negative eigenvalues and then zeros."""
-        part, spectra = v.take(self._place), []
-        for k, order in enumerate(self.cones.semidefinite, len(self.cones.second_order)):
-            x = part[self._start[k] : self._start[k + 1]]
-            if order >= _LARGE_ORDER and np.isfinite(x).all():
-                spectra.append((x[:order], semidefinite.eigenvalues(x, order)))
-                x[:] = 0.0  # whose projection costs nothing
-        part -= self._projected(part.copy(), dual=False)
-        for first, values in spectra:
-            first[:] = np.minimum(values, 0.0)
-        return self._replaced(v.copy(), part)
+        part, known, end = v.take(self._place), np.zeros(self._place.size), 0
+        for kind in kinds_of(self.cones):
+            own, end = slice(end, end + kind.rows), end + kind.rows
+            kind.take_misses(part[own], known[own])
+        return self._replaced(v.copy(), part - self._projected(part.copy(), dual=False) + known)
 
     def sums(self, v: Vector) -> Vector:
         return self._reduced(np.add, v)
