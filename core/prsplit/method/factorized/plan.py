@@ -55,21 +55,19 @@ def plan_factor(source: Source, lp: LoadedLP, most_work: float, clock: Clock) ->
     is_large = work > THREADED_WORK
     length = np.bincount(A.indices).astype(np.float64)
     in_normal = np.where(length > parameters.LONG_COLUMN, length, length * (length + 1) / 2).sum()
-    most_entries, most_operations = parameters.MOST_ENTRIES, parameters.MOST_OPERATIONS
+    most_entries = parameters.MOST_ENTRIES
     if not 0 < entries <= most_entries or in_normal > min(most_entries, most_work):
         return None
     crowding = parameters.CONIC_CROWDING if cones else parameters.CROWDING
     if is_large and in_normal > crowding * work:
         return None
-    if cones:
-        most_work = max(most_work, parameters.CHEAP_CONIC_STEP)
-        most_operations = parameters.MOST_CONIC_OPERATIONS
+    most_operations = parameters.MOST_CONIC_OPERATIONS if cones else parameters.MOST_OPERATIONS
     for upper, shapes in _matrices(source, lp, clock):
         clock.poll()
         if (analysis := LDL.analyze(upper, most_operations)) is None:
             continue
         step = 0.0 if lp.A.K is None else lp.A.K.work
-        step += sum(shape.work + parameters.SHAPE_WORK for shape in shapes)
+        step += sum(shape.work for shape in shapes)
         refactor = 4 * step + sum(shape.refactor_work for shape in shapes)
         # The solves are in double precision, use few vector instructions, and have one thread.
         nonzeros, operations, slowness = analysis.nonzeros, analysis.operations, 1 + is_large

@@ -54,4 +54,4 @@ class Planner:
             steps, windows = parameters.PLAN_AFTER_LARGE, parameters.JOIN_AFTER_LARGE
         else:
             steps, windows = parameters.PLAN_AFTER, parameters.JOIN_AFTER
-        return steps * self._work + parameters.PLAN_WORK, windows, 0.0
+        return steps * self._work + windows * parameters.WINDOW_WORK, windows, 0.0

@@ -84,9 +84,7 @@ class FactorizedStep(Step):
         self.epoch_steps = 0
 
     def spacing(self) -> int:
-        left = math.ceil(self.window_end - self.steps)
-        least = parameters.CHECK_STEPS
-        return left if left < 2 * least else max(least, math.isqrt(self.steps))
+        return math.ceil(self.window_end - self.steps)
 
     def run(self, steps: int) -> None:
         scheme = self.method.scheme
@@ -144,9 +142,8 @@ class FactorizedStep(Step):
     def _begin_window(self) -> None:
         self._origin, self.sigma = (self._p, self._zeta), self._weights.sigma
         self._D = None  # so that a step that never runs costs no factor
-        worth_a_factor = parameters.FACTOR_SHARE * self._refactor_work / self.work
         length = max(parameters.WINDOW_SHARE * self.steps, parameters.SHORTEST_WINDOW)
-        self.window_end = self.steps + max(length, worth_a_factor)
+        self.window_end = self.steps + length
 
     def _move_to(self, xi: Array, y: Array) -> None:
         lp, self._y = self.lp, y

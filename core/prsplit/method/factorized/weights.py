@@ -81,8 +81,7 @@ class Weights:
         if not 0 < primal2 + dual2 < math.inf:
             return
         if step.settings.rescaling:
-            share = parameters.MU_SHARE * min(1.0, parameters.MU_STEPS / step.steps) ** 2
-            unit = 2 * math.sqrt(share * (primal2 + dual2) / count)  # 2√μ
+            unit = 2 * math.sqrt(parameters.MU_SHARE * (primal2 + dual2) / count)  # 2√μ
             t = primal + window.room / root - dual - np.abs(window.z) * root
             self._grow(np.arcsinh(t / unit), window, root, unit)
         # σ goes halfway to its aim, on a log scale.
@@ -106,20 +105,8 @@ class Weights:
 
     def _change_sigma(self, change: float, step: Step) -> None:
         _, _, primal, dual, gap = step.errors
-        if dual > parameters.ALONE * max(primal, gap):
-            change = _push(dual, max(primal, gap))
-        elif primal > parameters.ALONE * max(dual, gap):
-            change = 1 / _push(primal, max(dual, gap))
+        if dual > (limit := parameters.ALONE * max(primal, gap)):
+            change = min(BACK * (dual / limit) ** 0.25 if limit else math.inf, parameters.MOST_PUSH)
         new = turned_back(self.sigma, self.sigma * change, step.errors, step.least_error)
-        self.sigma = min(
-            max(new, self._first_sigma / parameters.SIGMA_RANGE),
-            self._first_sigma * parameters.SIGMA_RANGE,
-        )
-
-
-def _push(residual: float, others: float) -> float:
-    return (
-        min(BACK * (residual / (parameters.ALONE * others)) ** 0.25, parameters.MOST_PUSH)
-        if others
-        else parameters.MOST_PUSH
-    )
+        first, most = self._first_sigma, parameters.SIGMA_RANGE
+        self.sigma = min(max(new, first / most), first * most)
