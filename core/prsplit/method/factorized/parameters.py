@@ -64,8 +64,8 @@ KEPT = 0.5
 # Off its bounds a variable's z stays 0, whatever Aᵀy does. This share of that change still counts,
 # or σ would collapse while no bound binds.
 OFF_BOUNDS = 0.01
-# σ rises against a dual residual that is this many times both the primal one and the gap, by the
-# fourth root of the excess, up to this factor. It saves irish-electricity 40% of its time.
+# σ goes against a residual that is this many times both the other one and the gap, by the fourth
+# root of the excess, up to this factor. Few models need it, but some large ones gain 40%.
 ALONE, MOST_PUSH = 1e3, 5.0
 # σ stays within this factor of its first value, so that a diverging run does not overflow.
 SIGMA_RANGE = 1e30

@@ -106,7 +106,13 @@ class Weights:
     def _change_sigma(self, change: float, step: Step) -> None:
         _, _, primal, dual, gap = step.errors
         if dual > (limit := parameters.ALONE * max(primal, gap)):
-            change = min(BACK * (dual / limit) ** 0.25 if limit else math.inf, parameters.MOST_PUSH)
+            change = _push(dual, limit)
+        elif primal > (limit := parameters.ALONE * max(dual, gap)):
+            change = 1 / _push(primal, limit)
         new = turned_back(self.sigma, self.sigma * change, step.errors, step.least_error)
         first, most = self._first_sigma, parameters.SIGMA_RANGE
         self.sigma = min(max(new, first / most), first * most)
+
+
+def _push(residual: float, limit: float) -> float:
+    return min(BACK * (residual / limit) ** 0.25 if limit else math.inf, parameters.MOST_PUSH)
