@@ -31,8 +31,6 @@ from prsplit.settings import Settings
 
 # A window is this share of the steps so far, and at least this many steps.
 WINDOW_SHARE, SHORTEST_WINDOW = 0.05, 64
-# Python's part of a new metric costs this many nonzeros, so a small model's windows are longer.
-WINDOW_WORK, SMALL_MODEL_WINDOW = 5e5, 256
 # A check costs about six steps. Spacing by the root of the steps so far balances that against
 # restarting and stopping late.
 CHECK_ROOTS, FEWEST_STEPS, MOST_STEPS = 3.0, 32, 512
@@ -213,8 +211,7 @@ class LinearizedStep(Step):
         return settings.sigma * unit
 
     def _window_length(self) -> float:
-        worth_a_metric = min(WINDOW_WORK / self.work, SMALL_MODEL_WINDOW)
-        return max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW, worth_a_metric)
+        return max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW)
 
     def _single_is_safe(self) -> bool:
         moderate = self._moderate and 1 / SINGLE_SIGMAS < self.sigma < SINGLE_SIGMAS

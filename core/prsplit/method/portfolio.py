@@ -29,8 +29,6 @@ from prsplit.status import Status
 
 # The factorised step mostly needs 10 to 25 windows. It leads for this many.
 LEAD = 80
-# It starts from the other's point, unless the error there is above this.
-USEFUL = 10.0
 # A warm start leads for this many iterations, and this share of an earlier cold solve's.
 HEAD_START, HEAD_SHARE = 700, 0.6
 # After its lead, the rival that has come nearer gets this many times the work of the other.
@@ -104,7 +102,8 @@ class Portfolio:
         elif step.method.accelerated and any(getattr(step.settings, name) for name in _PLAIN):
             run.note("the iteration overflowed; starting again with the plain method")
             pair.linearized, pair.factorized = self._new_pair().linearized, None
-            pair.start(run._replace(settings=replace(run.settings, **_PLAIN)), _origin(run.lp))
+            origin = np.clip(np.zeros_like(run.lp.c), run.lp.l, run.lp.u), np.zeros_like(run.lp.L)
+            pair.start(run._replace(settings=replace(run.settings, **_PLAIN)), origin)
         else:
             raise Stop(Status.NUMERICAL_ERROR)
         return pair.linearized
@@ -157,8 +156,7 @@ class _Pair:
             spent = self._spent_before + linearized.spent
             if step := self._planner.step_if_due(lp, spent, budget):
                 note("the factorised step joins in")
-                is_lost = linearized.steps and linearized.best > USEFUL
-                x, y = _origin(lp) if is_lost else linearized.point()[:2]
+                x, y, _ = linearized.point()
                 step.start(lp, x.copy(), y.copy(), settings, budget)
                 self.factorized = step
         if (factorized := self.factorized) is None:
@@ -166,7 +164,3 @@ class _Pair:
         share = FAVOUR if factorized.best <= linearized.best else 1 / FAVOUR
         leads = factorized.spent < LEAD * factorized.window_work + share * linearized.spent
         return factorized if leads else linearized
-
-
-def _origin(lp: LoadedLP) -> Start:
-    return np.clip(np.zeros_like(lp.c), lp.l, lp.u), np.zeros_like(lp.L)

@@ -25,8 +25,8 @@ MEMORY = 0.5
 SHRINK = 0.8
 # It is expected to serve for this share of the steps so far.
 LIFETIME = 0.5
-# A review costs about this many steps on the whole LP, and this many nonzeros in Python.
-REVIEW_STEPS, REVIEW_WORK = 15, 2e5
+# A review costs about this many steps on the whole LP.
+REVIEW_STEPS = 15
 # Reviews come after this many times their own cost, but between these shares of the steps so far.
 REVIEW_AFTER, SOONEST, LATEST = 6.0, 0.1, 0.3
 
@@ -103,7 +103,7 @@ class WorkingSet:
                 return False
         elif converged or since >= LATEST * steps:
             return True
-        cost = REVIEW_STEPS * whole.work + REVIEW_WORK
+        cost = REVIEW_STEPS * whole.work
         return since >= SOONEST * steps and since * self.backend.work >= REVIEW_AFTER * cost
 
     def review(self, point: Point, steps: int) -> tuple[Array, Array] | None:

@@ -13,7 +13,7 @@ from prsplit.backends.cpu import coupling
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.sweeper import CudaSweeper
 from prsplit.cli import main
-from prsplit.method.linearized import SMALL_MODEL_WINDOW
+from prsplit.method.linearized import SHORTEST_WINDOW
 from prsplit.method.protocol import Sums
 from prsplit.settings import METHODS
 from tests import planted_cones, planted_qps
@@ -175,7 +175,7 @@ def vectors_between_checks(copies, problem, look=lambda progress: None):
     checks = [k for k, copy in enumerate(copies) if copy == "check"]
     assert len(checks) >= 8
     between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
-    assert result.iterations > 2 * SMALL_MODEL_WINDOW  # so at least two metrics were learnt
+    assert result.iterations > 8 * SHORTEST_WINDOW  # so several metrics were learnt
     return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
 
 
@@ -207,7 +207,6 @@ def test_a_callback_gets_the_point_only_if_it_asks(copies):
 def test_a_working_set_is_built_only_where_it_pays(device, monkeypatch, problem):
     built, submatrix = [], CudaBackend.submatrix
     monkeypatch.setattr(CudaBackend, "submatrix", lambda *a: built.append(1) or submatrix(*a))
-    monkeypatch.setattr("prsplit.method.working_set.REVIEW_WORK", 0)
     monkeypatch.setattr("prsplit.backends.cuda.backend.REBUILD_STEPS", 1)
     assert_optimal(problem, prsplit.solve(problem, device=device, **ITERATE))
     assert not built  # its steps take as long as their launches
