@@ -1,12 +1,21 @@
 """Bounds and sides that cross only by round-off are a fixed value, however the model comes in."""
 
+import math
+
 import cvxpy as cp
 import pyomo.environ as pyo
+import numpy as np
 import pytest
 
 import cvxpy_prsplit  # noqa: F401
 import prsplit
 import pyomo_prsplit  # noqa: F401
+from prsplit.backends.host import HostMatrix
+from prsplit.method.protocol import LoadedLP
+from prsplit.method.rounding import Rounding
+from prsplit.method.termination import Optimality
+from prsplit.model import LP, Point
+from tests.verifier import feasible_faults
 
 ROUND_OFF = [
     (1e6 * (0.1 + 0.7), 8e5 - 3e-10),
@@ -156,3 +165,15 @@ def test_the_problem_keeps_its_numbers_and_the_true_conflict_is_named():
     problem = prsplit.Problem([1, 1], lower=[0.1 + 0.2, 2], upper=[0.3, 1])
     assert "column 1 must be at least 2.0" in prsplit.solve(problem).message
     assert (problem.lower[0], problem.upper[0]) == (0.1 + 0.2, 0.3)
+
+
+def test_small_columns_take_up_what_huge_ones_cannot_show():
+    # The first row's huge terms differ only by multiples of 6e-8.
+    A = [[1, -1, 1, 0], [0, 0, 1, 1]]
+    problem = prsplit.Problem([0, 0, 0, 0], A, [0, 1], [0, 1], lower=-np.inf)
+    users = Optimality(LoadedLP.of(LP.of(problem), HostMatrix(problem.A)))
+    point = Point(np.array([3e8, 3e8, 3e-8, 1 - 3e-8]), np.zeros(2), np.zeros(4))
+    shortfall, errors = users.test(point, 1e-8)
+    assert shortfall > 1
+    mended, _ = Rounding(users, 1e-8).mended(point, errors, work=math.inf)
+    assert not feasible_faults(problem, mended.x, 1e-8)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from prsplit.method import by_cone
+from prsplit.method.least_squares import Map
 from prsplit.method.protocol import Array, Entries, LoadedLP
-from prsplit.method.rays import CLEAR, DECISIVE, EXACT, LEAST_ERROR, THROUGH_CONES, Map, Rays
+from prsplit.method.rays import CLEAR, DECISIVE, EXACT, LEAST_ERROR, THROUGH_CONES, Rays
 from prsplit.model import Point, clip_to_recession, clip_to_signs, support_terms
 
 # What adding up an entry of the image may leave in it, as a share of its absolute terms.

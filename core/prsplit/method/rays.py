@@ -11,10 +11,10 @@ still. Such an objective shows itself by shrinking as the error is polished away
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 
 import numpy as np
 
+from prsplit.method.least_squares import Map, least_move
 from prsplit.method.protocol import Array, Entries, LoadedLP
 from prsplit.model import EPSILON, Point
 from prsplit.runtime.clock import Clock
@@ -38,8 +38,6 @@ STEADY = 1e-3
 _ROUNDS, _CG_STEPS = 16, 200
 # What a projection leaves of an entry that should be zero, beside a largest entry of 1.
 _ROUND_OFF = 1e-13
-
-Map = Callable[[Array], Array]
 
 
 class _Descent:
@@ -195,16 +193,6 @@ class Rays(ABC):
         return sum(sums(*terms)) > max(DECISIVE * sum(sums(*map(np.abs, terms))), noise)
 
     def _project(self, ray: Array, miss: Array, free: Map, held: Map, clock: Clock) -> Array:
-        """The nearest ray that free moves reach and whose image has lost `miss`, by CGLS."""
-        direction, before = np.zeros_like(ray), math.inf
-        for _ in range(_CG_STEPS):
-            clock.poll()
-            gradient = free(self._back(held(miss)))
-            [steepness] = self.lp.A.sums(gradient * gradient)
-            if steepness < 1e-36:  # the square of what is left below round-off
-                break
-            direction, before = free(gradient) + steepness / before * direction, steepness
-            change = held(self._image(direction))
-            length = steepness / (self.lp.A.sums(change * change)[0] or math.inf)
-            ray, miss = ray - length * direction, miss - length * change
-        return ray
+        """The nearest ray that free moves reach and whose image has lost `miss`."""
+        maps = (lambda move: held(self._image(free(move)))), lambda v: free(self._back(held(v)))
+        return ray - free(least_move(self.lp.A, *maps, miss, _CG_STEPS, clock))
