@@ -49,7 +49,7 @@ def test_no_module_imports_itself_through_others():
 
 def test_the_method_imports_no_back_end_not_even_through_others():
     reached = reached_from(METHOD)
-    assert "prsplit.model" in reached
+    assert "prsplit.data" in reached
     forbidden = r"prsplit\.(backends|distributed)|cupy|mpi4py"
     assert not [name for name in reached if re.match(forbidden, name)]
 
@@ -57,7 +57,7 @@ def test_the_method_imports_no_back_end_not_even_through_others():
 def test_the_method_names_no_rank_and_no_device():
     names = {
         getattr(node, field, None) or ""
-        for module in [*METHOD, "prsplit.model"]
+        for module in [*METHOD, "prsplit.data"]
         for node in ast.walk(TREES[module])
         for field in ("id", "attr", "arg", "name")
     }

@@ -53,7 +53,7 @@ def test_after_a_stop_only_the_prices_are_projected(limit, projections, monkeypa
         lambda self, v, dual=False: given.append(v.any()) or project(self, v, dual),
     )
     settings = {limit: projections, "factorization": False, "callback": lambda _: given.clear()}
-    monkeypatch.setattr("prsplit.method.optimum.ConicOptimum.verdict", lambda *_: None)
+    monkeypatch.setattr("prsplit.method.termination.optimum.ConicOptimum.verdict", lambda *_: None)
     result = prsplit.solve(problem := dominating(100), **settings)
     assert (result.status, sum(given)) == (limit, projections)
     assert_reported_truly(problem, result)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import prsplit
-from prsplit.method.linearized import LinearizedStep
+from prsplit.method.linearized.step import LinearizedStep
 from prsplit.splitting import padmm
 
 LIMITS = [1, 2, 7, 151, 430]

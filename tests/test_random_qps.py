@@ -12,7 +12,7 @@ from numpy import inf
 import prsplit
 from prsplit import Problem
 from prsplit.cli import main
-from prsplit.model import LP
+from prsplit.data import ProblemData
 from tests import verifier
 from tests.presolve import oracle
 from tests.presolve.models import curved
@@ -41,7 +41,7 @@ def in_other_units(p, seed):
 @each_route
 @given(case=cases(least_columns=1, crossed=False), seed=st.integers(0, 2**32))
 def test_random(settings, case, seed):
-    sign, qp = -1 if case.twin.maximize else 1, curved(LP.of(case.twin), seed)
+    sign, qp = -1 if case.twin.maximize else 1, curved(ProblemData.of(case.twin), seed)
     problem, unit = in_other_units(replace(case.twin, Q=sign * qp.Q), seed)
     note(repr(vars(problem) | {"A": problem.A.toarray(), "Q": problem.Q.toarray()}))
     best = oracle.optimum(qp)

@@ -3,18 +3,18 @@
 import math
 
 import cvxpy as cp
-import pyomo.environ as pyo
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import cvxpy_prsplit  # noqa: F401
 import prsplit
 import pyomo_prsplit  # noqa: F401
 from prsplit.backends.host import HostMatrix
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.rounding import Rounding
-from prsplit.method.termination import Optimality
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.rounding import Rounding
 from tests.verifier import feasible_faults
 
 ROUND_OFF = [
@@ -171,7 +171,7 @@ def test_small_columns_take_up_what_huge_ones_cannot_show():
     # The first row's huge terms differ only by multiples of 6e-8.
     A = [[1, -1, 1, 0], [0, 0, 1, 1]]
     problem = prsplit.Problem([0, 0, 0, 0], A, [0, 1], [0, 1], lower=-np.inf)
-    users = Optimality(LoadedLP.of(LP.of(problem), HostMatrix(problem.A)))
+    users = Optimality(LoadedData.of(ProblemData.of(problem), HostMatrix(problem.A)))
     point = Point(np.array([3e8, 3e8, 3e-8, 1 - 3e-8]), np.zeros(2), np.zeros(4))
     shortfall, errors = users.test(point, 1e-8)
     assert shortfall > 1

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from prsplit.data import Vector
 from prsplit.errors import InputError, InputTypeError
-from prsplit.model import Vector
 from prsplit.problem import Problem
 from prsplit.result import Progress, Result, Status
 from prsplit.settings import Settings

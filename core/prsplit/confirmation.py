@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from prsplit.method.asymptotes import LIFTED_TOL, lifts
-from prsplit.method.edges import flat_edge
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
+from prsplit.method.parameters import tolerances
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.asymptotes import lifts
+from prsplit.method.termination.edges import flat_edge
+from prsplit.method.termination.verdict import Verdict
 from prsplit.report.monitor import Watcher
 from prsplit.runtime.clock import Stop, status_of
 from prsplit.settings import Settings
@@ -19,18 +20,20 @@ from prsplit.status import Status
 
 @dataclass(frozen=True)
 class Confirmation:
-    lp: LP
-    users: LoadedLP
+    data: ProblemData
+    users: LoadedData
     settings: Settings
     monitor: Watcher
     go_on: Callable[[Point], Verdict]  # with the same problem, from this point
-    search: Callable[[LP, float], Verdict]  # another problem with the same matrix, to this tol
+    search: Callable[
+        [ProblemData, float], Verdict
+    ]  # another problem with the same matrix, to this tol
 
     def of(self, verdict: Verdict) -> Verdict:
         if self.users.has_objective():
             verdict = self._past_flat_edges(verdict)
         else:
-            verdict = self._off_asymptotes(self.lp, verdict)
+            verdict = self._off_asymptotes(self.data, verdict)
         if verdict.primal_ray is not None:
             # An improving ray proves "unbounded" only beside a feasible point.
             second = self._feasible_point("found an improving ray; looking for a feasible point")
@@ -73,12 +76,12 @@ class Confirmation:
 
     def _feasible_point(self, note: str) -> Verdict:
         self.monitor.note(note)
-        flat = replace(self.lp, c=np.zeros_like(self.lp.c), offset=0.0, Q=None)
+        flat = replace(self.data, c=np.zeros_like(self.data.c), offset=0.0, Q=None)
         return self._off_asymptotes(flat, self.search(flat, self.settings.tol))._replace(
             errors=None
         )
 
-    def _off_asymptotes(self, flat: LP, verdict: Verdict) -> Verdict:
+    def _off_asymptotes(self, flat: ProblemData, verdict: Verdict) -> Verdict:
         """The verdict on a problem with no objective, unless it rests on a cone's asymptote."""
         A = self.users.A
         if verdict.status != Status.OPTIMAL or A.K is None:
@@ -86,7 +89,7 @@ class Confirmation:
         if not A.largest(lift := lifts(flat, self.users, verdict.point.x)):
             return verdict
         self.monitor.note("a cone is met only in the limit; looking for a point inside it")
-        tol = min(self.settings.tol, LIFTED_TOL)
+        tol = min(self.settings.tol, tolerances.LIFTED_TOL)
         second = self.search(replace(flat, L=flat.L + lift, U=flat.U + lift), tol)
         if second.status == Status.OPTIMAL:
             slack = np.where(lift > 0, A.times(second.point.x) - flat.L, 0.0)

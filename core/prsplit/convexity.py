@@ -12,10 +12,11 @@ import scipy.sparse as sp
 from numba import float64
 from numpy.typing import NDArray
 
+from prsplit.data import dot, square, with_entries
 from prsplit.errors import InputError
 from prsplit.linsys.ldl import LDL
 from prsplit.linsys.solver import Analysis
-from prsplit.model import dot, square, with_entries
+from prsplit.method.lanczos import ritz_values
 from prsplit.problem import Problem
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import quadratic_kernel
@@ -137,7 +138,8 @@ def _by_eigenvalues(S: sp.csr_array) -> Convexity:
         if is_definite(S, NEGLIGIBLE):
             return Convexity.CONVEX
         return Convexity.NEARLY if is_definite(S, SLIGHT) else Convexity.NOT
-    least = _least_ritz_value(S)
+    start = np.random.default_rng(0).standard_normal(S.shape[0])
+    least = ritz_values(S.dot, dot, start, _PRODUCTS, Clock())[0]
     if least >= -NEGLIGIBLE:
         return Convexity.UNPROVED
     return Convexity.NEARLY if least >= -SLIGHT else Convexity.NOT
@@ -189,22 +191,3 @@ def _has_positive_pivots(M: NDArray) -> bool:
 def _is_definite_sparse(analysis: Analysis, S: sp.csr_array, shift: float) -> bool:
     """The solver raises the shift where a pivot would not be positive."""
     return bool((analysis.solver().factor(np.full(S.shape[0], shift), Clock()) == shift).all())
-
-
-def _least_ritz_value(S: sp.csr_array) -> float:
-    """An upper bound on the least eigenvalue, by Lanczos. It holds as orthogonality is lost."""
-    from scipy.linalg import eigvalsh_tridiagonal  # slow to import, and seldom needed
-
-    v = np.random.default_rng(0).standard_normal(S.shape[0])
-    before, norm = np.zeros_like(v), np.sqrt(square(v))
-    diagonal, beside = [], []
-    for _ in range(_PRODUCTS):
-        v /= norm
-        w = S @ v - norm * before
-        diagonal.append(dot(w, v))
-        w -= diagonal[-1] * v
-        before, v, norm = v, w, np.sqrt(square(w))
-        beside.append(norm)
-        if norm < NEGLIGIBLE:  # the space is invariant
-            break
-    return float(eigvalsh_tridiagonal(diagonal, beside[:-1])[0])

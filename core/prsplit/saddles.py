@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.convexity import SLIGHT
+from prsplit.data import Point, ProblemData, Vector, dot
 from prsplit.errors import InputError
-from prsplit.method.termination import Optimality
-from prsplit.model import LP, Point, Vector, dot
+from prsplit.method.optimality import Optimality
 from prsplit.search import Task
 from prsplit.status import Status
 from prsplit.workspace import Workspace
@@ -30,7 +30,9 @@ _STEPS = 3
 _LEAST_ITERATIONS = 2000
 
 
-def require_harmless_concavity(data: LP, x: Vector, workspace: Workspace, task: Task) -> None:
+def require_harmless_concavity(
+    data: ProblemData, x: Vector, workspace: Workspace, task: Task
+) -> None:
     """Raises `InputError` if the point that passed as optimal owes much to it, or can be beaten."""
     Q, c = data.Q, data.c
     assert Q is not None
@@ -48,7 +50,7 @@ def require_harmless_concavity(data: LP, x: Vector, workspace: Workspace, task: 
         )
 
 
-def _far_points(data: LP, x: Vector, workspace: Workspace, task: Task) -> Iterator[Vector]:
+def _far_points(data: ProblemData, x: Vector, workspace: Workspace, task: Task) -> Iterator[Vector]:
     """Feasible points, by proximal steps, which are convex and so are not drawn to a saddle."""
     assert data.Q is not None
     is_curved, reach = np.diff(data.Q.indptr) > 0, _REACH * (1 + abs(x))

@@ -8,16 +8,16 @@ import numpy as np
 from prsplit.convexity import MET_CONCAVITY, SLIGHT
 from prsplit.crossover.attempts import Crossover
 from prsplit.crossover.handover import Handover
+from prsplit.data import Point
 from prsplit.errors import InputError
 from prsplit.method.loop import Judge, iterate
-from prsplit.method.optimum import ConicOptimum, Optimum
+from prsplit.method.optimality import Errors
 from prsplit.method.portfolio import Portfolio, Run
-from prsplit.method.ray_search import RaySearch
-from prsplit.method.recovery import Recovery
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors
-from prsplit.method.verdict import Verdict
-from prsplit.model import Point
+from prsplit.method.termination.optimum import ConicOptimum, Optimum
+from prsplit.method.termination.ray_search import RaySearch
+from prsplit.method.termination.recovery import Recovery
+from prsplit.method.termination.verdict import Verdict
 from prsplit.report.monitor import Watcher
 from prsplit.result import Result
 from prsplit.runtime.clock import Allowance, Budget, Stop, status_of
@@ -45,8 +45,10 @@ class Task:
 
 def search(recovery: Recovery, portfolio: Portfolio, start: Point | None, task: Task) -> Verdict:
     """A limit raises `Stop` only if there is no iterate to return."""
-    users, settings, budget, monitor = recovery.users.lp, task.settings, task.budget, task.monitor
-    optimum = (Optimum if recovery.lp.A.K is None else ConicOptimum)(recovery, settings.tol, budget)
+    users, settings, budget, monitor = recovery.users.data, task.settings, task.budget, task.monitor
+    optimum = (Optimum if recovery.data.A.K is None else ConicOptimum)(
+        recovery, settings.tol, budget
+    )
     judges: list[Judge] = [optimum.verdict, RaySearch(recovery, budget).verdict]
     if task.crossover:
         judges.append(Handover(task.crossover, recovery, budget).verdict)
@@ -62,7 +64,7 @@ def search(recovery: Recovery, portfolio: Portfolio, start: Point | None, task: 
     def cold() -> tuple[np.ndarray, np.ndarray]:
         return recovery.inward(*on_bounds(users, None))
 
-    run, verdict = Run(recovery.lp, settings, budget, monitor.note), None
+    run, verdict = Run(recovery.data, settings, budget, monitor.note), None
     try:
         if start is None:
             portfolio.start_cold(run, cold())

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.model import Vector
+from prsplit.data import Vector
 from prsplit.problem import Problem
 from prsplit.validation import label
 

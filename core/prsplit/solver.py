@@ -10,21 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from prsplit.backends.cpu.cones.product import load_cone_kernels
 from prsplit.backends.devices import choose
 from prsplit.convexity import require_convex
 from prsplit.crossover.process import start_highs
 from prsplit.errors import InputError
-from prsplit.method.factorized.iteration import load_shape_kernels
 from prsplit.method.methods import Method
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
 from prsplit.runtime.clock import Budget
-from prsplit.runtime.jit import load_kernels
 from prsplit.runtime.signals import deferred_interrupt
 from prsplit.settings import Settings
 from prsplit.share import Share
-from prsplit.solving import solve_share
+from prsplit.solving import load_solver, solve_share
 from prsplit.starts import unfinished, users_start
 from prsplit.workspace import Workspace
 
@@ -188,9 +185,7 @@ class Solver:
                     "whose curved boundaries have no vertices"
                 )
             start_highs()
-        load_kernels(quadratic=self._problem.Q is not None)
-        load_cone_kernels(self._problem.cones)
-        load_shape_kernels(self._problem.cones)
+        load_solver(self._problem)
         with self._lock:
             result = self._solve(self._problem, checked)
         # The point of a diverging run is no place to start from.

@@ -6,24 +6,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from prsplit.backends.cpu.cones.product import stopping_time
+from prsplit.backends.cpu.cones.product import load_cone_kernels, stopping_time
 from prsplit.convexity import REMARKS, Convexity, require_convex
 from prsplit.crossover.attempts import Crossover
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.termination import Optimality
-from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Point, sign_of
+from prsplit.data import Point, ProblemData, sign_of
+from prsplit.method.factorized.iteration import load_shape_kernels
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.verdict import Verdict
+from prsplit.problem import Problem
 from prsplit.report import messages
 from prsplit.report.log import open_log
 from prsplit.report.monitor import Monitor
 from prsplit.result import Result, Status
 from prsplit.runtime.blas import one_blas_thread
 from prsplit.runtime.clock import Budget
+from prsplit.runtime.jit import load_kernels
 from prsplit.saddles import require_harmless_concavity
 from prsplit.search import Task
 from prsplit.settings import Settings
 from prsplit.share import Share
 from prsplit.workspace import Workspace
+
+
+def load_solver(problem: Problem) -> None:
+    """Have the kernels ready, so that compiling uses up no time limit."""
+    load_kernels(quadratic=problem.Q is not None)
+    load_cone_kernels(problem.cones)
+    load_shape_kernels(problem.cones)
 
 
 def solve_share(
@@ -38,11 +48,13 @@ def solve_share(
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
         monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
-        lp = replace(LP.of(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED)
-        workspace.update(lp)
+        data = replace(
+            ProblemData.of(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED
+        )
+        workspace.update(data)
         users = workspace.users
-        crossover = Crossover(lp, users, settings.tol, monitor) if settings.crossover else None
-        if message := messages.crossed_bounds(share, lp):
+        crossover = Crossover(data, users, settings.tol, monitor) if settings.crossover else None
+        if message := messages.crossed_bounds(share, data):
             verdict = _crossed_verdict(users)
         else:
             verdict = workspace.solve(start, task := Task(settings, monitor, crossover))
@@ -51,7 +63,7 @@ def solve_share(
                 and verdict.status == Status.OPTIMAL
                 and share.is_whole
             ):
-                require_harmless_concavity(lp, verdict.point.x, Workspace(device), task)
+                require_harmless_concavity(data, verdict.point.x, Workspace(device), task)
             message = messages.describe(verdict, share, users)
         if device.reason not in chosen:  # the GPU ran out of memory
             log.note(f"device {device.name}: {device.reason}")
@@ -66,22 +78,22 @@ def solve_share(
     return result
 
 
-def _crossed_verdict(lp: LoadedLP) -> Verdict:
+def _crossed_verdict(data: LoadedData) -> Verdict:
     """The two bounds that cross are the whole proof, so no row takes part in the ray."""
-    x = np.nan_to_num(np.clip(0.0, lp.l, lp.u), posinf=0.0, neginf=0.0)
-    point = Point(x, np.zeros_like(lp.L), np.zeros_like(x))
-    return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(lp.L))
+    x = np.nan_to_num(np.clip(0.0, data.l, data.u), posinf=0.0, neginf=0.0)
+    point = Point(x, np.zeros_like(data.L), np.zeros_like(x))
+    return Verdict(Status.INFEASIBLE, point, dual_ray=np.zeros_like(data.L))
 
 
 def _result(
-    share: Share, lp: LoadedLP, verdict: Verdict, message: str, monitor: Monitor, device: str
+    share: Share, data: LoadedData, verdict: Verdict, message: str, monitor: Monitor, device: str
 ) -> Result:
     problem, gather = share.problem, share.gather_columns
-    sign, point = sign_of(problem), lp.get(verdict.point)
-    errors = verdict.errors or Optimality(lp).errors(
-        verdict.point, lp.misses(lp.A.times(verdict.point.x))
+    sign, point = sign_of(problem), data.get(verdict.point)
+    errors = verdict.errors or Optimality(data).errors(
+        verdict.point, data.misses(data.A.times(verdict.point.x))
     )
-    primal_ray = None if verdict.primal_ray is None else lp.A.columns.get(verdict.primal_ray)
+    primal_ray = None if verdict.primal_ray is None else data.A.columns.get(verdict.primal_ray)
     monitor.end_setup()
     return Result(
         status=verdict.status,
@@ -94,7 +106,7 @@ def _result(
         primal_residual=errors.primal_residual,
         dual_residual=errors.dual_residual,
         gap=errors.gap,
-        dual_ray=None if verdict.dual_ray is None else lp.A.rows.get(verdict.dual_ray),
+        dual_ray=None if verdict.dual_ray is None else data.A.rows.get(verdict.dual_ray),
         primal_ray=None if primal_ray is None else gather(primal_ray),
         iterations=monitor.budget.iterations,
         history=monitor.history(),

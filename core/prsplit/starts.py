@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from prsplit.data import Point, clip_to_signs, sign_of
 from prsplit.errors import InputError
 from prsplit.io.matching import reordered
-from prsplit.method.protocol import Array, LoadedLP
-from prsplit.method.termination import GUARD, Optimality, reduced_costs_at
-from prsplit.method.verdict import Verdict, optimal
-from prsplit.model import Point, clip_to_signs, sign_of
+from prsplit.method.optimality import Optimality, reduced_costs_at
+from prsplit.method.parameters import tolerances
+from prsplit.method.protocol import Array, LoadedData
+from prsplit.method.termination.verdict import Verdict, optimal
 from prsplit.problem import Problem
 from prsplit.result import Result, Status
 from prsplit.settings import Settings
@@ -36,23 +37,23 @@ def users_start(warm_start: Any, problem: Problem) -> Point | None:
     return Point(x, y, z)
 
 
-def on_bounds(lp: LoadedLP, start: Point | None) -> tuple[Array, Array]:
+def on_bounds(data: LoadedData, start: Point | None) -> tuple[Array, Array]:
     """x = Π(0) and y = 0, or the warm start on its bounds, signs and dual cones."""
     if start is None:
-        return np.clip(0.0, lp.l, lp.u), np.zeros_like(lp.L)
-    return np.clip(start.x, lp.l, lp.u), lp.nearest_prices(start.y)
+        return np.clip(0.0, data.l, data.u), np.zeros_like(data.L)
+    return np.clip(start.x, data.l, data.u), data.nearest_prices(start.y)
 
 
-def starting_point(lp: LoadedLP, start: Point | None) -> Point:
+def starting_point(data: LoadedData, start: Point | None) -> Point:
     """With the z that fits best."""
-    x, y = on_bounds(lp, start)
-    return Point(x, y, reduced_costs_at(lp, x, y))
+    x, y = on_bounds(data, start)
+    return Point(x, y, reduced_costs_at(data, x, y))
 
 
 def already_optimal(start: Point, optimality: Optimality, tol: float) -> Verdict | None:
-    lp = optimality.lp
-    first = starting_point(lp, start)
-    for point in first._replace(z=clip_to_signs(start.z, lp.l, lp.u)), first:
+    data = optimality.data
+    first = starting_point(data, start)
+    for point in first._replace(z=clip_to_signs(start.z, data.l, data.u)), first:
         shortfall, errors = optimality.test(point, tol)
         if shortfall < 1:
             return optimal(optimality, point, errors, tol)
@@ -67,4 +68,4 @@ def unfinished(start: object) -> Result | None:
 def may_have_grown(settings: Settings) -> bool:
     """Whether a solve stopped so near the end that this one may not see a cone grow."""
     result = unfinished(settings.warm_start)
-    return result is not None and result.primal_residual < GUARD * settings.tol
+    return result is not None and result.primal_residual < tolerances.GUARD * settings.tol

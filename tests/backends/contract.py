@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit import Cones
-from prsplit.method.iterates import Iterates
-from prsplit.method.protocol import Candidate, Entries, LoadedLP, Scheme
-from prsplit.model import LP
+from prsplit.data import ProblemData
+from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.protocol import Candidate, Entries, LoadedData, Scheme
 from tests.backends.projections import by_cone, cone_rows, project_dual
 from tests.backends.reference import Reference, product
 
@@ -152,7 +152,7 @@ def random_bounds(random, size):
 def random_lp(A, seed=0, Q=None, cones=None):
     random, (m, n) = np.random.default_rng(seed), A.shape
     c, *bounds = frozen(random.normal(size=n), *random_bounds(random, m), *random_bounds(random, n))
-    lp = LP(c, A, *bounds, Q=Q, cones=cones)
+    lp = ProblemData(c, A, *bounds, Q=Q, cones=cones)
     if cones is None:
         return lp
     apex = random.normal(size=cone_rows(cones))
@@ -176,7 +176,7 @@ class OnHost:
 
     def __init__(self, backend, lp, scheme):
         self.backend, self.spaces = backend, (backend.columns, backend.rows, backend.columns)
-        self.iterates = Iterates(backend, LoadedLP.of(lp, backend), scheme)
+        self.iterates = Iterates(backend, LoadedData.of(lp, backend), scheme)
 
     def __getattr__(self, name):
         return getattr(self.iterates, name)
@@ -216,10 +216,13 @@ class Lockstep:
     """Makes each call on a back end and on the reference, and requires the same answer."""
 
     def __init__(self, make, A, scheme, lp=None, tolerance=1e-10):
-        self.lp, self.tolerance = lp or random_lp(A), tolerance
-        extras = {"Q": self.lp.Q, "cones": self.lp.cones}
+        self.data, self.tolerance = lp or random_lp(A), tolerance
+        extras = {"Q": self.data.Q, "cones": self.data.cones}
         backend = make(A, **{name: value for name, value in extras.items() if value is not None})
-        self.backend, self.reference = OnHost(backend, self.lp, scheme), Reference(self.lp, scheme)
+        self.backend, self.reference = (
+            OnHost(backend, self.data, scheme),
+            Reference(self.data, scheme),
+        )
 
     def __getattr__(self, name):
         def call(*arguments):

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
+from prsplit.data import Point, support_terms
 from prsplit.method.protocol import Candidate, Entries, Sums
-from prsplit.model import Point, support_terms
 from tests.backends.projections import project_dual
 
 
@@ -33,7 +33,7 @@ class Reference:
     """`Iterates` for a host LP, in its own order. A point is one vector, x, y, then ξ."""
 
     def __init__(self, lp, scheme):
-        self.lp, self.A, self.scheme, self.n = lp, lp.A, scheme, lp.A.shape[1]
+        self.data, self.A, self.scheme, self.n = lp, lp.A, scheme, lp.A.shape[1]
         self.e, self.P = e_and_p(lp)
 
     def start(self, x, y):
@@ -58,7 +58,7 @@ class Reference:
                 self.w = self.w0 / (t + 2) + self.w * (t + 1) / (t + 2)
 
     def measure(self, candidate):
-        lp, A, s2, r2 = self.lp, self.A, self.s2, self.r2
+        lp, A, s2, r2 = self.data, self.A, self.s2, self.r2
         if candidate == Candidate.STEP_FROM_ITERATE:
             self.w_base = self.w
             self.candidate, z = self._step(self.w_base)
@@ -121,7 +121,7 @@ class Reference:
         return w[w.size - self.n :]
 
     def _step(self, w):
-        lp, (x, y), xi = self.lp, self._split(w), self._xi(w)
+        lp, (x, y), xi = self.data, self._split(w), self._xi(w)
         free = (self.per_tau * x + self.A.T @ y - self.P @ xi - lp.c) / (self.per_tau + self.e)
         x_bar = np.clip(free, lp.l, lp.u)
         xi_bar = (xi + self.theta * (2 * x_bar - x)) / (1 + self.theta)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from prsplit.data import ProblemData
 from prsplit.method.protocol import Candidate
-from prsplit.model import LP
 from prsplit.runtime.clock import Clock
 from tests.backends.contract import (
     CURVATURES,
@@ -222,7 +222,7 @@ def test_the_duals_have_allowed_signs(make, candidate, refit_z, single):
 def test_a_nan_shows_though_every_bound_is_finite(make, candidate, single, side):
     A, one = sp.csr_array(np.eye(2) / 2), np.ones(2)
     iterates = OnHost(
-        make(A), LP(one, A, -one, one, -one, one), PR._replace(mixed_precision=single)
+        make(A), ProblemData(one, A, -one, one, -one, one), PR._replace(mixed_precision=single)
     )
     start = np.zeros((2, 2))
     start[side, 1] = np.nan

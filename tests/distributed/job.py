@@ -23,10 +23,10 @@ from prsplit.backends.cpu import panels
 from prsplit.cones import Cones, cone_rows
 from prsplit.distributed import device, files, ghosts, partition
 from prsplit.distributed.link import Link
-from prsplit.method import loop
-from prsplit.method.iterates import Iterates
-from prsplit.method.linearized import LinearizedStep
-from prsplit.method.ray_search import RaySearch
+from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.linearized.step import LinearizedStep
+from prsplit.method.parameters import effort
+from prsplit.method.termination.ray_search import RaySearch
 from prsplit.runtime import cores
 from tests.backends.contract import SMALL_PANELS
 from tests.backends.emulation.double import Machine
@@ -208,7 +208,7 @@ def meetings():
 
     with (
         patch.object(Link, "meet", spy),
-        patch.object(loop, "_WORK_PER_POLL", 1),
+        patch.object(effort, "WORK_PER_POLL", 1),
         patch("prsplit.distributed.ranks._PATIENCE", 1e9),
         patch.object(RaySearch, "verdict", return_value=None),
     ):
@@ -219,7 +219,7 @@ def meetings():
 def long_wait_for_a_check():
     with (
         patch.object(LinearizedStep, "spacing", lambda _: 10**9),
-        patch.object(loop, "_WORK_PER_POLL", 1),
+        patch.object(effort, "WORK_PER_POLL", 1),
     ):
         return upset(("Iterates.run", 3), press_ctrl_c, **ENDLESS)
 

@@ -10,7 +10,7 @@ import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend
 from prsplit.linsys.ldl import LDL
-from prsplit.method import working_set
+from prsplit.method.linearized import working_set
 from tests.models import smoothing
 from tests.verifier import assert_optimal
 

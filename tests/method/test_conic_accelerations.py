@@ -15,7 +15,7 @@ from prsplit.cones.exponential import projection as exponential
 from prsplit.cones.power import projection as power
 from prsplit.cones.second_order import projection as second_order
 from prsplit.cones.semidefinite import projection as semidefinite
-from prsplit.method.metric import Metric, set_steps, share_within_cones
+from prsplit.method.linearized.metric import Metric, set_steps, share_within_cones
 from prsplit.runtime.jit import Kernel
 from tests import planted_cones
 from tests.backends.contract import CONES, conic_matrix

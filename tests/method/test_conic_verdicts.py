@@ -12,10 +12,10 @@ import prsplit
 from prsplit import Cones, Problem
 from prsplit.backends.host import HostMatrix
 from prsplit.cones import cone_sizes
-from prsplit.method.certificates import DualRays, PrimalRays
-from prsplit.method.growth import is_strictly_feasible
-from prsplit.method.protocol import LoadedLP
-from prsplit.model import LP
+from prsplit.data import ProblemData
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.certificates import DualRays, PrimalRays
+from prsplit.method.termination.growth import is_strictly_feasible
 from prsplit.runtime.clock import Budget
 from tests import planted_cones
 from tests.shared import SHARED, needs_shared
@@ -133,7 +133,7 @@ def test_a_ray_that_needs_exact_zeros_is_found(problem, factorization):
 
 
 def loaded(problem):
-    return LoadedLP.of(LP.of(problem), HostMatrix(problem.A, None, problem.cones))
+    return LoadedData.of(ProblemData.of(problem), HostMatrix(problem.A, None, problem.cones))
 
 
 @pytest.mark.parametrize("power", [25, 30, 100])

@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from prsplit import Problem
 from prsplit.linsys import ldl
-from prsplit.method.factorized import parameters
 from prsplit.method.factorized.plan import plan_factor
 from prsplit.method.factorized.step import FactorizedStep
+from prsplit.method.optimality import Norms
+from prsplit.method.parameters import effort, steering
 from prsplit.method.scaling import Scaling
-from prsplit.method.termination import Norms
 from prsplit.runtime.clock import Budget, Clock
 from prsplit.settings import Settings
 from tests.backends.cpu.loading import loaded
@@ -28,7 +28,7 @@ def with_a_dense_column(rng, Q):
 @pytest.mark.parametrize("rank_of_q", [0, 7])
 @pytest.mark.parametrize("method", ["repr", "redr", "hpr"])
 def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q, monkeypatch):
-    monkeypatch.setattr(parameters, "ROW_FLOOR", delta := 1e-3)
+    monkeypatch.setattr(steering, "ROW_FLOOR", delta := 1e-3)
     rng = np.random.default_rng(0)
     F = rng.normal(size=(rank_of_q, 81)) * (rng.random((rank_of_q, 81)) < 0.2)
     p = with_a_dense_column(rng, F.T @ F)
@@ -84,7 +84,7 @@ def test_the_factorised_step_is_algorithm_1_with_the_other_t1(method, rank_of_q,
 
 def is_worth_a_factor(problem):
     lp = loaded(problem)
-    return plan_factor(lp.A.on_host, lp, parameters.MOST_COST * lp.A.work, Clock()) is not None
+    return plan_factor(lp.A.on_host, lp, effort.MOST_COST * lp.A.work, Clock()) is not None
 
 
 def crowded(rows, density):

@@ -10,8 +10,8 @@ from benchmarks.quadratic_generators import market
 from prsplit import Problem, convexity
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.devices import Device
-from prsplit.method import theta, working_set
-from prsplit.method.iterates import Iterates
+from prsplit.method.linearized import theta, working_set
+from prsplit.method.linearized.iterates import Iterates
 from tests import planted_qps
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
 

@@ -6,10 +6,10 @@ import scipy.sparse as sp
 from numpy import inf
 
 from prsplit.backends.host import HostMatrix
-from prsplit.method.certificates import PrimalRays
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.termination import Optimality, reduced_costs_at
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
+from prsplit.method.optimality import Optimality, reduced_costs_at
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.certificates import PrimalRays
 from prsplit.runtime.clock import Clock
 
 UNITS = pytest.mark.parametrize("unit", [1e-12, 1e-6, 1, 1e6, 1e12])
@@ -21,8 +21,8 @@ def loaded(Q, c, A=(), L=-inf, U=inf, l=-inf, u=inf):
     n = len(c)
     A, Q = sp.csr_array(np.reshape(A, (-1, n)).astype(float)), sp.csr_array(Q)
     rows = (np.full(A.shape[0], side, float) for side in (L, U))
-    lp = LP(np.array(c, float), A, *rows, np.full(n, l, float), np.full(n, u, float), Q=Q)
-    return LoadedLP.of(lp, HostMatrix(A, Q))
+    lp = ProblemData(np.array(c, float), A, *rows, np.full(n, l, float), np.full(n, u, float), Q=Q)
+    return LoadedData.of(lp, HostMatrix(A, Q))
 
 
 def passes(lp, x, y=(), tol=1e-6):

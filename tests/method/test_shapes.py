@@ -12,12 +12,12 @@ from prsplit.backends.devices import choose
 from prsplit.cones.lesson import Lesson
 from prsplit.cones.semidefinite.schur import InequalityShape, VariableShape
 from prsplit.cones.semidefinite.shape import DiagonalShape
-from prsplit.method.factorized import parameters
+from prsplit.data import ProblemData
 from prsplit.method.factorized.iteration import Epoch, step_from
 from prsplit.method.factorized.pivots import Pivots
 from prsplit.method.factorized.plan import plan_factor
-from prsplit.method.protocol import LoadedLP
-from prsplit.model import LP
+from prsplit.method.parameters import effort, steering
+from prsplit.method.protocol import LoadedData
 from prsplit.runtime.clock import Clock
 
 KINDS = {
@@ -36,10 +36,12 @@ class Trained:
         backend = choose("cpu", 1, 0).load(A, Clock(), None, cones)
         self.rows, self.columns = backend.rows, backend.columns
         bound = np.where(free, np.inf, np.ones(n))
-        lp = LoadedLP.of(LP(np.zeros(n), A, np.zeros(m), np.zeros(m), -bound, bound), backend)
+        lp = LoadedData.of(
+            ProblemData(np.zeros(n), A, np.zeros(m), np.zeros(m), -bound, bound), backend
+        )
         self.system = plan_factor(backend.on_host, lp, math.inf, Clock()).system()
         self.shapes = self.system.shapes
-        limits = parameters.MOST_GROWTH, parameters.FORGETTING
+        limits = steering.MOST_GROWTH, steering.FORGETTING
         s = self.rng.normal(size=m)
         for _ in range(lessons):
             v = self.project(s := s + 0.1 * self.rng.normal(size=m))
@@ -114,7 +116,7 @@ def matrix_variable(rng):
 )
 def test_a_step_solves_with_the_rows_ga(model, semidefinite, monkeypatch):
     if semidefinite is DiagonalShape:
-        monkeypatch.setattr(parameters, "SMALL_BLOCK_WORK", -math.inf)
+        monkeypatch.setattr(effort, "SMALL_BLOCK_WORK", -math.inf)
     A, cones = model(rng := np.random.default_rng(1))
     (m, n), plain = A.shape, A.shape[0] - sizes(cones).sum()
     free = (np.arange(n) > 0) & (model is matrix_variable)
@@ -151,5 +153,5 @@ def test_a_step_solves_with_the_rows_ga(model, semidefinite, monkeypatch):
 def test_a_dense_block_too_large_for_the_factor_gives_way_to_a_diagonal_shape(monkeypatch):
     A, cones = np.eye(210), Cones(semidefinite=[20])
     assert type(Trained(A, cones, lessons=0, free=False).shapes[0]) is InequalityShape
-    monkeypatch.setattr(parameters, "MOST_CONIC_OPERATIONS", 1e5)
+    monkeypatch.setattr(effort, "MOST_CONIC_OPERATIONS", 1e5)
     assert type(Trained(A, cones, lessons=0, free=False).shapes[0]) is DiagonalShape

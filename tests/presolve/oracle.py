@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from hypothesis import assume
 
 from benchmarks.verifier.cones import nearest, sizes
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
 
 INF = np.inf
 TOL = 1e-7
@@ -20,7 +20,7 @@ def make(c, A, L, U, l, u, offset=0.0):
     A = sp.csr_array(np.array(A, dtype=float).reshape(L.size, c.size))
     for array in (c, L, U, l, u, A.data, A.indices, A.indptr):
         array.flags.writeable = False  # presolve may not write to its input
-    return LP(c, A, L, U, l, u, offset)
+    return ProblemData(c, A, L, U, l, u, offset)
 
 
 def optimum(lp):
@@ -119,7 +119,7 @@ def primal_ray(lp):
     A, L, U = lp.A, cone(lp.L), cone(lp.U)
     if lp.Q is not None:
         A, L, U = sp.vstack([A, lp.Q], format="csr"), np.r_[L, 0 * lp.c], np.r_[U, 0 * lp.c]
-    dx = optimum(LP(lp.c, A, L, U, cone(lp.l, 1), cone(lp.u, 1))).x
+    dx = optimum(ProblemData(lp.c, A, L, U, cone(lp.l, 1), cone(lp.u, 1))).x
     return dx if lp.c @ dx < -TOL else None
 
 

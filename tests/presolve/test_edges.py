@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.generators import transport
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
 from prsplit.runtime.clock import Clock, Stop
 from prsplit.transforms.presolve import presolve, rounds
 from tests.presolve import models
@@ -155,7 +155,7 @@ def test_prices_of_removed_rows():
 def test_a_long_chain_of_doubletons_shrinks_geometrically():
     n = 2000
     A = sp.eye_array(n - 1, n, format="csr") - sp.eye_array(n - 1, n, k=1, format="csr")
-    lp = LP(np.ones(n), A, np.ones(n - 1), np.ones(n - 1), np.zeros(n), np.full(n, INF))
+    lp = ProblemData(np.ones(n), A, np.ones(n - 1), np.ones(n - 1), np.zeros(n), np.full(n, INF))
     assert reduced(lp).c.size < 10
     assert solved(lp).x == pytest.approx(np.arange(n)[::-1])
 
@@ -259,7 +259,7 @@ def test_a_large_lp_is_copied_only_if_it_shrinks_enough(every, left):
     problem = transport(800_000)
     A, n = problem.A, problem.c.size
     upper = np.where(np.arange(n) % every == 0, 0.0, np.inf)  # these columns are fixed
-    lp = LP(problem.c, A, problem.row_lower, problem.row_upper, np.zeros(n), upper)
+    lp = ProblemData(problem.c, A, problem.row_lower, problem.row_upper, np.zeros(n), upper)
     assert presolve(lp, Clock()).inner.c.size / n == pytest.approx(left, abs=0.01)
 
 

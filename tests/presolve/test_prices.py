@@ -6,7 +6,7 @@ import scipy.sparse as sp
 
 import prsplit
 from prsplit import Cones, Problem
-from prsplit.model import Point
+from prsplit.data import Point
 from prsplit.repricing import repriced
 from prsplit.runtime.clock import Stop
 from tests.presolve.oracle import INF

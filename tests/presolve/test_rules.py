@@ -43,7 +43,7 @@ def test_rule(structure, rule, step):
         assert_equivalent(lp, reduction)
         fired.append(
             reduction.inner is not lp
-            and (step is None or step in {type(s).__name__ for s in reduction.steps})
+            and (step is None or step in {type(s).__name__ for s in reduction.reductions})
         )
 
     check()

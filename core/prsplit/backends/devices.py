@@ -56,7 +56,7 @@ class Device:
     def host_matrix(
         self, A: sp.csr_array, Q: sp.csr_array | None = None, cones: Cones | None = None
     ) -> Matrix:
-        """For the few products with the user's own LP."""
+        """For the few products with the user's own problem."""
         return HostMatrix(A, Q, cones)
 
     def load(

@@ -1,6 +1,6 @@
 """A CSR matrix as a `Matrix`, in its own order and on one thread.
 
-It needs no set-up, so it serves the few products with the user's own LP.
+It needs no set-up, so it serves the few products with the user's own problem.
 """
 
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from prsplit.backends.cpu.cones.product import HostCone
 from prsplit.backends.space import HostSums
 from prsplit.backends.split import split
 from prsplit.cones import Cones
+from prsplit.data import Vector
 from prsplit.method.protocol import Entries, Quadratic
-from prsplit.model import Vector
 from prsplit.runtime.jit import CSR, csr_arrays, kernel, reads
 
 _ABSOLUTE, _LARGEST = int(Entries.ABSOLUTE), int(Entries.LARGEST)

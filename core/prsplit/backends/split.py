@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.model import Vector
+from prsplit.data import Vector
 
 
 class Split(NamedTuple):

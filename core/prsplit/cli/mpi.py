@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from prsplit.cli import solve as steps
 from prsplit.cli.solve import Exit, Job
+from prsplit.data import Vector
 from prsplit.distributed.files import SpreadModel
 from prsplit.distributed.link import MPI
 from prsplit.distributed.ranks import MpiRanks, together
@@ -13,7 +14,6 @@ from prsplit.io.atomic import is_stream
 from prsplit.io.checkpoint import Checkpoints
 from prsplit.io.reading import read_share
 from prsplit.io.solution import fingerprint, read_solution
-from prsplit.model import Vector
 from prsplit.result import Progress, Result
 from prsplit.runtime.signals import immediate_interrupt
 

@@ -64,14 +64,9 @@ def run(job: Job) -> Exit:
 
 def _load_solver(problem: Problem) -> None:
     """Compiling takes seconds, which a request to stop should not have to wait for."""
-    import prsplit.solver  # noqa: F401 (it names the kernels, and is too slow to import for --help)
-    from prsplit.backends.cpu.cones.product import load_cone_kernels
-    from prsplit.method.factorized.iteration import load_shape_kernels
-    from prsplit.runtime.jit import load_kernels
+    from prsplit.solving import load_solver  # which is too slow to import for --help
 
-    load_kernels(quadratic=problem.Q is not None)
-    load_cone_kernels(problem.cones)
-    load_shape_kernels(problem.cones)
+    load_solver(problem)
 
 
 def check(job: Job) -> None:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from prsplit.crossover.refinement import refinements
 from prsplit.crossover.units import Rescaled
 from prsplit.crossover.vertex import Outcome, find_vertex
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.termination import Optimality
-from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Point
+from prsplit.data import Point, ProblemData
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.verdict import Verdict
 from prsplit.report.monitor import Monitor
 from prsplit.report.strings import count
 from prsplit.result import Basis, Result, Status
@@ -19,10 +19,15 @@ _TOLERANCE, _LEAST_TOLERANCE = 1e-8, 1e-10
 
 
 class Crossover:
-    def __init__(self, lp: LP, users: LoadedLP, tol: float, monitor: Monitor) -> None:
-        """`users` is `lp` on the host's matrix, in whose spaces all points here are."""
+    def __init__(self, data: ProblemData, users: LoadedData, tol: float, monitor: Monitor) -> None:
+        """`users` is `data` on the host's matrix, in whose spaces all points here are."""
         self._budget = monitor.budget
-        self._lp, self._optimality, self._tol, self._monitor = lp, Optimality(users), tol, monitor
+        self._data, self._optimality, self._tol, self._monitor = (
+            data,
+            Optimality(users),
+            tol,
+            monitor,
+        )
         self._basis: Basis | None = None
         self._failure = ""
         self._seconds, self._pivots = 0.0, 0
@@ -81,13 +86,13 @@ class Crossover:
 
     def _optimal_vertex(self, start: Point, most_pivots: int | None) -> Verdict | None:
         """The second try is in other units. An early attempt makes it only after a near miss."""
-        users, poll = self._optimality.lp, self._budget.poll
+        users, poll = self._optimality.data, self._budget.poll
         start = users.get(start)
-        outcome = find_vertex(self._lp, start, _TOLERANCE, most_pivots, poll)
+        outcome = find_vertex(self._data, start, _TOLERANCE, most_pivots, poll)
         if (verdict := self._judge(outcome)) or (most_pivots and outcome.vertex is None):
             return verdict
-        units = Rescaled(self._lp, users, start.x, self._budget)
-        outcome = find_vertex(units.lp, units.apply(start), _LEAST_TOLERANCE, most_pivots, poll)
+        units = Rescaled(self._data, users, start.x, self._budget)
+        outcome = find_vertex(units.data, units.apply(start), _LEAST_TOLERANCE, most_pivots, poll)
         if vertex := outcome.vertex:
             outcome = outcome._replace(vertex=vertex._replace(point=units.undo(vertex.point)))
         return self._judge(outcome)
@@ -97,8 +102,8 @@ class Crossover:
         self._failure = outcome.failure
         if outcome.vertex is None:
             return None
-        for point, basis in refinements(self._lp, outcome.vertex, self._budget.poll):
-            point = self._optimality.lp.put(point)
+        for point, basis in refinements(self._data, outcome.vertex, self._budget.poll):
+            point = self._optimality.data.put(point)
             shortfall, errors = self._optimality.test(point, self._tol)
             if shortfall < 1:
                 self._basis = basis

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from prsplit.model import LP, Point, Vector
+from prsplit.data import Point, ProblemData, Vector
 from prsplit.result import Basis
 
 
 class BoundRows:
-    """`lp` is the outer LP without those rows."""
+    """`data` is the outer problem without those rows."""
 
-    def __init__(self, outer: LP) -> None:
+    def __init__(self, outer: ProblemData) -> None:
         A = outer.A
         self._outer, self._kept = outer, np.diff(A.indptr) != 1
         rows = self._rows = np.flatnonzero(~self._kept)
@@ -29,12 +29,12 @@ class BoundRows:
         self._tightest = {"lower": l, "upper": u}
         L, U = outer.L[self._kept], outer.U[self._kept]
         # Dividing can make bounds cross by round-off. Any more than that fails the vertex's test.
-        self.lp = replace(outer, A=A[self._kept], L=L, U=U, l=np.minimum(l, u), u=u)
+        self.data = replace(outer, A=A[self._kept], L=L, U=U, l=np.minimum(l, u), u=u)
 
     def apply(self, point: Point) -> Point:
         x, y, z = point
         prices = np.bincount(self._columns, self._entries * y[self._rows], minlength=x.size)
-        return Point(np.clip(x, self.lp.l, self.lp.u), y[self._kept], z + prices)
+        return Point(np.clip(x, self.data.l, self.data.u), y[self._kept], z + prices)
 
     def undo(self, point: Point, basis: Basis) -> tuple[Point, Basis]:
         """A column that a row holds becomes basic, and that row takes over its price."""

@@ -4,11 +4,11 @@ The rules count iterations and pivots, never seconds, so that a solve can be rep
 """
 
 from prsplit.crossover.attempts import Crossover
-from prsplit.method.recovery import Recovery
+from prsplit.method.optimality import Errors
 from prsplit.method.stall import Stall
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors
-from prsplit.method.verdict import Verdict
+from prsplit.method.termination.recovery import Recovery
+from prsplit.method.termination.verdict import Verdict
 from prsplit.runtime.clock import Budget
 
 # From this error the simplex method seldom needs more than a few dozen pivots. From 1e-4 it often
@@ -27,7 +27,7 @@ class Handover:
 
     def __init__(self, crossover: Crossover, recovery: Recovery, budget: Budget) -> None:
         self._crossover, self._recovery, self._budget = crossover, recovery, budget
-        self._rows, self._near = recovery.lp.L.size, NEAR
+        self._rows, self._near = recovery.data.L.size, NEAR
         self._stall = Stall(STALL_GROWTH, LEAST_STALL)
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:

@@ -11,24 +11,24 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from prsplit.crossover.vertex import Vertex, on_basis
-from prsplit.model import LP, Point, Vector
+from prsplit.data import Point, ProblemData, Vector
 
 _ROUNDS, _STEPS = 16, 50
 
 
-def refinements(lp: LP, vertex: Vertex, poll: Callable[[], None]) -> Iterator[Vertex]:
+def refinements(data: ProblemData, vertex: Vertex, poll: Callable[[], None]) -> Iterator[Vertex]:
     """The vertex as it is, and then after each round."""
     yield vertex
     basic, tight = vertex.basis.columns == "basic", vertex.basis.rows != "basic"
     if not basic.any():
         return
-    B = lp.A[tight][:, basic]
+    B = data.A[tight][:, basic]
     for _ in range(_ROUNDS):
         x, y, rows = vertex.point.x.copy(), vertex.point.y.copy(), vertex.basis.rows
-        sides = np.select([rows == "lower", rows == "upper"], [lp.L, lp.U], 0.0)
-        x[basic] += _correction(B, (sides - lp.A @ x)[tight], poll)
-        y[tight] += _correction(B.T, (lp.c - lp.A.T @ y)[basic], poll)
-        vertex = on_basis(lp, Point(x, y, lp.c - lp.A.T @ y), vertex.basis.columns, rows)
+        sides = np.select([rows == "lower", rows == "upper"], [data.L, data.U], 0.0)
+        x[basic] += _correction(B, (sides - data.A @ x)[tight], poll)
+        y[tight] += _correction(B.T, (data.c - data.A.T @ y)[basic], poll)
+        vertex = on_basis(data, Point(x, y, data.c - data.A.T @ y), vertex.basis.columns, rows)
         yield vertex
 
 

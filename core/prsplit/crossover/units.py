@@ -3,16 +3,16 @@
 import numpy as np
 import scipy.sparse as sp
 
-from prsplit.method.protocol import LoadedLP
+from prsplit.data import Point, ProblemData, Vector
+from prsplit.method.protocol import LoadedData
 from prsplit.method.scaling import Scaling, ruiz
-from prsplit.model import LP, Point, Vector
 from prsplit.runtime.clock import Clock
 
 
 class Rescaled:
-    """In `lp` the largest entries are near 1, and so are typical costs and values of `x`."""
+    """In `data` the largest entries are near 1, and so are typical costs and values of `x`."""
 
-    def __init__(self, outer: LP, loaded: LoadedLP, x: Vector, clock: Clock) -> None:
+    def __init__(self, outer: ProblemData, loaded: LoadedData, x: Vector, clock: Clock) -> None:
         """`loaded` is `outer` on the host's matrix."""
         s, r = ruiz(loaded.A, Scaling.none(loaded), clock)
         s, r = _power_of_two(loaded.A.columns.get(s)), _power_of_two(loaded.A.rows.get(r))
@@ -21,7 +21,9 @@ class Rescaled:
         self._s, self._r, self._cost = s, r, _typical(outer.c * s)
         A = sp.csr_array(sp.diags_array(r) @ outer.A @ sp.diags_array(s))
         c = outer.c * s / self._cost
-        self.lp = LP(c=c, A=A, L=r * outer.L, U=r * outer.U, l=outer.l / s, u=outer.u / s)
+        self.data = ProblemData(
+            c=c, A=A, L=r * outer.L, U=r * outer.U, l=outer.l / s, u=outer.u / s
+        )
 
     def apply(self, point: Point) -> Point:
         x, y, z = point

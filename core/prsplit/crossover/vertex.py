@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from prsplit.crossover.bound_rows import BoundRows
 from prsplit.crossover.process import ask_highs
-from prsplit.model import LP, Point, Vector, clip_to_signs
+from prsplit.data import Point, ProblemData, Vector, clip_to_signs
 from prsplit.result import Basis
 
 # By HiGHS's codes. The last is nonbasic on a side that it does not name.
@@ -27,23 +27,31 @@ class Outcome(NamedTuple):
 
 
 def find_vertex(
-    lp: LP, start: Point, tolerance: float, most_pivots: int | None, poll: Callable[[], None]
+    data: ProblemData,
+    start: Point,
+    tolerance: float,
+    most_pivots: int | None,
+    poll: Callable[[], None],
 ) -> Outcome:
     """`tolerance` and `most_pivots` are for the simplex method that follows the crossover."""
-    reduction = BoundRows(lp)
-    outcome = _ask(reduction.lp, reduction.apply(start), tolerance, most_pivots, poll)
+    reduction = BoundRows(data)
+    outcome = _ask(reduction.data, reduction.apply(start), tolerance, most_pivots, poll)
     if outcome.vertex is None:
         return outcome
     point, basis = reduction.undo(*outcome.vertex)
-    return outcome._replace(vertex=on_basis(lp, point, basis.columns, basis.rows))
+    return outcome._replace(vertex=on_basis(data, point, basis.columns, basis.rows))
 
 
 def _ask(
-    lp: LP, start: Point, tolerance: float, most_pivots: int | None, poll: Callable[[], None]
+    data: ProblemData,
+    start: Point,
+    tolerance: float,
+    most_pivots: int | None,
+    poll: Callable[[], None],
 ) -> Outcome:
-    bounded = (-np.inf < lp.L) | (np.inf > lp.U)
-    if not np.diff(lp.A.indptr)[bounded].any():  # HiGHS's crossover needs a row that constrains
-        return Outcome(_without_matrix(lp))
+    bounded = (-np.inf < data.L) | (np.inf > data.U)
+    if not np.diff(data.A.indptr)[bounded].any():  # HiGHS's crossover needs a row that constrains
+        return Outcome(_without_matrix(data))
     options: dict[str, Any] = {
         "primal_feasibility_tolerance": tolerance,
         "dual_feasibility_tolerance": tolerance,
@@ -51,32 +59,32 @@ def _ask(
     if most_pivots is not None:
         options["simplex_iteration_limit"] = min(most_pivots, 2**31 - 1)
     request = {
-        "vectors": (lp.c, lp.l, lp.u, lp.L, lp.U),
-        "matrix": (lp.A.indptr, lp.A.indices, lp.A.data),
-        "start": (start.x, lp.A @ start.x, start.y, start.z),
+        "vectors": (data.c, data.l, data.u, data.L, data.U),
+        "matrix": (data.A.indptr, data.A.indices, data.A.data),
+        "start": (start.x, data.A @ start.x, start.y, start.z),
         "options": options,
     }
     reply = ask_highs(request, poll)
     if "failure" in reply:
         return Outcome(None, reply["pivots"], reply["failure"])
     columns, rows = (_STATUSES[codes] for codes in reply["basis"])
-    return Outcome(on_basis(lp, Point(*reply["point"]), columns, rows), reply["pivots"])
+    return Outcome(on_basis(data, Point(*reply["point"]), columns, rows), reply["pivots"])
 
 
-def _without_matrix(lp: LP) -> Vertex:
+def _without_matrix(data: ProblemData) -> Vertex:
     """Each column lies on the bound that its cost asks for, or else on any that it has."""
-    upper = (lp.u < np.inf) & ((lp.c < 0) | (lp.l == -np.inf))
-    columns = np.select([upper, lp.l > -np.inf], ["upper", "lower"], "zero")
-    point = Point.zeros(*lp.A.shape)._replace(z=lp.c)
-    return on_basis(lp, point, columns, np.full(lp.L.size, "basic"))
+    upper = (data.u < np.inf) & ((data.c < 0) | (data.l == -np.inf))
+    columns = np.select([upper, data.l > -np.inf], ["upper", "lower"], "zero")
+    point = Point.zeros(*data.A.shape)._replace(z=data.c)
+    return on_basis(data, point, columns, np.full(data.L.size, "basic"))
 
 
-def on_basis(lp: LP, point: Point, columns: NDArray, rows: NDArray) -> Vertex:
+def on_basis(data: ProblemData, point: Point, columns: NDArray, rows: NDArray) -> Vertex:
     """With the bounds, signs and zeros that the basis implies, and no round-off in them."""
-    columns, z = _priced(columns, point.z, lp.l, lp.u)
-    rows, y = _priced(rows, point.y, lp.L, lp.U)
+    columns, z = _priced(columns, point.z, data.l, data.u)
+    rows, y = _priced(rows, point.y, data.L, data.U)
     places = [columns == "lower", columns == "upper", columns == "zero"]
-    x = np.select(places, [lp.l, lp.u, 0.0], np.clip(point.x, lp.l, lp.u))
+    x = np.select(places, [data.l, data.u, 0.0], np.clip(point.x, data.l, data.u))
     return Vertex(Point(x, y, z), Basis(columns, rows))
 
 

@@ -1,7 +1,7 @@
 """The method's protocol across ranks.
 
 A rank's own matrix computes its part of each product, and fetches the ghosts for that. What is
-added here is the same for every device: sums over the ranks, and the sizes of the whole LP.
+added here is the same for every device: sums over the ranks, and the sizes of the whole problem.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from prsplit.cones import Cones, projection_work
+from prsplit.data import Vector
 from prsplit.distributed.share import RankShare
 from prsplit.method.protocol import (
     Array,
@@ -23,7 +24,6 @@ from prsplit.method.protocol import (
     step_work,
 )
 from prsplit.method.sweeps import Named, Numbers, Sweeper, Sweeps
-from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 
 
@@ -83,7 +83,7 @@ class DistributedMatrix:
 
 
 class DistributedBackend(DistributedMatrix):
-    """Its `work` is that of the whole LP, so checks and windows come as in one process."""
+    """Its `work` is that of the whole problem, so checks and windows come as in one process."""
 
     _own: OwnBackend
     rebuild_steps, on_host = math.inf, None

@@ -31,7 +31,7 @@ class Block(NamedTuple):
         return Block(rows=self.columns, columns=self.rows, entries=self.entries.T)
 
 
-class Half(NamedTuple):
+class OwnRows(NamedTuple):
     """A rank's rows of A, or of Aᵀ."""
 
     matrix: sp.csr_array  # multiplies the other half's vector and then its ghosts
@@ -61,7 +61,7 @@ def cut(A: sp.csr_array, touched: Indices, owner: Indices) -> dict[int, Block]:
     return blocks
 
 
-def assemble(blocks: dict[int, Block], rank: int, shape: tuple[int, int]) -> Half:
+def assemble(blocks: dict[int, Block], rank: int, shape: tuple[int, int]) -> OwnRows:
     """From the blocks of a rank's rows. `shape` counts its own rows and columns.
 
     The blocks' rows, and the columns of the rank's own block, are numbered among those.
@@ -80,7 +80,7 @@ def assemble(blocks: dict[int, Block], rank: int, shape: tuple[int, int]) -> Hal
         gathered.append(_spread(identity if folds(rows, columns) else block.entries, block.rows, m))
         sent.append(_spread(block.entries if folds(columns, rows) else identity, block.rows, m).T)
         ghosts[peer], parcels[peer] = gathered[-1].shape[1], sent[-1].shape[0]
-    return Half(
+    return OwnRows(
         matrix=sp.hstack(gathered, format="csc").tocsr(),
         ghosts=_spans(ghosts),
         outbox=sp.vstack(sent, format="csr"),

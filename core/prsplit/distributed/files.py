@@ -7,11 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.cones import cone_rows
+from prsplit.data import Vector
 from prsplit.distributed.partition import divide_with_cones
 from prsplit.distributed.ranks import MpiRanks
 from prsplit.errors import InputError
 from prsplit.io.solution import fingerprint, fingerprint_in_pieces
-from prsplit.model import Vector
 from prsplit.problem import Problem
 
 

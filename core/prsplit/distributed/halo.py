@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from prsplit.distributed.blocks import Half
+from prsplit.distributed.blocks import OwnRows
 from prsplit.distributed.link import Link
 
 
 class Halo:
     """For the vectors that belong to `sender`, and that the matrix of `receiver` multiplies."""
 
-    def __init__(self, sender: Half, receiver: Half, link: Link) -> None:
+    def __init__(self, sender: OwnRows, receiver: OwnRows, link: Link) -> None:
         self.outbox, self._link = sender.outbox, link
         self.ghost_count = receiver.matrix.shape[1] - sender.matrix.shape[0]
         nothing = slice(0, 0)

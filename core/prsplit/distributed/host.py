@@ -1,4 +1,4 @@
-"""The host matrix of one rank's rows and columns, for the few products with the user's LP."""
+"""The host matrix of one rank's rows and columns, for the few products with the user's problem."""
 
 from functools import partial
 
@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from prsplit.backends.cpu.cones.product import HostCone
 from prsplit.backends.host import HostMatrix, HostSums, OwnOrder
+from prsplit.data import Vector
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.share import RankShare
 from prsplit.method.protocol import Entries, Quadratic
-from prsplit.model import Vector
 
 
 class HostShare(HostSums):

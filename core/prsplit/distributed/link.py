@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from prsplit.data import Vector
 from prsplit.errors import DeviceError, Error, InputError
-from prsplit.model import Vector
 
 try:
     from mpi4py import MPI

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from prsplit.backends.cpu.layout import ROW_WORK
 from prsplit.cones import Cones, cone_rows, cone_sizes, projection_work, some_cones
-from prsplit.model import Vector
+from prsplit.data import Vector
 
 Indices = NDArray[np.integer]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from prsplit.data import Vector
 from prsplit.distributed.link import MPI, ROOM, Link, pkl5
 from prsplit.errors import InputError
-from prsplit.model import Vector
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.runtime.signals import deferred_interrupt, spare_sigusr1
 from prsplit.status import Status

@@ -7,11 +7,11 @@ import scipy.sparse as sp
 
 from prsplit.backends.split import Split, split
 from prsplit.cones import Cones, joined
+from prsplit.data import ProblemData, Vector
 from prsplit.distributed import blocks, partition
 from prsplit.distributed.halo import Halo
 from prsplit.distributed.partition import Indices
 from prsplit.distributed.ranks import MpiRanks
-from prsplit.model import LP, Vector
 from prsplit.problem import Problem
 from prsplit.report.strings import count
 from prsplit.share import Kind, Share
@@ -43,7 +43,7 @@ class RankShare(Share):
         if parts := [cones for cones in ranks.everyones(rows.cones) if cones]:
             self.cones, self.own_cones = joined(parts), rows.cones or Cones()
         touched, lengths = np.unique(rows.A.indices, return_counts=True)
-        Q = split(LP.of(rows, columns=slice(0)).Q)
+        Q = split(ProblemData.of(rows, columns=slice(0)).Q)
         P = Q and Q.P
         self.coupling_nonzeros = 0 if P is None else P.nnz
         if P is None:
@@ -82,7 +82,7 @@ class RankShare(Share):
         self.coupling_halo = Halo(sender=half, receiver=half, link=self.ranks.link)
         return half.matrix
 
-    def _halves(self, of_rows: dict[int, blocks.Block]) -> tuple[blocks.Half, blocks.Half]:
+    def _halves(self, of_rows: dict[int, blocks.Block]) -> tuple[blocks.OwnRows, blocks.OwnRows]:
         """The only time that entries of the matrix are sent."""
         rank, m, n = self.ranks.rank, self.problem.A.shape[0], self.columns.size
         of_columns = {}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from prsplit.backends.cpu.cones.product import load_cone_kernels
+from prsplit.data import Point, Vector
 from prsplit.distributed.device import DistributedDevice
 from prsplit.distributed.ranks import MpiRanks, SharedBudget, together
 from prsplit.distributed.share import RankShare
 from prsplit.errors import InputError
-from prsplit.model import Point, Vector
 from prsplit.problem import Problem
 from prsplit.result import Progress, Result
 from prsplit.runtime.jit import csr_arrays, load_kernels

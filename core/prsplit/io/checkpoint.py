@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
+from prsplit.data import clip_to_signs
 from prsplit.errors import InputError
 from prsplit.io.atomic import FilePath
 from prsplit.io.solution import save
-from prsplit.model import clip_to_signs
 from prsplit.problem import Problem
 from prsplit.result import Progress, Result, Status
 

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.cones.shape import NOWHERE, Shape
+from prsplit.data import Index, Vector
 from prsplit.linsys.solver import LinearSolver
-from prsplit.model import Index, Vector
 from prsplit.runtime.clock import Clock
 
 

@@ -13,9 +13,9 @@ import scipy.sparse as sp
 from numba import float64, int64, types, uint32, uint64
 from numpy.typing import NDArray
 
+from prsplit.data import Index, Vector
 from prsplit.linsys.ordering import minimum_degree
 from prsplit.linsys.solver import Analysis
-from prsplit.model import Index, Vector
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import CSR, csr_arrays, inner, kernel, optional_kernel, reads
 

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.model import Index
+from prsplit.data import Index
 from prsplit.runtime.jit import inner, kernel
 
 _NODE = np.dtype(

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import scipy.sparse as sp
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.clock import Clock
 
 

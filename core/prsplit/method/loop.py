@@ -3,15 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 
+from prsplit.method.optimality import Errors, Norms
+from prsplit.method.parameters import effort
 from prsplit.method.portfolio import Portfolio
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors, Norms
-from prsplit.method.verdict import Verdict
+from prsplit.method.termination.verdict import Verdict
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.status import Status
-
-# Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
-_WORK_PER_POLL = 5e7
 
 Judge = Callable[[Step, Errors], Verdict | None]
 
@@ -54,7 +52,7 @@ def _advance(step: Step, budget: Budget) -> None:
     left = granted = budget.grant(step.spacing())
     while left:
         budget.poll()
-        batch = min(left, math.ceil(_WORK_PER_POLL / step.work))
+        batch = min(left, math.ceil(effort.WORK_PER_POLL / step.work))
         step.run(batch)
         left -= batch
     step.count(granted)

@@ -18,21 +18,15 @@ import numpy as np
 
 from prsplit.method.factorized.planner import Planner
 from prsplit.method.factorized.step import FactorizedStep
-from prsplit.method.linearized import LinearizedStep
+from prsplit.method.linearized.step import LinearizedStep
 from prsplit.method.methods import Method
-from prsplit.method.protocol import Array, Backend, LoadedLP
+from prsplit.method.parameters import effort
+from prsplit.method.protocol import Array, Backend, LoadedData
 from prsplit.method.scaling import Scaling
-from prsplit.method.step import PYTHON_WORK, Step
+from prsplit.method.step import Step
 from prsplit.runtime.clock import Budget, Stop
 from prsplit.settings import Settings
 from prsplit.status import Status
-
-# The factorised step mostly needs 10 to 25 windows. It leads for this many.
-LEAD = 80
-# A warm start leads for this many iterations, and this share of an earlier cold solve's.
-HEAD_START, HEAD_SHARE = 700, 0.6
-# After its lead, the rival that has come nearer gets this many times the work of the other.
-FAVOUR = 4.0
 
 _PLAIN: dict[str, Any] = dict.fromkeys(
     ("rescaling", "working_set", "factorization", "mixed_precision"), False
@@ -42,7 +36,7 @@ Start = tuple[Array, Array]
 
 
 class Run(NamedTuple):
-    lp: LoadedLP
+    data: LoadedData
     settings: Settings
     budget: Budget
     note: Callable[[str], None]
@@ -74,7 +68,7 @@ class Portfolio:
         self._warm, self._run, self._cold_start = self._running, run, cold
         self._warm.start(run, start, 0 if cold else taken)
         if cold and Method.of(run.settings).accelerated:
-            self._lead = HEAD_START + HEAD_SHARE * (self._cold_iterations or taken)
+            self._lead = effort.HEAD_START + effort.HEAD_SHARE * (self._cold_iterations or taken)
 
     def finish(self, is_whole: bool) -> None:
         """Keep what the winner has learnt. Only at a verdict are its steps sure to be whole."""
@@ -88,7 +82,7 @@ class Portfolio:
                 self._run.note("the warm start is slow; a cold start runs beside it")
                 self._cold = self._new_pair()
                 self._cold.start(self._run, self._cold_start())
-            share = 1 / FAVOUR if self._cold.best < warm.best else 1.0
+            share = 1 / effort.FAVOUR if self._cold.best < warm.best else 1.0
             leads = warm.iterations < self._lead + share * self._cold.iterations
             self._running = warm if leads else self._cold
         return self._running.next_step()
@@ -102,7 +96,10 @@ class Portfolio:
         elif step.method.accelerated and any(getattr(step.settings, name) for name in _PLAIN):
             run.note("the iteration overflowed; starting again with the plain method")
             pair.linearized, pair.factorized = self._new_pair().linearized, None
-            origin = np.clip(np.zeros_like(run.lp.c), run.lp.l, run.lp.u), np.zeros_like(run.lp.L)
+            origin = (
+                np.clip(np.zeros_like(run.data.c), run.data.l, run.data.u),
+                np.zeros_like(run.data.L),
+            )
             pair.start(run._replace(settings=replace(run.settings, **_PLAIN)), origin)
         else:
             raise Stop(Status.NUMERICAL_ERROR)
@@ -141,26 +138,26 @@ class _Pair:
 
     def start(self, run: Run, start: Start, taken: int = 0) -> None:
         """The factorised step stays if it won the last solve."""
-        self.run, (lp, settings, budget, _) = run, run
+        self.run, (data, settings, budget, _) = run, run
         self.may_join = settings.factorization and Method.of(settings).accelerated
         has_won = self.factorized and self.factorized.best <= self.linearized.best
-        if not (self._planner.still_serves(lp) and has_won):
+        if not (self._planner.still_serves(data) and has_won):
             self.factorized = None
         for step in self.steps:
-            step.start(lp, *start, settings, budget)
-        self._spent_before = taken * (self.linearized.work + PYTHON_WORK / 64)
+            step.start(data, *start, settings, budget)
+        self._spent_before = taken * (self.linearized.work + effort.PYTHON_WORK / 64)
 
     def next_step(self) -> Step:
-        linearized, (lp, settings, budget, note) = self.linearized, self.run
+        linearized, (data, settings, budget, note) = self.linearized, self.run
         if self.may_join and self.factorized is None:
             spent = self._spent_before + linearized.spent
-            if step := self._planner.step_if_due(lp, spent, budget):
+            if step := self._planner.step_if_due(data, spent, budget):
                 note("the factorised step joins in")
                 x, y, _ = linearized.point()
-                step.start(lp, x.copy(), y.copy(), settings, budget)
+                step.start(data, x.copy(), y.copy(), settings, budget)
                 self.factorized = step
         if (factorized := self.factorized) is None:
             return linearized
-        share = FAVOUR if factorized.best <= linearized.best else 1 / FAVOUR
-        leads = factorized.spent < LEAD * factorized.window_work + share * linearized.spent
+        share = effort.FAVOUR if factorized.best <= linearized.best else 1 / effort.FAVOUR
+        leads = factorized.spent < effort.LEAD * factorized.window_work + share * linearized.spent
         return factorized if leads else linearized

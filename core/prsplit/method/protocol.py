@@ -15,9 +15,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from prsplit.cones import Cones
+from prsplit.data import Point, ProblemData, clip_to_signs
 from prsplit.method.sweeps import Array as Array
 from prsplit.method.sweeps import Named, Sweeper
-from prsplit.model import LP, Point, clip_to_signs
 from prsplit.runtime.clock import Clock
 
 
@@ -35,7 +35,7 @@ class Space(Protocol):
         """The inverse of `put`."""
 
     def numbers(self) -> Array:
-        """The number of each row or column in the whole LP, from 1.0, and 0 where unused."""
+        """The number of each row or column in the whole problem, from 1.0, and 0 where unused."""
 
 
 class Entries(IntEnum):
@@ -69,7 +69,7 @@ class Cone(Protocol):
 
     @property
     def work(self) -> float:
-        """The cost of one projection for the whole LP, in nonzeros."""
+        """The cost of one projection for the whole problem, in nonzeros."""
 
     def project(self, v: Array) -> Array:
         """Π_K(v) at those places, and 0 at the others, whatever v is there."""
@@ -121,8 +121,8 @@ class Matrix(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class LoadedLP:
-    """An `LP` whose matrix and vectors are where a back end keeps them. Nobody writes to them."""
+class LoadedData:
+    """`ProblemData` whose arrays are where a back end keeps them. Nobody writes to them."""
 
     c: Array
     A: Matrix
@@ -135,12 +135,12 @@ class LoadedLP:
     unproved: bool = False
 
     @classmethod
-    def of(cls, lp: LP, A: Matrix) -> "LoadedLP":
-        """`A` was loaded with the LP's Q, if that has one."""
-        c, l, u = (A.columns.put(values) for values in (lp.c, lp.l, lp.u))
-        L, U, Q = A.rows.put(lp.L), A.rows.put(lp.U), None if lp.Q is None else A.Q
-        assert (Q is None) == (lp.Q is None)
-        return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=lp.offset, Q=Q, unproved=lp.unproved)
+    def of(cls, data: ProblemData, A: Matrix) -> "LoadedData":
+        """`A` was loaded with the problem's Q, if that has one."""
+        c, l, u = (A.columns.put(values) for values in (data.c, data.l, data.u))
+        L, U, Q = A.rows.put(data.L), A.rows.put(data.U), None if data.Q is None else A.Q
+        assert (Q is None) == (data.Q is None)
+        return cls(c=c, A=A, L=L, U=U, l=l, u=u, offset=data.offset, Q=Q, unproved=data.unproved)
 
     def has_objective(self) -> bool:
         return self.Q is not None or self.A.largest(np.abs(self.c)) > 0
@@ -245,7 +245,7 @@ class Backend(Matrix, Protocol):
 
     @property
     def work(self) -> float:
-        """The cost of a step, as `step_work` of the whole LP's sizes, and a projection on K."""
+        """The cost of a step, as `step_work` of the whole problem, and a projection on K."""
 
     @property
     def coupling_work(self) -> float:
@@ -267,11 +267,6 @@ class Backend(Matrix, Protocol):
 
         The rows of all cones are among them, and it has the same cones.
         """
-
-
-# Above this work the paper's step gains from threads, and a factor does not. Rules go by size, not
-# by the threads at hand, so that their number does not change the iterates.
-THREADED_WORK = 100_000
 
 
 def step_work(rows: float, columns: float, nonzeros: float) -> float:

@@ -2,11 +2,8 @@
 
 import math
 
+from prsplit.method.parameters import steering
 from prsplit.method.protocol import Sums
-
-# Restart when R has fallen to SUFFICIENT·R₀, or to NECESSARY·R₀ and is rising again, or when the
-# epoch is LONG of all steps so far, which lets σ adapt where R stalls. HPR-LP's values.
-SUFFICIENT, NECESSARY, LONG = 0.2, 0.6, 0.2
 
 
 def merit_squared(sums: Sums, sigma: float) -> float:
@@ -38,7 +35,7 @@ class Restarts:
     def due(self, R: float, epoch_steps: int, all_steps: int) -> bool:
         rising, self._last = self._last < R, R
         return (
-            SUFFICIENT * self._first >= R
-            or (rising and NECESSARY * self._first >= R)
-            or epoch_steps >= LONG * all_steps
+            steering.SUFFICIENT * self._first >= R
+            or (rising and steering.NECESSARY * self._first >= R)
+            or epoch_steps >= steering.LONG * all_steps
         )

@@ -10,14 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from prsplit.method import by_cone
-from prsplit.method.protocol import Array, Entries, LoadedLP, Matrix
+from prsplit.method.parameters import steering
+from prsplit.method.protocol import Array, Entries, LoadedData, Matrix
 from prsplit.runtime.clock import Clock
-
-# Few passes serve, since rescaling does the fine work.
-GEOMETRIC_SWEEPS, RUIZ_PASSES = 10, 5
-# Curtis and Reid weigh the log of every entry, so a few tiny ones can push all the others apart.
-# That shows as a scaled entry above this.
-STEERED = 300.0
 
 
 class Scaling(NamedTuple):
@@ -25,13 +20,13 @@ class Scaling(NamedTuple):
     r: Array  # of the rows
 
     @classmethod
-    def none(cls, lp: LoadedLP) -> "Scaling":
-        return cls(np.ones_like(lp.c), np.ones_like(lp.L))
+    def none(cls, data: LoadedData) -> "Scaling":
+        return cls(np.ones_like(data.c), np.ones_like(data.L))
 
 
-def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
+def equilibrate(data: LoadedData, clock: Clock) -> Scaling:
     """A geometric stage, Ruiz's passes, and then Pock and Chambolle's, which leaves ‖rAs‖ ≤ 1."""
-    A, scaling = lp.A, Scaling.none(lp)
+    A, scaling = data.A, Scaling.none(data)
     row_lengths = A.times(scaling.s, Entries.PATTERN)
     # Networks and covering problems have only ±1, which the first two stages leave as it is.
     if A.largest(A.times(scaling.s, Entries.LARGEST)) > 1 or A.largest(
@@ -39,35 +34,35 @@ def equilibrate(lp: LoadedLP, clock: Clock) -> Scaling:
     ):
         lengths = by_cone.sums(A, row_lengths), A.transposed_times(scaling.r, Entries.PATTERN)
         scaling = _geometric(A, *lengths, clock)
-        if A.largest(scaling.r * A.times(scaling.s, Entries.LARGEST)) > STEERED:
+        if A.largest(scaling.r * A.times(scaling.s, Entries.LARGEST)) > steering.STEERED:
             scaling = _arithmetic(A, *lengths, clock)
-    elif lp.Q is None:
+    elif data.Q is None:
         return _balanced(A, scaling, Entries.ABSOLUTE)
     # The objective's unit is arbitrary, so Q counts as if its typical entry were A's.
-    weight = 0.0 if lp.Q is None else 1 / typical_entry(lp, scaling.s)
+    weight = 0.0 if data.Q is None else 1 / typical_entry(data, scaling.s)
     return _balanced(A, ruiz(A, scaling, clock, weight), Entries.ABSOLUTE, weight)
 
 
-def rough_scaling(lp: LoadedLP, passes: int) -> Scaling:
+def rough_scaling(data: LoadedData, passes: int) -> Scaling:
     """Some of Ruiz's passes and then Pock and Chambolle's, for a matrix that takes few products."""
-    scaling = Scaling.none(lp)
-    for entries in [Entries.LARGEST] * min(passes, RUIZ_PASSES) + [Entries.ABSOLUTE]:
-        weight = 0.0 if lp.Q is None else 1 / typical_entry(lp, scaling.s)
-        scaling = _balanced(lp.A, scaling, entries, weight)
+    scaling = Scaling.none(data)
+    for entries in [Entries.LARGEST] * min(passes, steering.RUIZ_PASSES) + [Entries.ABSOLUTE]:
+        weight = 0.0 if data.Q is None else 1 / typical_entry(data, scaling.s)
+        scaling = _balanced(data.A, scaling, entries, weight)
     return scaling
 
 
-def typical_entry(lp: LoadedLP, s: Array) -> float:
+def typical_entry(data: LoadedData, s: Array) -> float:
     """Of the scaled Q: the geometric mean of its columns' largest entries."""
-    assert lp.Q is not None
-    sizes = lp.Q.times(s, Entries.LARGEST) * s
-    logs, count = lp.A.sums(np.log(sizes + (sizes == 0)), sizes > 0)
+    assert data.Q is not None
+    sizes = data.Q.times(s, Entries.LARGEST) * s
+    logs, count = data.A.sums(np.log(sizes + (sizes == 0)), sizes > 0)
     return float(np.exp(logs / (count or 1)))
 
 
 def ruiz(A: Matrix, scaling: Scaling, clock: Clock, weight: float = 0.0) -> Scaling:
     """Brings the largest entry of each row and column near 1. Q counts with this weight."""
-    for _ in range(RUIZ_PASSES):
+    for _ in range(steering.RUIZ_PASSES):
         clock.poll()
         scaling = _balanced(A, scaling, Entries.LARGEST, weight)
     return scaling
@@ -95,7 +90,7 @@ def _geometric(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Cloc
     row_logs = A.times(log_s, Entries.LOGARITHM)
     column_logs = A.transposed_times(log_r, Entries.LOGARITHM)
     row_share, column_share = -1 / np.maximum(row_lengths, 1), -1 / np.maximum(column_lengths, 1)
-    for _ in range(GEOMETRIC_SWEEPS):
+    for _ in range(steering.GEOMETRIC_SWEEPS):
         clock.poll()
         log_r = by_cone.sums(A, A.times(log_s, Entries.PATTERN) + row_logs) * row_share
         log_s = (A.transposed_times(log_r, Entries.PATTERN) + column_logs) * column_share
@@ -109,7 +104,7 @@ def _arithmetic(A: Matrix, row_lengths: Array, column_lengths: Array, clock: Clo
         return (lengths + (sums == 0)) / (sums + (sums == 0))
 
     s = np.ones_like(column_lengths)
-    for _ in range(GEOMETRIC_SWEEPS):
+    for _ in range(steering.GEOMETRIC_SWEEPS):
         clock.poll()
         r = inverse_mean(by_cone.sums(A, A.times(s, Entries.ABSOLUTE)), row_lengths)
         s = inverse_mean(A.transposed_times(r, Entries.ABSOLUTE), column_lengths)

@@ -8,23 +8,19 @@ Windows grow geometrically and the metrics stay within bounds, so in the end one
 import math
 from abc import ABC, abstractmethod
 
+from prsplit.data import Point
 from prsplit.method.methods import Method
-from prsplit.method.protocol import Array, LoadedLP
+from prsplit.method.optimality import Errors, Norms
+from prsplit.method.parameters import effort
+from prsplit.method.protocol import Array, LoadedData
 from prsplit.method.restarts import Restarts
 from prsplit.method.scaling import Scaling
-from prsplit.method.termination import Errors, Norms
-from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
-# A step's least error grows by this factor at each check, so an early low does not count for ever.
-AGEING = 1.05
-# Python's part of a check, with its share of a window's end, costs this many nonzeros.
-PYTHON_WORK = 2e5
-
 
 class Step(ABC):
-    lp: LoadedLP  # the one that the iterates belong to
+    data: LoadedData  # the one that the iterates belong to
     sigma: float
     work = 0.0  # of one step, in nonzeros
     leaps = False  # whether it gains many digits at once when it has found the optimal face
@@ -45,12 +41,12 @@ class Step(ABC):
         self.restarted = self.steps > 0 and self.epoch_steps == 0  # since the last check
         self.steps += steps
         self.epoch_steps += steps
-        self.spent += steps * self.work + PYTHON_WORK
+        self.spent += steps * self.work + effort.PYTHON_WORK
 
     def accept(self, errors: Errors) -> bool:
         """Take note of a check. False if the iterates are no longer finite."""
         self.error, self.errors = errors.worst, errors
-        self.best = min(AGEING * self.best, self.error)
+        self.best = min(effort.AGEING * self.best, self.error)
         return self.error < math.inf
 
     @property
@@ -78,7 +74,7 @@ class Step(ABC):
 
     @abstractmethod
     def point(self) -> Point:
-        """The candidate, as a point of the whole LP."""
+        """The candidate, as a point of the whole problem."""
 
     @abstractmethod
     def next_epoch(self) -> None:
@@ -90,16 +86,16 @@ class Step(ABC):
 
     @abstractmethod
     def direction(self, number: int) -> tuple[Array, Array]:
-        """dx and dy of `lp` that may be rays. Each number in turn tries another kind."""
+        """dx and dy of `data` that may be rays. Each number in turn tries another kind."""
 
     @abstractmethod
     def scaling(self) -> Scaling:
-        """One under which the matrix of `lp` is well scaled."""
+        """One under which the matrix of `data` is well scaled."""
 
     def has_met_concavity(self, slack: float) -> bool:
         """Whether the last move proves Q, scaled to a unit diagonal, an eigenvalue below −slack."""
         return False
 
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
-        """Directions of the whole LP for those of `lp`."""
+        """Directions of the whole problem for those of `data`."""
         return dx, dy

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from prsplit.data import Point, side_sizes
 from prsplit.method import by_cone
-from prsplit.method.protocol import Array, Entries, LoadedLP
-from prsplit.method.termination import Optimality
-from prsplit.model import Point, side_sizes
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import Array, Entries, LoadedData
 from prsplit.report.naming import heaviest
 from prsplit.share import Kind, Share
 from prsplit.validation import label
@@ -18,15 +18,15 @@ NOISE = 1e-15
 FAR = 1e5
 
 
-def diagnose(share: Share, lp: LoadedLP, point: Point, growth: Array | None = None) -> str:
+def diagnose(share: Share, data: LoadedData, point: Point, growth: Array | None = None) -> str:
     """A few sentences. Under MPI, all ranks call it together.
 
     `growth` is that of the cones.
     """
-    A, (x, y, z) = lp.A, point
-    misses = lp.misses(Ax := A.times(x))
-    errors, rows = Optimality(lp).errors(point, misses), by_cone.norms(A, misses)
-    columns = np.abs(lp.gradient(x) - A.transposed_times(y) - z)
+    A, (x, y, z) = data.A, point
+    misses = data.misses(Ax := A.times(x))
+    errors, rows = Optimality(data).errors(point, misses), by_cone.norms(A, misses)
+    columns = np.abs(data.gradient(x) - A.transposed_times(y) - z)
     row_terms = by_cone.norms(A, A.times(np.abs(x), Entries.ABSOLUTE))
     column_terms = A.transposed_times(np.abs(y), Entries.ABSOLUTE)
     kind: Kind
@@ -36,36 +36,38 @@ def diagnose(share: Share, lp: LoadedLP, point: Point, growth: Array | None = No
         error, kind, weights, terms = "primal residual", "row", rows, row_terms
     else:
         error, kind, terms = "gap", "row", by_cone.norms(A, y) * row_terms
-        slack = np.where(y == 0, 0.0, Ax - np.where(y > 0, lp.L, lp.U))
+        slack = np.where(y == 0, 0.0, Ax - np.where(y > 0, data.L, data.U))
         weights = np.abs(by_cone.sums(A, y * slack))
         if A.largest(columns * np.abs(x)) > A.largest(weights):
             kind, weights, terms = "column", columns * np.abs(x), np.abs(x) * column_terms
     text = f"The largest error is the {error}, {errors.worst:.1e}"
     if largest := A.largest(weights):
-        text += ", most of all in " + _named(share, lp, kind, weights)
+        text += ", most of all in " + _named(share, data, kind, weights)
     if growth is not None:
         return (
             f"{text}. The point keeps growing in {_named(share, lp, 'row', growth)}. The optimum "
             "may be very far away or not attained, or the model infeasible or unbounded with no "
             "ray to prove it. Try bounds on the variables there, or units that make them smaller."
         )
-    causes = [_wide_entries(share), _huge_side(share, lp)]
+    causes = [_wide_entries(share), _huge_side(share, data)]
     if largest and A.largest(weights - NOISE * terms) < largest / 2:
         causes.insert(0, "That is mere round-off in such large terms: centre or rescale them.")
-    elif A.largest(column_terms) > FAR * (A.largest(np.abs(lp.gradient(x))) or np.inf):
-        rows_named = _named(share, lp, "row", np.abs(y) * A.times(x * 0 + 1, Entries.LARGEST))
+    elif A.largest(column_terms) > FAR * (A.largest(np.abs(data.gradient(x))) or np.inf):
+        rows_named = _named(share, data, "row", np.abs(y) * A.times(x * 0 + 1, Entries.LARGEST))
         causes.append(
             f"Huge duals on {rows_named} suggest that the model is nearly infeasible, "
             "or has nearly parallel rows or columns."
         )
-    remedies = "crossover=True or a larger tol" if lp.Q is None and A.K is None else "a larger tol"
+    remedies = (
+        "crossover=True or a larger tol" if data.Q is None and A.K is None else "a larger tol"
+    )
     return " ".join([text + ".", *filter(None, causes), f"Try {remedies}."])
 
 
-def _named(share: Share, lp: LoadedLP, kind: Kind, weights: Array) -> str:
+def _named(share: Share, data: LoadedData, kind: Kind, weights: Array) -> str:
     """Those that hold a fair share of the largest weight."""
-    weights = weights * (weights >= lp.A.largest(weights) / 10)
-    return heaviest(share, kind, (lp.A.rows if kind == "row" else lp.A.columns).get(weights), 3)
+    weights = weights * (weights >= data.A.largest(weights) / 10)
+    return heaviest(share, kind, (data.A.rows if kind == "row" else data.A.columns).get(weights), 3)
 
 
 def _wide_entries(share: Share) -> str | None:
@@ -84,10 +86,13 @@ def _wide_entries(share: Share) -> str | None:
     )
 
 
-def _huge_side(share: Share, lp: LoadedLP) -> str | None:
-    kinds: dict[Kind, Array] = {"row": side_sizes(lp.L, lp.U), "column": side_sizes(lp.l, lp.u)}
+def _huge_side(share: Share, data: LoadedData) -> str | None:
+    kinds: dict[Kind, Array] = {
+        "row": side_sizes(data.L, data.U),
+        "column": side_sizes(data.l, data.u),
+    }
     for kind, sizes in kinds.items():
-        if (largest := lp.A.largest(sizes)) >= HUGE:
-            names = _named(share, lp, kind, sizes)
+        if (largest := data.A.largest(sizes)) >= HUGE:
+            names = _named(share, data, kind, sizes)
             return f"Bounds reach {largest:.1e}, on {names}: write inf where no bound is meant."
     return None

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from prsplit.method.protocol import Entries, LoadedLP
-from prsplit.method.verdict import Verdict
-from prsplit.model import LP, Vector
+from prsplit.data import ProblemData, Vector
+from prsplit.method.protocol import Entries, LoadedData
+from prsplit.method.termination.verdict import Verdict
 from prsplit.report.diagnosis import diagnose
 from prsplit.report.naming import heaviest
 from prsplit.share import Kind, Share
@@ -25,24 +25,24 @@ _PLAIN = {
 }
 
 
-def describe(verdict: Verdict, share: Share, lp: LoadedLP) -> str:
+def describe(verdict: Verdict, share: Share, data: LoadedData) -> str:
     text = _PLAIN[verdict.status]
     if verdict.dual_ray is not None:
         # Weighed by the rows' sizes, so that the units a row is written in do not matter.
-        sizes = lp.A.times(np.ones_like(lp.c), Entries.LARGEST)
-        weights = lp.A.rows.get(np.abs(verdict.dual_ray) * (sizes + (sizes == 0)))
+        sizes = data.A.times(np.ones_like(data.c), Entries.LARGEST)
+        weights = data.A.rows.get(np.abs(verdict.dual_ray) * (sizes + (sizes == 0)))
         text += "; the conflict weighs most on " + heaviest(share, "row", weights)
     elif verdict.primal_ray is not None:
-        weights = lp.A.columns.get(np.abs(verdict.primal_ray))
+        weights = data.A.columns.get(np.abs(verdict.primal_ray))
         text += "; the ray moves most in " + heaviest(share, "column", weights)
     elif verdict.asymptotes is not None:
-        cones = heaviest(share, "row", lp.A.rows.get(verdict.asymptotes), 3)
+        cones = heaviest(share, "row", data.A.rows.get(verdict.asymptotes), 3)
         text += (
             f". The point meets {cones} only in the limit, as x = -40 meets exp(x) <= 0, so the "
             "model is probably infeasible with no ray to prove it"
         )
     elif verdict.edge is not None:
-        columns = heaviest(share, "column", lp.A.columns.get(np.abs(verdict.edge)))
+        columns = heaviest(share, "column", data.A.columns.get(np.abs(verdict.edge)))
         text += (
             f". The objective still improves along an edge that moves most in {columns}, but too "
             "slowly for double precision. The optimum is very far away, or there is none. Try "
@@ -51,14 +51,16 @@ def describe(verdict: Verdict, share: Share, lp: LoadedLP) -> str:
     elif verdict.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) and verdict.iterated:
         return f"{text}. {diagnose(share, lp, verdict.point, verdict.growth)}"
     elif verdict.status == Status.OPTIMAL and verdict.growth is not None:
-        cones = heaviest(share, "row", lp.A.rows.get(verdict.growth), 3)
+        cones = heaviest(share, "row", data.A.rows.get(verdict.growth), 3)
         text += f", but it was still growing in {cones}, so the optimum may not be attained"
     return text + "."
 
 
-def crossed_bounds(share: Share, lp: LP) -> str | None:
+def crossed_bounds(share: Share, data: ProblemData) -> str | None:
     """What to say if some column's or row's own two bounds leave no room."""
-    return _first_crossed(share, "column", lp.l, lp.u) or _first_crossed(share, "row", lp.L, lp.U)
+    return _first_crossed(share, "column", data.l, data.u) or _first_crossed(
+        share, "row", data.L, data.U
+    )
 
 
 def _first_crossed(share: Share, kind: Kind, lower: Vector, upper: Vector) -> str | None:

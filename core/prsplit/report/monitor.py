@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable
 
-from prsplit.method.recovery import Recovery
+from prsplit.data import Vector, sign_of
+from prsplit.method.optimality import Errors
 from prsplit.method.stall import Stall
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors
-from prsplit.model import Vector, sign_of
+from prsplit.method.termination.recovery import Recovery
 from prsplit.report.diagnosis import diagnose
 from prsplit.report.log import Log
 from prsplit.result import Check, Progress
@@ -60,7 +60,7 @@ class Monitor(Watcher):
 
     def check(self, step: Step, errors: Errors, recovery: Recovery) -> bool:
         """Returns whether the callback asks to stop."""
-        lp = recovery.users.lp
+        data = recovery.users.data
         self._restarts += step.restarted
         check = self._last = Check(
             iteration=self.budget.iterations,
@@ -78,12 +78,12 @@ class Monitor(Watcher):
         if self._stall and self._stall.is_seen(errors.worst, check.iteration):
             self._stall, point = None, recovery.point(step)
             growth = recovery.growth(step, point)
-            self._report_stall(diagnose(self._share, lp, point, growth), step.settings)
+            self._report_stall(diagnose(self._share, data, point, growth), step.settings)
         if self._callback is None:
             return False
 
         def users_point() -> tuple[Vector, Vector]:
-            x, y, _ = lp.get(recovery.point(step))
+            x, y, _ = data.get(recovery.point(step))
             return x, self._sign * y
 
         return bool(self._callback(Progress(**vars(check), point=users_point)))

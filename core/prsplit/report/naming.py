@@ -3,7 +3,7 @@
 import numpy as np
 
 from prsplit.cones import Cones, cone_sizes, kinds_of
-from prsplit.model import Vector
+from prsplit.data import Vector
 from prsplit.share import Kind, Share
 
 

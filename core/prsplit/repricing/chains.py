@@ -6,7 +6,7 @@ import numpy as np
 from numba import boolean, float64, intp
 from numpy.typing import NDArray
 
-from prsplit.model import LP, Index, Point, Vector
+from prsplit.data import Index, Point, ProblemData, Vector
 from prsplit.runtime.jit import CSR, csr_arrays, inner, kernel, reads
 from prsplit.transforms.presolve.arithmetic import Mask, where
 
@@ -37,14 +37,16 @@ class Chains(NamedTuple):
         return [self.only(half) for half in (~high, high) if half.any()]
 
 
-def amplifying_chains(lp: LP, point: Point, kept: Index) -> Chains:
+def amplifying_chains(data: ProblemData, point: Point, kept: Index) -> Chains:
     """`point` comes from postsolve, and `kept` has the rows that presolve left."""
-    removed, n = np.ones(lp.L.size, dtype=bool), lp.c.size
+    removed, n = np.ones(data.L.size, dtype=bool), data.c.size
     removed[kept] = False
-    unpaid, up, down = gradient(lp, point.x).copy(), np.zeros(n), np.zeros(n)
+    unpaid, up, down = gradient(data, point.x).copy(), np.zeros(n), np.zeros(n)
     of_column, of_row = np.arange(n), np.full(removed.size, -1)
     # A fixed column links nothing, as its reduced cost takes up any price.
-    _trace(*csr_arrays(lp.A), point.y, removed, lp.l < lp.u, unpaid, up, down, of_column, of_row)
+    _trace(
+        *csr_arrays(data.A), point.y, removed, data.l < data.u, unpaid, up, down, of_column, of_row
+    )
     need = _maxima(of_column, np.abs(unpaid) * (np.where(unpaid > 0, up, down) > 0), n)
     # Where two rows' terms cancel in a column, one price only pays for the other.
     passed_on = _maxima(of_column, np.minimum(up, down), n)
@@ -54,8 +56,8 @@ def amplifying_chains(lp: LP, point: Point, kept: Index) -> Chains:
     return Chains(rows, chain, need[chain]).only(amplifies[chain])
 
 
-def gradient(lp: LP, x: Vector) -> Vector:
-    return lp.c if lp.Q is None else lp.c + lp.Q @ x
+def gradient(data: ProblemData, x: Vector) -> Vector:
+    return data.c if data.Q is None else data.c + data.Q @ x
 
 
 def _maxima(group: Index, values: Vector, groups: int) -> Vector:

@@ -1,4 +1,4 @@
-"""The LP whose solution is the least change of prices that does without those of some chains.
+"""The problem whose solution is the least change of prices that does without those of some chains.
 
 Its columns raise and lower the prices of the tight rows near the chains. Its rows keep each reduced
 cost to the signs that x allows. Neither x nor the price of a cone moves, so it is linear for any
@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from prsplit.cones import cone_rows
-from prsplit.model import LP, Index, Point, Vector, clip_to_signs, square
+from prsplit.data import Index, Point, ProblemData, Vector, clip_to_signs, square
 from prsplit.repricing.chains import Chains, gradient
 from prsplit.transforms.presolve.arithmetic import ROUND_OFF, clip, where
 
@@ -22,7 +22,7 @@ _NEAR, _PER_ENTRY = 20_000, 20
 
 
 class Refit:
-    def __init__(self, outer: LP, point: Point, chains: Chains, tol: float) -> None:
+    def __init__(self, outer: ProblemData, point: Point, chains: Chains, tol: float) -> None:
         x, y, z = point.x, point.y.copy(), point.z.copy()
         own = outer.A[chains.rows].indices
         y[chains.rows] = z[own] = 0.0
@@ -44,10 +44,12 @@ class Refit:
         room = np.r_[(high - y)[rows], (y - low)[rows]]
         room = np.minimum(room, _REACH * chains.need.max() / size)
         L, U = (z - z_high)[columns], (z - z_low)[columns]
-        self.lp = LP(size, sp.csr_array(sp.vstack([A, -A]).T), L, U, np.zeros_like(room), room)
+        self.data = ProblemData(
+            size, sp.csr_array(sp.vstack([A, -A]).T), L, U, np.zeros_like(room), room
+        )
 
     def point(self, solution: Vector) -> Point:
-        """The outer LP's, for a solution of `lp`."""
+        """The outer problem's, for a solution of `data`."""
         x, y, z = (v.copy() for v in self._start)
         up, down = np.split(solution, 2)
         y[self._rows] += up - down
@@ -55,10 +57,10 @@ class Refit:
         return Point(x, clip_to_signs(y, self._outer.L, self._outer.U), z)
 
 
-def _met_costs(lp: LP, magnitudes: sp.csr_array, point: Point, tol: float) -> Vector:
+def _met_costs(data: ProblemData, magnitudes: sp.csr_array, point: Point, tol: float) -> Vector:
     """The costs less the iteration's residuals, which the prices near a chain may not mend."""
-    costs = gradient(lp, point.x)
-    residual = costs - lp.A.T @ point.y - point.z
+    costs = gradient(data, point.x)
+    residual = costs - data.A.T @ point.y - point.z
     noise, most = ROUND_OFF * (magnitudes.T @ np.abs(point.y)), tol * (1 + np.sqrt(square(costs)))
     return costs - np.where((noise < np.abs(residual)) & (np.abs(residual) < most), residual, 0.0)
 
@@ -72,10 +74,10 @@ def _signs(
     return np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
 
 
-def _nearest(lp: LP, rows: Index, first: Index) -> Index:
+def _nearest(data: ProblemData, rows: Index, first: Index) -> Index:
     """Those of the rows that lie nearest to `first`."""
-    A, lengths, nodes = lp.A[rows].tocoo(), np.diff(lp.A.indptr), rows.size + lp.c.size
-    at = where(lp.l[A.col] < lp.u[A.col])
+    A, lengths, nodes = data.A[rows].tocoo(), np.diff(data.A.indptr), rows.size + data.c.size
+    at = where(data.l[A.col] < data.u[A.col])
     # The graph's nodes are the rows and then the columns. SciPy's search takes 32-bit indices.
     ends = np.array([A.row[at], rows.size + A.col[at]], dtype=np.int32)
     # A long row or column counts as far, or a few would crowd out all else.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from prsplit.backends.devices import Device
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.termination import Optimality
-from prsplit.model import LP, Point, Vector
+from prsplit.data import Point, ProblemData, Vector
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import LoadedData
 from prsplit.report.strings import count
 from prsplit.repricing.chains import Chains, amplifying_chains
 from prsplit.repricing.refit import Refit
@@ -17,9 +17,9 @@ from prsplit.runtime.clock import Stop
 from prsplit.search import Task
 from prsplit.settings import Settings
 from prsplit.status import Status
-from prsplit.transform import Chain, Transform
 from prsplit.transforms.presolve import presolve
 from prsplit.transforms.presolve.postsolve import Presolved
+from prsplit.transforms.transform import Chain, Transform
 
 # Some chains have no smaller prices, and that is often too hard to prove. So each solve of a refit
 # gets this many iterations, and this many refits may fail.
@@ -33,12 +33,12 @@ _PATIENCE = 8
 
 
 def with_small_prices(
-    chain: Chain, users: Optimality, lp: LoadedLP, task: Task, workspace: Callable[..., Any]
+    chain: Chain, users: Optimality, data: LoadedData, task: Task, workspace: Callable[..., Any]
 ) -> Transform:
-    """`lp` is the chain's inner problem. `workspace` makes the `Workspace` that solves a refit."""
+    """`data` is the chain's inner problem. `workspace` makes what solves a refit."""
     if not chain.links or not isinstance(last := chain.links[-1], Presolved):
         return chain
-    return Chain(chain.outer, [*chain.links[:-1], _Repriced(last, users, lp, task, workspace)])
+    return Chain(chain.outer, [*chain.links[:-1], _Repriced(last, users, data, task, workspace)])
 
 
 class _Repriced(Chain):
@@ -46,7 +46,7 @@ class _Repriced(Chain):
         self,
         presolved: Presolved,
         users: Optimality,
-        reduced: LoadedLP,
+        reduced: LoadedData,
         task: Task,
         workspace: Callable[..., Any],
     ) -> None:
@@ -65,7 +65,7 @@ class _Repriced(Chain):
         if (repriced := self._repriced(undone, chains)) is undone:
             return undone
         self._offers += 1
-        if self._offers > _PATIENCE and users.test(users.lp.put(repriced), self._tol)[0] >= 1:
+        if self._offers > _PATIENCE and users.test(users.data.put(repriced), self._tol)[0] >= 1:
             return undone
         return repriced
 
@@ -76,7 +76,7 @@ class _Repriced(Chain):
         while waiting and self._failures < _MOST_FAILURES:
             chains = waiting.pop()
             refit = Refit(self._presolved.outer, point, chains, margin)
-            if (solution := self._solve(refit.lp)) is None:
+            if (solution := self._solve(refit.data)) is None:
                 self._failures += 1
                 waiting += chains.halves(point.y)
                 continue
@@ -87,23 +87,23 @@ class _Repriced(Chain):
                 point = new
         return point
 
-    def _solve(self, lp: LP) -> Vector | None:
+    def _solve(self, data: ProblemData) -> Vector | None:
         """Presolved here and not by the workspace, which would go on to refit this LP's prices."""
         try:
-            presolved = presolve(lp, self._task.budget)
+            presolved = presolve(data, self._task.budget)
         except Stop:
             return None
-        lp = presolved.inner
-        status, point = self._run(lp, None)
+        data = presolved.inner
+        status, point = self._run(data, None)
         if status == Status.ITERATION_LIMIT:
             # The least change can be slow to settle, and any solution near it serves as well.
             start = Point(point.x, np.zeros_like(point.y), np.zeros_like(point.z))
-            status, point = self._run(replace(lp, c=np.zeros_like(lp.c), offset=0.0), start)
+            status, point = self._run(replace(data, c=np.zeros_like(data.c), offset=0.0), start)
         return presolved.undo(point).x if status == Status.OPTIMAL else None
 
-    def _run(self, lp: LP, start: Point | None) -> tuple[Status, Point]:
+    def _run(self, data: ProblemData, start: Point | None) -> tuple[Status, Point]:
         workspace = self._workspace(Device("cpu", "", threads=1))
-        workspace.setup(lp)
+        workspace.setup(data)
         settings = Settings(tol=max(_SHARPER * self._tol, _SHARPEST), presolve=False)
         verdict = workspace.solve(start, self._task.aside(_ITERATIONS, settings))
         return verdict.status, verdict.point

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from prsplit.errors import InputError
+from prsplit.method.lanczos import ritz_values
 from prsplit.runtime.clock import Clock
 from prsplit.splitting.operands import Array, beside, dot, linear, norm, proximal, vector
 
@@ -121,22 +121,10 @@ class Composite:
 
     def estimate_lambda(self, clock: Clock) -> None:
         """Set λ a little above the largest eigenvalue of AᵀA, by Lanczos steps."""
-        q = self._random(self.x0)
-        q, before = q / (norm(q) or 1), 0.0
-        alphas: list[float] = []
-        betas = [0.0]
-        for _ in range(LANCZOS_STEPS):
-            clock.poll()
-            p = self.A.adjoint(self.A.apply(q)) - betas[-1] * before
-            alphas.append(dot(p, q))
-            p = p - alphas[-1] * q
-            betas.append(norm(p))
-            if not math.isfinite(betas[-1]):
-                raise InputError("products with A overflow: scale it down")
-            if betas[-1] <= math.sqrt(EPSILON) * max(alphas):  # the Krylov space is exhausted
-                break
-            q, before = p / betas[-1], q
-        largest = float(eigvalsh_tridiagonal(alphas, betas[1:-1])[-1])
+        A, q = self.A, self._random(self.x0)
+        values = ritz_values(lambda v: A.adjoint(A.apply(v)), dot, q, LANCZOS_STEPS, clock)
+        if math.isnan(largest := float(values[-1])):
+            raise InputError("products with A overflow: scale it down")
         self.lam = LAMBDA_MARGIN * largest if largest > 0 else 1.0
 
     def _require_true_adjoint(self) -> None:

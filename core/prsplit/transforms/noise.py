@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from prsplit.backends.host import HostMatrix
+from prsplit.data import ProblemData, with_entries
 from prsplit.method.protocol import Entries
-from prsplit.model import LP, with_entries
 from prsplit.runtime.clock import Clock
-from prsplit.transform import Transform
+from prsplit.transforms.transform import Transform
 from prsplit.validation import ROUND_OFF
 
 
 class WithoutNoise(Transform):
-    def __init__(self, outer: LP, inner: LP) -> None:
+    def __init__(self, outer: ProblemData, inner: ProblemData) -> None:
         super().__init__(outer, inner)
         self.is_exact = inner is outer
 
@@ -28,23 +28,23 @@ class WithoutNoise(Transform):
         text = f"first solving without {entries}, as they look like round-off"
         return "" if self.is_exact else text
 
-    def updated(self, outer: LP) -> Transform | None:
+    def updated(self, outer: ProblemData) -> Transform | None:
         if not outer.agrees(self.outer, "A"):
             return None
         return WithoutNoise(outer, outer if self.is_exact else replace(outer, A=self.inner.A))
 
 
-def without_noise(lp: LP, clock: Clock) -> Transform:
+def without_noise(data: ProblemData, clock: Clock) -> Transform:
     """An entry is noise if it is round-off beside the largest of both its row and its column."""
-    sizes = np.abs(lp.A.data)
+    sizes = np.abs(data.A.data)
     if not sizes.size or sizes.min() > ROUND_OFF * sizes.max():
-        return WithoutNoise(lp, lp)
-    A = HostMatrix(lp.A)
-    rows = np.repeat(A.times(np.ones_like(lp.c), Entries.LARGEST), np.diff(lp.A.indptr))
-    columns = A.transposed_times(np.ones_like(lp.L), Entries.LARGEST)[lp.A.indices]
+        return WithoutNoise(data, data)
+    A = HostMatrix(data.A)
+    rows = np.repeat(A.times(np.ones_like(data.c), Entries.LARGEST), np.diff(data.A.indptr))
+    columns = A.transposed_times(np.ones_like(data.L), Entries.LARGEST)[data.A.indices]
     is_noise = sizes <= ROUND_OFF * np.minimum(rows, columns)
     if not is_noise.any():
-        return WithoutNoise(lp, lp)
-    cleaned = with_entries(lp.A, lp.A.data * ~is_noise).copy()
+        return WithoutNoise(data, data)
+    cleaned = with_entries(data.A, data.A.data * ~is_noise).copy()
     cleaned.eliminate_zeros()
-    return WithoutNoise(lp, replace(lp, A=cleaned))
+    return WithoutNoise(data, replace(data, A=cleaned))

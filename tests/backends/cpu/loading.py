@@ -1,14 +1,14 @@
 """From a `Problem` to iterates on the CPU, through the protocol."""
 
 from prsplit.backends.devices import choose
-from prsplit.method.protocol import LoadedLP
-from prsplit.model import LP
+from prsplit.data import ProblemData
+from prsplit.method.protocol import LoadedData
 from prsplit.runtime.clock import Clock
 
 
 def loaded(p):
-    lp = LP(p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, Q=p.Q)
-    return LoadedLP.of(lp, choose("cpu", 1, p.A.nnz).load(p.A, Clock(), p.Q))
+    lp = ProblemData(p.c, p.A, p.row_lower, p.row_upper, p.lower, p.upper, Q=p.Q)
+    return LoadedData.of(lp, choose("cpu", 1, p.A.nnz).load(p.A, Clock(), p.Q))
 
 
 def cut_into_panels(monkeypatch, width, longest_run):

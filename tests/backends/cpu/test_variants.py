@@ -7,7 +7,7 @@ import prsplit
 from benchmarks.generators import energy, transport
 from prsplit import Problem
 from prsplit.backends.cpu import panels
-from prsplit.method.iterates import Iterates
+from prsplit.method.linearized.iterates import Iterates
 from prsplit.method.protocol import Candidate, Scheme
 from prsplit.method.scaling import equilibrate
 from prsplit.runtime.clock import Clock

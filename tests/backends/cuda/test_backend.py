@@ -12,8 +12,8 @@ from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import PIECE, WARP
 from prsplit.backends.cuda.sweeper import GRAPH_STEPS
 from prsplit.errors import DeviceError
-from prsplit.method.iterates import Iterates
-from prsplit.method.protocol import Candidate, LoadedLP
+from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.protocol import Candidate, LoadedData
 from prsplit.method.sweeps import ROWS
 from prsplit.runtime.clock import Clock, Stop
 from tests.backends.contract import (
@@ -123,7 +123,7 @@ def test_the_bytes_of_a_nonzero_are_as_documented(gpu, values, columns, size):
 
 def test_the_bytes_of_a_row_and_a_column_are_as_documented_and_are_freed(machine, gpu):
     A = sp.csr_array((3000 * WARP - 1, 1000 * WARP - 1))
-    lp = LoadedLP.of(random_lp(A), loader(gpu)(A))
+    lp = LoadedData.of(random_lp(A), loader(gpu)(A))
     iterates = Iterates(lp.A, lp, MIXED)
     documented = 100 * A.shape[0] + 124 * A.shape[1]
     assert documented < machine.used() < 1.01 * documented
@@ -137,7 +137,7 @@ def test_the_bytes_that_q_adds_to_a_column_are_as_documented(machine, gpu, Q, si
     A = sp.csr_array((0, 1000 * WARP - 1))
     Q = sp.block_diag([Q, sp.csr_array((A.shape[1] - 2,) * 2)], format="csr")
     Q.eliminate_zeros()
-    lp = LoadedLP.of(random_lp(A, Q=Q), CudaBackend(A, gpu, Clock(), Q))
+    lp = LoadedData.of(random_lp(A, Q=Q), CudaBackend(A, gpu, Clock(), Q))
     iterates = Iterates(lp.A, lp, MIXED)
     assert 1 < machine.used() / ((124 + size) * A.shape[1]) < 1.01
     del iterates, lp

@@ -6,19 +6,19 @@ from hypothesis import given, settings
 
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.host import HostMatrix
-from prsplit.method.protocol import LoadedLP
-from prsplit.method.recovery import Recovery
-from prsplit.method.termination import Optimality
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import LoadedData
+from prsplit.method.termination.recovery import Recovery
 from prsplit.runtime.clock import Clock
-from prsplit.transform import Chain
 from prsplit.transforms.presolve import rounds
+from prsplit.transforms.transform import Chain
 from tests.presolve import models
 from tests.presolve.oracle import optimum
 from tests.presolve.test_rules import RULES
 
 
 def on_gpu(data, gpu):
-    return LoadedLP.of(data, CudaBackend(data.A, gpu, Clock(), data.Q))
+    return LoadedData.of(data, CudaBackend(data.A, gpu, Clock(), data.Q))
 
 
 class At:
@@ -50,7 +50,7 @@ def solvable(structure, rule, quadratic):
 def test_no_vector_leaves_the_device(machine, gpu, structure, rule, quadratic):
     data, chain, point = solvable(structure, rule, quadratic)
     inner = on_gpu(chain.inner, gpu)
-    step, on_host = At(inner.put(point)), LoadedLP.of(data, HostMatrix(data.A, data.Q))
+    step, on_host = At(inner.put(point)), LoadedData.of(data, HostMatrix(data.A, data.Q))
     with np.errstate(all="ignore"):
         expected = Recovery(Optimality(on_host), chain, inner).point(step)
         recovery = Recovery(Optimality(on_gpu(data, gpu)), chain, inner)
@@ -58,5 +58,5 @@ def test_no_vector_leaves_the_device(machine, gpu, structure, rule, quadratic):
         found = recovery.point(step)
     assert not machine.counts["copy to host"] and not machine.counts["copy to device"]
     assert recovery.users.test(found, 1e-5)[0] < 1
-    for ours, theirs in zip(recovery.users.lp.get(found), expected, strict=True):
+    for ours, theirs in zip(recovery.users.data.get(found), expected, strict=True):
         np.testing.assert_array_equal(ours, theirs)

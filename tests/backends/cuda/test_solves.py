@@ -13,7 +13,7 @@ from prsplit.backends.cpu import coupling
 from prsplit.backends.cuda.backend import CudaBackend
 from prsplit.backends.cuda.sweeper import CudaSweeper
 from prsplit.cli import main
-from prsplit.method.linearized import SHORTEST_WINDOW
+from prsplit.method.parameters import steering
 from prsplit.method.protocol import Sums
 from prsplit.settings import METHODS
 from tests import planted_cones, planted_qps
@@ -175,7 +175,7 @@ def vectors_between_checks(copies, problem, look=lambda progress: None):
     checks = [k for k, copy in enumerate(copies) if copy == "check"]
     assert len(checks) >= 8
     between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
-    assert result.iterations > 8 * SHORTEST_WINDOW  # so several metrics were learnt
+    assert result.iterations > 8 * steering.SHORTEST_WINDOW  # so several metrics were learnt
     return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
 
 

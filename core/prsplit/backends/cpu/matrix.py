@@ -19,6 +19,7 @@ from prsplit.backends.cpu.team import Team
 from prsplit.backends.space import HostSpace, HostSums
 from prsplit.backends.split import Split
 from prsplit.cones import Cones
+from prsplit.data import Vector
 from prsplit.method.protocol import Entries, Quadratic
 from prsplit.method.sweeps import (
     COLUMNS,
@@ -32,7 +33,6 @@ from prsplit.method.sweeps import (
     Sweep,
     Sweeps,
 )
-from prsplit.model import Vector
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.simd import LANES
 

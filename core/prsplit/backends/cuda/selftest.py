@@ -20,10 +20,10 @@ from prsplit.backends.cuda.gpu import Gpu
 from prsplit.backends.cuda.layout import LANE_ROW, WARP_ROW
 from prsplit.backends.cuda.reductions import reduce
 from prsplit.cones import Cones, cone_rows
+from prsplit.data import ProblemData
 from prsplit.errors import DeviceError
-from prsplit.method.iterates import Iterates
-from prsplit.method.protocol import Backend, Candidate, Entries, LoadedLP, Scheme
-from prsplit.model import LP
+from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.protocol import Backend, Candidate, Entries, LoadedData, Scheme
 from prsplit.runtime.clock import Clock
 
 # Between them they launch every kernel that a step or a measure has.
@@ -67,18 +67,18 @@ def prove_cones(gpu: Gpu, cones: Cones | None) -> None:
     """Test each kind among these cones once. Nothing is compiled or loaded for the other kinds."""
     for kind, sample in CONES.items():
         if cones and getattr(cones, kind) and kind not in gpu.proven:
-            lp = _small_lp()
-            apex, is_covered = lp.c[::-1], np.arange(lp.L.size, 0, -1) <= cone_rows(sample)
-            L, U = (np.where(is_covered, apex, side) for side in (lp.L, lp.U))
-            _test(gpu, replace(lp, L=L, U=U, Q=None, cones=sample))
+            data = _small_lp()
+            apex, is_covered = data.c[::-1], np.arange(data.L.size, 0, -1) <= cone_rows(sample)
+            L, U = (np.where(is_covered, apex, side) for side in (data.L, data.U))
+            _test(gpu, replace(data, L=L, U=U, Q=None, cones=sample))
             gpu.proven.add(kind)
 
 
-def _test(gpu: Gpu, lp: LP) -> None:
+def _test(gpu: Gpu, data: ProblemData) -> None:
     # First, because the layout takes its sizes from sums.
-    _compare(gpu, "sums", TOLERANCE, lp.c.sum(), reduce(gpu, [gpu.upload(lp.c)]).get())
-    on_cpu = _results(CpuBackend(lp.A, Team(1), Clock(), lp.Q, lp.cones), lp)
-    on_gpu = _results(CudaBackend(lp.A, gpu, Clock(), lp.Q, lp.cones), lp)
+    _compare(gpu, "sums", TOLERANCE, data.c.sum(), reduce(gpu, [gpu.upload(data.c)]).get())
+    on_cpu = _results(CpuBackend(data.A, Team(1), Clock(), data.Q, data.cones), data)
+    on_gpu = _results(CudaBackend(data.A, gpu, Clock(), data.Q, data.cones), data)
     for (name, tolerance, expected), (_, _, found) in zip(on_cpu, on_gpu, strict=True):
         _compare(gpu, name, tolerance, expected, found)
 
@@ -91,7 +91,7 @@ def _compare(gpu: Gpu, name: str, tolerance: float, expected: Any, found: Any) -
         )
 
 
-def _small_lp() -> LP:
+def _small_lp() -> ProblemData:
     """Every kind of bound, and rows and columns for a lane, a warp and several warps. ‖A‖ < 1."""
     random = np.random.default_rng(0)
     n = WARP_ROW + 50
@@ -105,24 +105,26 @@ def _small_lp() -> LP:
     upper = np.resize([np.inf, 1.0, 1.0, 0.5, np.inf], n)
     pairs = sp.eye_array(n // 2, n) - 0.5 * sp.eye_array(n // 2, n, k=1)
     Q = sp.csr_array(pairs.T @ pairs + sp.eye_array(n)) / 4  # half of it is in e
-    return LP(random.normal(size=n), A, np.roll(lower, 1), np.roll(upper, 1), lower, upper, Q=Q)
+    return ProblemData(
+        random.normal(size=n), A, np.roll(lower, 1), np.roll(upper, 1), lower, upper, Q=Q
+    )
 
 
-def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
+def _results(backend: Backend, host: ProblemData) -> Iterator[tuple[str, float, Any]]:
     """Every product, and a few epochs. Later ones replay a graph with a new σ."""
-    lp, rows, columns = LoadedLP.of(host, backend), backend.rows, backend.columns
+    data, rows, columns = LoadedData.of(host, backend), backend.rows, backend.columns
     s2, r2 = (1 / (1 + np.sin(space.numbers()) ** 2) for space in (columns, rows))
     for entries in Entries:
         yield "products", TOLERANCE, rows.get(backend.times(s2, entries))
-    yield "reductions", TOLERANCE, [backend.largest(lp.c), *backend.sums(lp.c, lp.c > 0)]
-    cases = list(itertools.product(SCHEMES, (None, lp.Q)))
+    yield "reductions", TOLERANCE, [backend.largest(data.c), *backend.sums(data.c, data.c > 0)]
+    cases = list(itertools.product(SCHEMES, (None, data.Q)))
     if (K := backend.K) is not None:
         for function in K.project, K.project_dual, K.sums:
             yield "cones", TOLERANCE, rows.get(function(np.sin(rows.numbers() ** 2)))
         r2, cases = K.largest(r2), [(SCHEMES[0], None), (SCHEMES[-1], None)]
     for scheme, Q in cases:
-        iterates = Iterates(backend, replace(lp, Q=Q), scheme)
-        iterates.start(np.clip(lp.c, lp.l, lp.u), np.zeros_like(r2))
+        iterates = Iterates(backend, replace(data, Q=Q), scheme)
+        iterates.start(np.clip(data.c, data.l, data.u), np.zeros_like(r2))
         iterates.set_metric(s2, r2, d=2 * s2)
         tolerance = SINGLE_TOLERANCE if scheme.mixed_precision else TOLERANCE
         for sigma, candidate in zip((1.0, 0.3, 2.0), Candidate, strict=True):
@@ -131,4 +133,4 @@ def _results(backend: Backend, host: LP) -> Iterator[tuple[str, float, Any]]:
             for steps in 3, 2:
                 iterates.run(steps)
                 yield "sums", tolerance, iterates.measure(choice)
-            yield "points", tolerance, np.concatenate(lp.get(iterates.point()))
+            yield "points", tolerance, np.concatenate(data.get(iterates.point()))

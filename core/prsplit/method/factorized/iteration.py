@@ -7,9 +7,9 @@ from numba import boolean, float64, int64, types, uint32
 from numpy.typing import NDArray
 
 from prsplit.cones import Cones, kinds_of
+from prsplit.data import Vector
 from prsplit.linsys.kkt import KKTSystem
 from prsplit.linsys.ldl import FACTOR, LDL, Factor, solve, solve_alone
-from prsplit.model import Vector
 from prsplit.runtime.jit import inner, kernel, optional_kernel, reads
 
 

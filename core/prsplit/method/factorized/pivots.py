@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from prsplit.data import Vector
 from prsplit.linsys.kkt import KKTSystem
-from prsplit.method.factorized import parameters
-from prsplit.model import Vector
+from prsplit.method.parameters import steering
 from prsplit.runtime.clock import Clock
 
 
@@ -38,10 +38,10 @@ class Pivots:
         system, n = self._system, self._system.n
         asked = system.fill_blocks(D)
         tau, kappa = asked[:n], asked[n:]
-        floor = parameters.ROW_FLOOR * (self._squares @ (1 / (1 / tau + self._Q_diagonal)))
+        floor = steering.ROW_FLOOR * (self._squares @ (1 / (1 / tau + self._Q_diagonal)))
         kappa = np.maximum(kappa, floor[: kappa.size])
         kappa += (kappa == 0) * self._if_empty[n : D.size]
-        tau = np.where(free[:n] & self._late[:n], parameters.LATE_FREE * tau, tau)
+        tau = np.where(free[:n] & self._late[:n], steering.LATE_FREE * tau, tau)
         diagonal = system.factor(np.concatenate([tau, kappa]), clock)
         for shape in system.shapes:
             diagonal[shape.rows] = -D[shape.rows]

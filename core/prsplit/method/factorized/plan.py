@@ -12,8 +12,8 @@ from prsplit.linsys.kkt import KKTSystem, upper_triangle, with_blocks
 from prsplit.linsys.ldl import LDL
 from prsplit.linsys.ordering import dense_degree
 from prsplit.linsys.solver import Analysis
-from prsplit.method.factorized import parameters
-from prsplit.method.protocol import THREADED_WORK, Array, LoadedLP, Source, step_work
+from prsplit.method.parameters import effort, steering
+from prsplit.method.protocol import Array, LoadedData, Source, step_work
 from prsplit.runtime.clock import Clock
 
 
@@ -30,14 +30,14 @@ class Plan(NamedTuple):
     @property
     def window_work(self) -> float:
         """Of a short window."""
-        return parameters.SHORTEST_WINDOW * self.work + self.refactor_work + parameters.WINDOW_WORK
+        return steering.FACTORIZED_WINDOW * self.work + self.refactor_work + effort.WINDOW_WORK
 
     def system(self) -> KKTSystem:
         return KKTSystem(self.upper, self.n, self.shapes, self.analysis.solver())
 
 
-def free_columns(lp: LoadedLP) -> Array:
-    return (lp.l == -np.inf) & (lp.u == np.inf)
+def free_columns(data: LoadedData) -> Array:
+    return (data.l == -np.inf) & (data.u == np.inf)
 
 
 def ordering_work(A: sp.csr_array) -> float:
@@ -47,26 +47,26 @@ def ordering_work(A: sp.csr_array) -> float:
     return 10 * float(scans) + 1000 * A.nnz
 
 
-def plan_factor(source: Source, lp: LoadedLP, most_work: float, clock: Clock) -> Plan | None:
+def plan_factor(source: Source, data: LoadedData, most_work: float, clock: Clock) -> Plan | None:
     """None if a step would cost more than this. A shape may rely on free columns staying free."""
     A, Q, cones = source
     (m, n), entries = A.shape, A.nnz + (0 if Q is None else Q.nnz)
     work = step_work(m, n, entries)
-    is_large = work > THREADED_WORK
+    is_large = work > effort.THREADED_WORK
     length = np.bincount(A.indices).astype(np.float64)
-    in_normal = np.where(length > parameters.LONG_COLUMN, length, length * (length + 1) / 2).sum()
-    most_entries = parameters.MOST_ENTRIES
+    in_normal = np.where(length > effort.LONG_COLUMN, length, length * (length + 1) / 2).sum()
+    most_entries = effort.MOST_ENTRIES
     if not 0 < entries <= most_entries or in_normal > min(most_entries, most_work):
         return None
-    crowding = parameters.CONIC_CROWDING if cones else parameters.CROWDING
+    crowding = effort.CONIC_CROWDING if cones else effort.CROWDING
     if is_large and in_normal > crowding * work:
         return None
-    most_operations = parameters.MOST_CONIC_OPERATIONS if cones else parameters.MOST_OPERATIONS
-    for upper, shapes in _matrices(source, lp, clock):
+    most_operations = effort.MOST_CONIC_OPERATIONS if cones else effort.MOST_OPERATIONS
+    for upper, shapes in _matrices(source, data, clock):
         clock.poll()
         if (analysis := LDL.analyze(upper, most_operations)) is None:
             continue
-        step = 0.0 if lp.A.K is None else lp.A.K.work
+        step = 0.0 if data.A.K is None else data.A.K.work
         step += sum(shape.work for shape in shapes)
         refactor = 4 * step + sum(shape.refactor_work for shape in shapes)
         # The solves are in double precision, use few vector instructions, and have one thread.
@@ -74,25 +74,25 @@ def plan_factor(source: Source, lp: LoadedLP, most_work: float, clock: Clock) ->
         step += slowness * (3 * nonzeros + 12 * (m + n))
         refactor += slowness * (1.5 * operations + 15 * nonzeros + 200 * (m + n))
         if step + refactor / 500 <= most_work:
-            return Plan(upper, lp.c.size, shapes, analysis, step, refactor)
+            return Plan(upper, data.c.size, shapes, analysis, step, refactor)
     return None
 
 
 def _matrices(
-    source: Source, lp: LoadedLP, clock: Clock
+    source: Source, data: LoadedData, clock: Clock
 ) -> Iterator[tuple[sp.csc_array, list[Shape]]]:
     """KKT matrices with their shapes, the best first."""
-    (A, Q, cones), n, size = source, lp.c.size, lp.c.size + lp.L.size
-    columns, rows = lp.A.columns.get(np.arange(n)), lp.A.rows.get(np.arange(n, size))
+    (A, Q, cones), n, size = source, data.c.size, data.c.size + data.L.size
+    columns, rows = data.A.columns.get(np.arange(n)), data.A.rows.get(np.arange(n, size))
     kinds = kinds_of(cones)
     starts = rows.size - np.cumsum([kind.rows for kind in reversed(kinds)], dtype=int)[::-1]
     for kind, start in zip(kinds, starts, strict=True):
         A = kind.turned(A, start)
     upper, may_leave = upper_triangle(A, Q, columns, rows, size), np.zeros(size, bool)
-    may_leave[:n] = free_columns(lp)
+    may_leave[:n] = free_columns(data)
     if Q is not None:
         may_leave[columns[np.diff(Q.indptr) > 0]] = False
-    for most in (parameters.BLOCK_WORK_PER_ROW, parameters.SMALL_BLOCK_WORK), (0.0, -np.inf):
+    for most in (effort.BLOCK_WORK_PER_ROW, effort.SMALL_BLOCK_WORK), (0.0, -np.inf):
         shapes: list[Shape] = []
         for kind, start in zip(kinds, starts, strict=True):
             clock.poll()

@@ -2,10 +2,10 @@
 
 from functools import cached_property
 
-from prsplit.method.factorized import parameters
 from prsplit.method.factorized.plan import Plan, free_columns, ordering_work, plan_factor
 from prsplit.method.factorized.step import FactorizedStep
-from prsplit.method.protocol import THREADED_WORK, Array, Backend, LoadedLP
+from prsplit.method.parameters import effort
+from prsplit.method.protocol import Array, Backend, LoadedData
 from prsplit.method.scaling import Scaling
 from prsplit.runtime.clock import Clock
 
@@ -21,14 +21,14 @@ class Planner:
         self._plan: Plan | None = None
         self._free: Array = None  # the columns that had no bounds at the planning, if that is done
 
-    def still_serves(self, lp: LoadedLP) -> bool:
+    def still_serves(self, data: LoadedData) -> bool:
         """Ask before each solve. If not, its steps so far must go, and it will plan again."""
-        if self._plan and self._plan.shapes and (self._free & ~free_columns(lp)).any():
+        if self._plan and self._plan.shapes and (self._free & ~free_columns(data)).any():
             self._plan = self._free = None
             return False
         return True
 
-    def step_if_due(self, lp: LoadedLP, spent: float, clock: Clock) -> FactorizedStep | None:
+    def step_if_due(self, data: LoadedData, spent: float, clock: Clock) -> FactorizedStep | None:
         """A new step, yet to be started, once the paper's step has `spent` enough to pay for it."""
         if self._source is None:
             return None
@@ -36,8 +36,8 @@ class Planner:
         if spent + credit < wait:
             return None
         if self._free is None:
-            self._plan = plan_factor(self._source, lp, parameters.MOST_COST * self._work, clock)
-            self._free = free_columns(lp)
+            self._plan = plan_factor(self._source, data, effort.MOST_COST * self._work, clock)
+            self._free = free_columns(data)
         if self._plan is None or spent + credit < windows * self._plan.window_work:
             return None
         return FactorizedStep(self._plan, self._first)
@@ -48,10 +48,10 @@ class Planner:
         assert self._source is not None
         if self._source.cones:
             wait = ordering_work(self._source.A)
-            wait = wait if wait <= parameters.MOST_ORDERING_WORK else float("inf")
-            return wait, parameters.JOIN_AFTER, parameters.CONIC_WORK
-        if self._work > THREADED_WORK:  # where the paper's step mostly wins
-            steps, windows = parameters.PLAN_AFTER_LARGE, parameters.JOIN_AFTER_LARGE
+            wait = wait if wait <= effort.MOST_ORDERING_WORK else float("inf")
+            return wait, effort.JOIN_AFTER, effort.CONIC_WORK
+        if self._work > effort.THREADED_WORK:  # where the paper's step mostly wins
+            steps, windows = effort.PLAN_AFTER_LARGE, effort.JOIN_AFTER_LARGE
         else:
-            steps, windows = parameters.PLAN_AFTER, parameters.JOIN_AFTER
-        return steps * self._work + windows * parameters.WINDOW_WORK, windows, 0.0
+            steps, windows = effort.PLAN_AFTER, effort.JOIN_AFTER
+        return steps * self._work + windows * effort.WINDOW_WORK, windows, 0.0

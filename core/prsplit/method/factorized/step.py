@@ -20,16 +20,16 @@ import math
 
 import numpy as np
 
-from prsplit.method.factorized import parameters
+from prsplit.data import Point
 from prsplit.method.factorized.iteration import Epoch, run, step_from
 from prsplit.method.factorized.pivots import Pivots
 from prsplit.method.factorized.plan import Plan
 from prsplit.method.factorized.weights import Pair, Weights, Window
-from prsplit.method.protocol import Array, LoadedLP
+from prsplit.method.optimality import Errors, Norms, Optimality
+from prsplit.method.parameters import effort, steering
+from prsplit.method.protocol import Array, LoadedData
 from prsplit.method.scaling import Scaling
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors, Norms, Optimality
-from prsplit.model import Point
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
 
@@ -47,15 +47,20 @@ class FactorizedStep(Step):
         self._refactor_work = plan.refactor_work
         self.leaps = not plan.shapes  # on a curved face it gains its digits one by one
 
-    def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
-        self.lp = lp
-        self._lower, self._upper = np.concatenate([lp.l, lp.L]), np.concatenate([lp.u, lp.U])
+    def start(
+        self, data: LoadedData, x: Array, y: Array, settings: Settings, budget: Budget
+    ) -> None:
+        self.data = data
+        self._lower, self._upper = (
+            np.concatenate([data.l, data.L]),
+            np.concatenate([data.u, data.U]),
+        )
         self._system.reset_shapes()
         self._cones = [(shape, self._lower[shape.rows]) for shape in self._system.shapes]
         for shape, _ in self._cones:
             self._lower[shape.rows] = self._upper[shape.rows] = 0.0
         earlier = self._weights if self._has_started else None
-        self._weights = Weights(lp, self._first, self._lower, self._upper, earlier)
+        self._weights = Weights(data, self._first, self._lower, self._upper, earlier)
         self._has_started = True
         self._move_to(x, y)
         inside = np.clip(self._p, self._lower, self._upper)
@@ -71,7 +76,7 @@ class FactorizedStep(Step):
             weights, n = self._weights, self._n
             self._diagonal = self._pivots.factor(weights.steps(), weights.free, self.budget)
             self._D = np.concatenate([1 / self._diagonal[:n], -self._diagonal[n:]])
-            self.spent += self._refactor_work + parameters.WINDOW_WORK
+            self.spent += self._refactor_work + effort.WINDOW_WORK
         p, held = self._p, self._D * self._zeta
         # At v̄ with ζ̄ on the bounds, and at (ξ̄, Aξ̄) with no price off them.
         s = np.where((self._side != 0) | (self._lower == self._upper), self._v - p, held)
@@ -93,10 +98,10 @@ class FactorizedStep(Step):
 
     def measure(self, norms: Norms) -> Errors:
         """The candidate is one step from the mean, or under Halpern from the iterate."""
-        lp, n, epoch, (xi, y) = self.lp, self._n, self._epoch, self._anchor
+        data, n, epoch, (xi, y) = self.data, self._n, self._epoch, self._anchor
         base = epoch.s if self.method.scheme.halpern else epoch.memory / self._t
         solved = step_from(self._system, epoch._replace(s=(after := base.copy())))
-        self.residual = math.sqrt(lp.A.sums((after - base) ** 2 / self._D)[0])
+        self.residual = math.sqrt(data.A.sums((after - base) ** 2 / self._D)[0])
         base = base - epoch.held
         self._side = (base < epoch.lower) * 1.0 - (base > epoch.upper)
         for shape, _ in self._cones:
@@ -104,10 +109,10 @@ class FactorizedStep(Step):
         self._move_to(xi + solved[:n], y - solved[n:])
         self._settle()
         x, y = self._v[:n], self._priced_only(self._y, slice(n, None))
-        y = y if lp.A.K is None else lp.A.K.project_dual(y)
-        z = self._priced_only(lp.gradient(x) - lp.A.transposed_times(y), slice(n))
+        y = y if data.A.K is None else data.A.K.project_dual(y)
+        z = self._priced_only(data.gradient(x) - data.A.transposed_times(y), slice(n))
         self._point = Point(x, y, z)
-        errors = Optimality(lp, norms).errors(self._point)
+        errors = Optimality(data, norms).errors(self._point)
         return errors if self.residual < math.inf else errors._replace(gap=math.inf)
 
     def point(self) -> Point:
@@ -142,13 +147,13 @@ class FactorizedStep(Step):
     def _begin_window(self) -> None:
         self._origin, self.sigma = (self._p, self._zeta), self._weights.sigma
         self._D = None  # so that a step that never runs costs no factor
-        length = max(parameters.WINDOW_SHARE * self.steps, parameters.SHORTEST_WINDOW)
+        length = max(steering.FACTORIZED_WINDOW_SHARE * self.steps, steering.FACTORIZED_WINDOW)
         self.window_end = self.steps + length
 
     def _move_to(self, xi: Array, y: Array) -> None:
-        lp, self._y = self.lp, y
-        self._p = p = np.concatenate([xi, lp.A.times(xi)])
-        self._zeta = zeta = np.concatenate([lp.gradient(xi) - lp.A.transposed_times(y), y])
+        data, self._y = self.data, y
+        self._p = p = np.concatenate([xi, data.A.times(xi)])
+        self._zeta = zeta = np.concatenate([data.gradient(xi) - data.A.transposed_times(y), y])
         for shape, apex in self._cones:
             p[shape.rows] = shape.times(p[shape.rows] - apex)
             zeta[shape.rows] = shape.times(zeta[shape.rows], inverse=True, transposed=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import boolean, float64, int32, intp, uint32, uint64
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import CSR, kernel, reads
 from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask
 

@@ -9,20 +9,20 @@ import numpy as np
 from numba import float64, intp, uint8
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import CSR, kernel, reads
 from prsplit.transforms.presolve.arithmetic import LARGE, clip, one_of_each, where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.fixed_columns import fix
 from prsplit.transforms.presolve.matrix import Entries
-from prsplit.transforms.presolve.step import Step, constant
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction, constant
 
 # The directions in which a row or the cost opposes a column, as bits.
 _UP, _DOWN = 1, 2
 
 
 @dataclass(frozen=True)
-class AbsorbedRows(Step):
+class AbsorbedRows(Reduction):
     """Each row can be met, at no cost, by moving its `column` far enough up (or down)."""
 
     rows: Entries
@@ -39,7 +39,7 @@ class AbsorbedRows(Step):
         furthest.at(x, self.column, x[self.column] + missing / self.pivot)
 
 
-def dominated_columns(w: Workspace) -> None:
+def dominated_columns(w: Draft) -> None:
     locks = np.zeros(w.n, dtype=np.uint8)
     _lock(*w.matrix.by_row, w.matrix.live_rows, w.L, w.U, w.c, locks)
     j = where((locks != _UP | _DOWN) & w.matrix.column_alive & ~w.in_Q)
@@ -56,14 +56,14 @@ def dominated_columns(w: Workspace) -> None:
         _absorb_rows(w, j[costless & (x == end)], upward)
 
 
-def _absorb_rows(w: Workspace, ids: Index, upward: bool) -> None:
+def _absorb_rows(w: Draft, ids: Index, upward: bool) -> None:
     if not ids.size:
         return
     for columns in w.matrix.columns(ids):
         at = one_of_each(columns.across, w.m)
         for rows, p in w.matrix.rows_with(columns.across[at], at):
             i, column, pivot = rows.ids, columns.ids[columns.line[p]], columns.value[p]
-            w.steps.append(AbsorbedRows(rows.packed(), w.L[i], w.U[i], column, pivot, upward))
+            w.reductions.append(AbsorbedRows(rows.packed(), w.L[i], w.U[i], column, pivot, upward))
             w.drop_rows(rows.ids)
     fix(w, ids, clip(0.0, w.l[ids], w.u[ids]))
 

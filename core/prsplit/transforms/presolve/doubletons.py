@@ -6,13 +6,13 @@ import numpy as np
 from numba import boolean, float64, int8, int32, intp
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import kernel, reads
 from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.matrix import Entries
-from prsplit.transforms.presolve.step import Step
-from prsplit.transforms.presolve.tightening import Handover, tighten
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction
+from prsplit.transforms.presolve.tightening import Transfer, tighten
 
 # A substitution multiplies a column by the slope; beyond this, one column would drown the other.
 STEEPEST = 1e3
@@ -23,7 +23,7 @@ _KEPT, _REMOVED = 1, 2
 
 
 @dataclass(frozen=True)
-class Doubletons(Step):
+class Doubletons(Reduction):
     rows: Index
     removed: Entries  # the columns, less their pivots
     kept: Index
@@ -42,16 +42,16 @@ class Doubletons(Step):
 
 
 @dataclass(frozen=True)
-class DoubletonBounds(Step):
+class DoubletonBounds(Reduction):
     """Undone before the equations, whose y depends on the removed columns' z."""
 
-    bounds: Handover
+    bounds: Transfer
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:
         self.bounds.hand_back(z, z)
 
 
-def doubletons(w: Workspace) -> None:
+def doubletons(w: Draft) -> None:
     i = where((w.matrix.row_count == 2) & (w.L == w.U) & w.linear)
     fewest = max(1.0, FEWEST * np.count_nonzero(w.matrix.row_alive))
     if i.size < fewest:
@@ -76,10 +76,12 @@ def doubletons(w: Workspace) -> None:
     w.add_costs(j[at], slope[at] * w.c[k[at]])
     for columns, p in w.matrix.columns_with(k[at], at):
         c = w.c[columns.ids]
-        w.steps.append(Doubletons(i[p], columns.packed(), j[p], pivot[p], slope[p], shift[p], c))
+        w.reductions.append(
+            Doubletons(i[p], columns.packed(), j[p], pivot[p], slope[p], shift[p], c)
+        )
         w.move_to_constants(columns, shift[p])
         w.drop_columns(columns.ids, columns.across)
-    w.steps.append(DoubletonBounds(bounds))
+    w.reductions.append(DoubletonBounds(bounds))
     w.matrix.add_columns(k[at], slope[at], j[at])
 
 

@@ -11,12 +11,12 @@ import numpy as np
 from numba import boolean, float64, int8, int32, intp
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import CSR, kernel, reads
 from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, clip, is_met, where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.matrix import Entries
-from prsplit.transforms.presolve.step import Step, constant
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction, constant
 
 # The pivot is within this factor of its row's largest entry, and of its column's other entry.
 STEEPEST = 1e2
@@ -34,7 +34,7 @@ _KEPT, _REMOVED, _IMPLIES_LOW, _IMPLIES_HIGH = 1, 2, 4, 8
 
 
 @dataclass(frozen=True)
-class FreeColumns(Step):
+class FreeColumns(Reduction):
     """`factor` times each equation was added to the row `kept`."""
 
     equations: Entries
@@ -62,7 +62,7 @@ class FreeColumns(Step):
         y[self.equations.ids] = self.factor * y[self.kept] + (0.0 if ray else self.price)
 
 
-def free_columns(w: Workspace) -> None:
+def free_columns(w: Draft) -> None:
     matrix = w.matrix
     fewest = max(1.0, FEWEST * matrix.live_rows.size)
     equations, j = where(w.L == w.U), where((matrix.column_count == 2) & ~w.in_Q)
@@ -85,10 +85,10 @@ def free_columns(w: Workspace) -> None:
     for rows, p in matrix.rows_with(i, np.arange(at.size)):
         j, pivot, side = at[p] >> 1, value[at[p]], w.L[rows.ids]
         price, bounds = w.c[j] / pivot, (w.l[j], w.u[j])
-        step = FreeColumns(
+        reduction = FreeColumns(
             rows.packed(), j, kept[p], pivot, side, factor[p], price, bounds, implied[p]
         )
-        w.steps.append(step)
+        w.reductions.append(reduction)
         w.offset += float((price * side).sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
     w.drop_columns(at >> 1, np.concatenate([i, kept]))

@@ -6,11 +6,11 @@ import numpy as np
 from numba import boolean, float64, intp, uint64
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import CSR, inner, kernel, reads
 from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask, where
 from prsplit.transforms.presolve.compressed import Lines
-from prsplit.transforms.presolve.matrix import Matrix
+from prsplit.transforms.presolve.matrix import LiveMatrix
 
 Keys = NDArray[np.uint64]
 
@@ -32,11 +32,11 @@ class Groups(NamedTuple):
     scale: Vector  # a line's first entry
 
 
-def row_groups(matrix: Matrix, among: Mask) -> Groups | None:
+def row_groups(matrix: LiveMatrix, among: Mask) -> Groups | None:
     return _groups(matrix.by_row, where((matrix.row_count > 1) & among), matrix.column_alive)
 
 
-def column_groups(matrix: Matrix) -> Groups | None:
+def column_groups(matrix: LiveMatrix) -> Groups | None:
     ids = where(matrix.column_count > 0)
     if not matrix.is_transposed:  # which is needless if no two columns have the same rows
         key = np.zeros(matrix.n, dtype=np.uint64)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import csr_arrays
 from prsplit.transforms.presolve import compressed
@@ -33,14 +33,14 @@ class Entries(NamedTuple):
         return np.bincount(self.line, terms, self.ids.size).astype(np.float64, copy=False)
 
     def packed(self) -> "Entries":
-        """The same with the narrowest indices, for a step to keep."""
+        """The same with the narrowest indices, for a reduction to keep."""
         if self.across.size <= BATCH // 16:  # too few to matter
             return self
         line, across = (v.astype(np.min_scalar_type(v.max())) for v in (self.line, self.across))
         return self._replace(line=line, across=across)
 
 
-class Matrix:
+class LiveMatrix:
     def __init__(self, A: sp.csr_array, clock: Clock) -> None:
         self.m, self.n = A.shape
         self.clock = clock

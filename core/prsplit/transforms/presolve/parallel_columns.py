@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.transforms.presolve.arithmetic import ROUND_OFF, Mask, cancel, clip, times, where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.fixed_columns import fix
 from prsplit.transforms.presolve.hashing import Groups, column_groups
-from prsplit.transforms.presolve.step import Step, constant, smallest_filler
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction, constant, smallest_filler
 
 
 @dataclass(frozen=True)
-class MergedColumns(Step):
+class MergedColumns(Reduction):
     """Each kept column now stands for x[kept] + ratio·x[removed]."""
 
     removed: Index
@@ -36,7 +36,7 @@ class MergedColumns(Step):
         z[self.removed] = self.ratio * z[self.kept]
 
 
-def parallel_columns(w: Workspace) -> None:
+def parallel_columns(w: Draft) -> None:
     groups = column_groups(w.matrix)
     if groups is None or w.in_Q[groups.ids].all():
         return
@@ -63,7 +63,7 @@ def _exceeds(a: Vector, b: Vector) -> Mask:
     return a - b > ROUND_OFF * np.minimum(np.abs(a), np.abs(b))
 
 
-def _fix_dominated(w: Workspace, groups: Groups, cost: Vector) -> Mask:
+def _fix_dominated(w: Draft, groups: Groups, cost: Vector) -> Mask:
     """Buy the least of what is cheaper elsewhere without limit; likewise for selling."""
     j, group, scale = groups
     low, high = times(scale, w.l[j], w.u[j])
@@ -78,7 +78,7 @@ def _fix_dominated(w: Workspace, groups: Groups, cost: Vector) -> Mask:
     return fixed
 
 
-def _merge(w: Workspace, groups: Groups) -> None:
+def _merge(w: Draft, groups: Groups) -> None:
     """Merge neighbours in pairs, halving each group until one column is left."""
     ids, group, scale = groups
     while True:
@@ -87,7 +87,7 @@ def _merge(w: Workspace, groups: Groups) -> None:
         if not second.size:
             return
         k, j, ratio = ids[second], ids[second - 1], scale[second] / scale[second - 1]
-        w.steps.append(MergedColumns(k, j, ratio, (w.l[k], w.u[k]), (w.l[j], w.u[j])))
+        w.reductions.append(MergedColumns(k, j, ratio, (w.l[k], w.u[k]), (w.l[j], w.u[j])))
         low, high = times(ratio, w.l[k], w.u[k])
         w.l[j], w.u[j] = cancel(w.l[j], low), cancel(w.u[j], high)
         for columns in w.matrix.columns(k):

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.transforms.presolve.arithmetic import where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.hashing import row_groups
-from prsplit.transforms.presolve.step import Step
-from prsplit.transforms.presolve.tightening import Handover, tighten
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction
+from prsplit.transforms.presolve.tightening import Transfer, tighten
 
 
 @dataclass(frozen=True)
-class ParallelRows(Step):
+class ParallelRows(Reduction):
     removed: Index
     kept: Index
     ratio: Vector
-    sides: Handover
+    sides: Transfer
 
     def apply(self, x: Vector, y: Vector) -> None:
         np.add.at(y, self.kept, self.ratio * y[self.removed])
@@ -26,7 +26,7 @@ class ParallelRows(Step):
         self.sides.hand_back(y, y)
 
 
-def parallel_rows(w: Workspace) -> None:
+def parallel_rows(w: Draft) -> None:
     groups = row_groups(w.matrix, w.linear)
     if groups is None:
         return
@@ -39,5 +39,5 @@ def parallel_rows(w: Workspace) -> None:
     if not taken.any():
         return
     np.maximum.at(w.side_terms, sides.taker, w.side_terms[sides.giver] / np.abs(sides.ratio))
-    w.steps.append(ParallelRows(k[taken], i[taken], ratio[taken], sides))
+    w.reductions.append(ParallelRows(k[taken], i[taken], ratio[taken], sides))
     w.drop_rows(k[taken])

@@ -1,17 +1,25 @@
-"""Carry points and rays between the outer LP and the reduced one."""
+"""Carry points and rays between the outer problem and the reduced one."""
 
 from typing import Any
 
 import numpy as np
 
-from prsplit.model import LP, MATRICES, Index, Point, Vector, clip_to_recession, clip_to_signs
+from prsplit.data import (
+    MATRICES,
+    Index,
+    Point,
+    ProblemData,
+    Vector,
+    clip_to_recession,
+    clip_to_signs,
+)
 from prsplit.report.strings import count
-from prsplit.transform import Transform
 from prsplit.transforms.presolve.arithmetic import clip
-from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.reduction import Reduction
+from prsplit.transforms.transform import Transform
 
 
-class _Reduction(Transform):
+class _Result(Transform):
     @property
     def note(self) -> str:
         A = self.inner.A
@@ -19,30 +27,38 @@ class _Reduction(Transform):
         return "presolve leaves " + ", ".join(sizes)
 
 
-class Presolved(_Reduction):
+class Presolved(_Result):
     def __init__(
-        self, outer: LP, inner: LP, rows: Index, columns: Index, steps: list[Step]
+        self,
+        outer: ProblemData,
+        inner: ProblemData,
+        rows: Index,
+        columns: Index,
+        reductions: list[Reduction],
     ) -> None:
         """`rows` and `columns` are those of the outer problem that the inner one has."""
         super().__init__(outer, inner)
-        self.rows, self.columns, self.steps = rows, columns, steps
+        self.rows, self.columns, self.reductions = rows, columns, reductions
 
     def apply(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
-        outer, lp = self.outer, self.inner
+        outer, data = self.outer, self.inner
         x, y = clip(x, outer.l, outer.u), clip_to_signs(y, outer.L, outer.U)
-        for step in self.steps:
-            step.apply(x, y)
-        return clip(x[self.columns], lp.l, lp.u), clip_to_signs(y[self.rows], lp.L, lp.U)
+        for reduction in self.reductions:
+            reduction.apply(x, y)
+        return clip(x[self.columns], data.l, data.u), clip_to_signs(y[self.rows], data.L, data.U)
 
     def beside(self, array: Any) -> Transform:
-        outer, *rest = _moved((self.outer, self.rows, self.columns, self.steps), array)
+        outer, *rest = _moved((self.outer, self.rows, self.columns, self.reductions), array)
         return Presolved(outer, self.inner, *rest)
 
     def undo(self, point: Point) -> Point:
         l, u = self.outer.l, self.outer.u
         x = self._primal(point.x, ray=False)
         y, z = self._dual(
-            [step.linearized_at(x) for step in self.steps], point.y, point.z, ray=False
+            [reduction.linearized_at(x) for reduction in self.reductions],
+            point.y,
+            point.z,
+            ray=False,
         )
         return Point(clip(x, l, u), y, clip_to_signs(z, l, u))
 
@@ -51,32 +67,34 @@ class Presolved(_Reduction):
         return clip_to_recession(self._primal(dx, ray=True), self.outer.l, self.outer.u)
 
     def undo_dual_ray(self, dy: Vector) -> Vector:
-        lp = self.inner
-        dy = clip_to_signs(dy, lp.L, lp.U)
-        return self._dual(self.steps, dy, clip_to_signs(-(lp.A.T @ dy), lp.l, lp.u), ray=True)[0]
+        data = self.inner
+        dy = clip_to_signs(dy, data.L, data.U)
+        return self._dual(
+            self.reductions, dy, clip_to_signs(-(data.A.T @ dy), data.l, data.u), ray=True
+        )[0]
 
     def _primal(self, inner: Vector, ray: bool) -> Vector:
         x = np.zeros_like(self.outer.c)
         x[self.columns] = inner
-        for step in reversed(self.steps):
-            step.undo_primal(x, ray)
+        for reduction in reversed(self.reductions):
+            reduction.undo_primal(x, ray)
         return x
 
     def _dual(
-        self, steps: list[Step], inner_y: Vector, inner_z: Vector, ray: bool
+        self, reductions: list[Reduction], inner_y: Vector, inner_z: Vector, ray: bool
     ) -> tuple[Vector, Vector]:
         outer = self.outer
         y, z = np.zeros_like(outer.L), np.zeros_like(outer.c)
         y[self.rows], z[self.columns] = inner_y, inner_z
-        for step in reversed(steps):
-            step.undo_dual(y, z, ray)
+        for reduction in reversed(reductions):
+            reduction.undo_dual(y, z, ray)
         return clip_to_signs(y, outer.L, outer.U), z
 
 
-class Unreduced(_Reduction):
+class Unreduced(_Result):
     """What presolve leaves where it finds too little."""
 
-    def updated(self, outer: LP) -> Transform | None:
+    def updated(self, outer: ProblemData) -> Transform | None:
         """Costs alone make few reductions, and none that the iteration needs."""
         return Unreduced(outer) if outer.agrees(self.outer, "L", "U", "l", "u", *MATRICES) else None
 
@@ -85,7 +103,7 @@ def _moved(value: Any, like: Any) -> Any:
     """With each of its arrays where `like` is."""
     if isinstance(value, np.ndarray):
         return np.asarray(value, like=like)
-    if isinstance(value, Step | LP):
+    if isinstance(value, Reduction | ProblemData):
         return type(value)(**{name: _moved(part, like) for name, part in vars(value).items()})
     if isinstance(value, tuple | list):
         parts = [_moved(part, like) for part in value]

@@ -6,7 +6,7 @@ import numpy as np
 from numba import boolean, float64, int8, intp
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector, clip_to_signs
+from prsplit.data import Index, Vector, clip_to_signs
 from prsplit.runtime.jit import CSR, kernel, reads
 from prsplit.transforms.presolve.arithmetic import (
     NEGLIGIBLE,
@@ -17,16 +17,16 @@ from prsplit.transforms.presolve.arithmetic import (
     one_of_each,
     where,
 )
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.matrix import Entries
-from prsplit.transforms.presolve.step import Step
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction
 
 # What is found of a row. 0 is nothing.
 _REDUNDANT, _ONE_SIDE_REDUNDANT, _FORCING_AT_L, _FORCING_AT_U = 1, 2, 3, 4
 
 
 @dataclass(frozen=True)
-class RedundantSides(Step):
+class RedundantSides(Reduction):
     """Rows that lost one side and stay."""
 
     rows: Index
@@ -38,7 +38,7 @@ class RedundantSides(Step):
 
 
 @dataclass(frozen=True)
-class ForcingRows(Step):
+class ForcingRows(Reduction):
     """Rows that fixed their columns, at the lower side (sign 1) or the upper.
 
     Each column has one row in charge of the sign of its z; the other rows can only help.
@@ -56,7 +56,7 @@ class ForcingRows(Step):
         np.subtract.at(z, j, a * price[line])
 
 
-def redundant_rows(w: Workspace) -> None:
+def redundant_rows(w: Draft) -> None:
     matrix = w.matrix
     found, pull = np.zeros(w.m, dtype=np.int8), np.zeros(w.n, dtype=np.int8)
     alive, sizes = (w.linear_rows, matrix.column_alive), (matrix.row_norm, w.side_terms)
@@ -64,12 +64,12 @@ def redundant_rows(w: Workspace) -> None:
     w.drop_rows(where(found == _REDUNDANT))
     relaxed = where(found == _ONE_SIDE_REDUNDANT)
     if relaxed.size:
-        w.steps.append(RedundantSides(relaxed, w.L[relaxed], w.U[relaxed]))
+        w.reductions.append(RedundantSides(relaxed, w.L[relaxed], w.U[relaxed]))
     for rows in matrix.rows(where(found >= _FORCING_AT_L)):
         j, sign = rows.across, np.where(found[rows.ids] == _FORCING_AT_L, 1.0, -1.0)
         l, u = w.l[j], w.u[j]
         movable = where(l < u)
-        w.steps.append(ForcingRows(rows.packed(), sign, movable[one_of_each(j[movable], w.n)]))
+        w.reductions.append(ForcingRows(rows.packed(), sign, movable[one_of_each(j[movable], w.n)]))
         w.l[j] = w.u[j] = np.where(pull[j] > 0, u, l)
         w.drop_rows(rows.ids)
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from prsplit.model import LP
+from prsplit.data import ProblemData
 from prsplit.runtime.clock import Clock
-from prsplit.transform import Transform
 from prsplit.transforms.presolve.arithmetic import where
 from prsplit.transforms.presolve.dominated_columns import dominated_columns
 from prsplit.transforms.presolve.doubletons import doubletons
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.fixed_columns import fixed_columns
 from prsplit.transforms.presolve.free_columns import free_columns
 from prsplit.transforms.presolve.parallel_columns import parallel_columns
@@ -19,9 +19,9 @@ from prsplit.transforms.presolve.redundant_rows import ForcingRows, redundant_ro
 from prsplit.transforms.presolve.separable_columns import separable_columns
 from prsplit.transforms.presolve.singleton_columns import singleton_columns
 from prsplit.transforms.presolve.singleton_rows import singleton_rows
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.transform import Transform
 
-Rule = Callable[[Workspace], None]
+Rule = Callable[[Draft], None]
 
 # Bounds every loop, which keeps the time linear even where one reduction only uncovers the next.
 MOST_ROUNDS = 8
@@ -30,37 +30,41 @@ MOST_ROUNDS = 8
 MOST_LINKS, MOST_CHAIN_WORK = 1000, 10**9
 # A round that removes less than this share of the rows and columns is the last.
 LITTLE = 0.02
-# A reduced LP is a second copy, which adds a fifth to the peak of memory. With more nonzeros, rows
+# The result is a second copy, which adds a fifth to the peak of memory. With more nonzeros, rows
 # and columns than this, it is kept only if it has lost this share of them.
 LARGE, WORTH_A_COPY = 10**6, 0.1
 
 
-def presolve(lp: LP, clock: Clock) -> Transform:
-    """A smaller LP with the same status and optimal value, and the maps to and from it."""
-    reduction = reduce(lp, clock, _all_rules)
-    copies_Q = reduction.inner.Q is not lp.Q
-    before, after = _size(lp, copies_Q), _size(reduction.inner, copies_Q)
+def presolve(data: ProblemData, clock: Clock) -> Transform:
+    """A smaller problem with the same status and optimal value, and the maps to and from it."""
+    reduction = reduce(data, clock, _all_rules)
+    copies_Q = reduction.inner.Q is not data.Q
+    before, after = _size(data, copies_Q), _size(reduction.inner, copies_Q)
     if before > LARGE and after > (1 - WORTH_A_COPY) * before:
-        return Unreduced(lp)
+        return Unreduced(data)
     return reduction
 
 
-def _size(lp: LP, with_Q: bool) -> int:
-    return int(lp.A.nnz + sum(lp.A.shape) + (lp.Q.nnz if with_Q and lp.Q is not None else 0))
+def _size(data: ProblemData, with_Q: bool) -> int:
+    return int(
+        data.A.nnz + sum(data.A.shape) + (data.Q.nnz if with_Q and data.Q is not None else 0)
+    )
 
 
-def reduce(lp: LP, clock: Clock, rule: Rule) -> Transform:
+def reduce(data: ProblemData, clock: Clock, rule: Rule) -> Transform:
     """The reduction that one call of `rule` makes."""
     # Rules let inf − inf and the like become NaN, which then fails every comparison.
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        w = Workspace(lp, clock)
+        w = Draft(data, clock)
         rule(w)
     if w.lines == w.m + w.n:
-        return Unreduced(lp)
-    return Presolved(lp, w.reduced(), w.remaining_rows, where(w.matrix.column_alive), w.steps)
+        return Unreduced(data)
+    return Presolved(
+        data, w.reduced(), w.remaining_rows, where(w.matrix.column_alive), w.reductions
+    )
 
 
-def _all_rules(w: Workspace) -> None:
+def _all_rules(w: Draft) -> None:
     _repeat(w, _ROUND)
     # Hashing costs as much as a whole round, and finds most once the rest is cleared away.
     _repeat(w, (parallel_rows, parallel_columns), rounds=1)
@@ -68,20 +72,20 @@ def _all_rules(w: Workspace) -> None:
     _peel(w)
 
 
-def _peel(w: Workspace) -> None:
+def _peel(w: Draft) -> None:
     """The two rules that cost next to nothing, and that feed each other."""
     _repeat(w, (singleton_rows, fixed_columns), little=LITTLE / 20)
 
 
-def _follow_forcing_rows(w: Workspace) -> None:
+def _follow_forcing_rows(w: Draft) -> None:
     """Redundant rows, again for as long as the columns that one row forces make another do so.
 
     Left to the iteration, such a chain can need prices that grow by a factor at each link.
     """
     while True:
-        first = len(w.steps)
+        first = len(w.reductions)
         redundant_rows(w)
-        forced = any(isinstance(step, ForcingRows) for step in w.steps[first:])
+        forced = any(isinstance(reduction, ForcingRows) for reduction in w.reductions[first:])
         if not forced or w.links >= min(MOST_LINKS, MOST_CHAIN_WORK / w.first_size):
             return
         w.links += 1
@@ -103,7 +107,7 @@ _ROUND = (
 
 
 def _repeat(
-    w: Workspace, rules: Sequence[Rule], rounds: int = MOST_ROUNDS, little: float = LITTLE
+    w: Draft, rules: Sequence[Rule], rounds: int = MOST_ROUNDS, little: float = LITTLE
 ) -> None:
     for _ in range(rounds):
         before = w.lines

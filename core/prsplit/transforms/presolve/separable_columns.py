@@ -3,12 +3,12 @@
 import numpy as np
 
 from prsplit.transforms.presolve.arithmetic import clip, where
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.fixed_columns import fix
-from prsplit.transforms.presolve.workspace import Workspace
 from prsplit.validation import INFINITE
 
 
-def separable_columns(w: Workspace) -> None:
+def separable_columns(w: Draft) -> None:
     if w.Q is None:
         return
     j = where(w.in_Q & w.matrix.column_alive & (w.matrix.column_count == 0))

@@ -12,16 +12,16 @@ import numpy as np
 from numba import boolean, float64, intp
 from numpy.typing import NDArray
 
-from prsplit.model import Index, Vector, clip_to_signs
+from prsplit.data import Index, Vector, clip_to_signs
 from prsplit.runtime.jit import CSR, kernel, reads
 from prsplit.transforms.presolve.arithmetic import LARGE, Mask, cancel, is_met, times
+from prsplit.transforms.presolve.draft import Draft
 from prsplit.transforms.presolve.matrix import Entries
-from prsplit.transforms.presolve.step import Step, smallest_filler
-from prsplit.transforms.presolve.workspace import Workspace
+from prsplit.transforms.presolve.reduction import Reduction, smallest_filler
 
 
 @dataclass(frozen=True)
-class SingletonColumns(Step):
+class SingletonColumns(Reduction):
     rows: Entries
     columns: Index
     pivot: Vector
@@ -43,7 +43,7 @@ class SingletonColumns(Step):
             y[self.rows.ids] += self.price
 
 
-def singleton_columns(w: Workspace) -> None:
+def singleton_columns(w: Draft) -> None:
     matrix = w.matrix
     single = (matrix.column_count == 1) & ~w.in_Q
     most = min(w.m, np.count_nonzero(single))
@@ -58,7 +58,7 @@ def singleton_columns(w: Workspace) -> None:
         _remove(w, rows, j, pivot, w.c[j] / pivot)
 
 
-def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector) -> None:
+def _remove(w: Draft, rows: Entries, j: Index, pivot: Vector, price: Vector) -> None:
     i, bounds = rows.ids, (w.l[j], w.u[j])
     L, U = np.where(price < 0, w.U[i], w.L[i]), np.where(price > 0, w.L[i], w.U[i])
     low, high = times(pivot, *bounds)
@@ -67,7 +67,7 @@ def _remove(w: Workspace, rows: Entries, j: Index, pivot: Vector, price: Vector)
     if price.any():
         w.offset += float((price * L)[price != 0].sum())
         w.add_costs(rows.across, -price[rows.line] * rows.value)
-    w.steps.append(SingletonColumns(rows.packed(), j, pivot, price, (L, U), bounds, widened))
+    w.reductions.append(SingletonColumns(rows.packed(), j, pivot, price, (L, U), bounds, widened))
     w.drop_columns(j, i)
 
 

@@ -6,13 +6,13 @@ import numpy as np
 from numba import boolean, float64, intp
 
 from prsplit import validation
-from prsplit.model import Index, Vector
+from prsplit.data import Index, Vector
 from prsplit.runtime.jit import kernel, reads
 from prsplit.transforms.presolve.arithmetic import NEGLIGIBLE, ROUND_OFF, Mask, ample, over, where
 from prsplit.validation import INFINITE
 
 
-class Handover(NamedTuple):
+class Transfer(NamedTuple):
     """Each `giver`, being `ratio` times its `taker`, gave it a lower (sign 1) or an upper bound."""
 
     taker: Index
@@ -37,7 +37,7 @@ def tighten(
     ratio: Vector,
     offers: tuple[Vector, Vector],
     terms: Vector,
-) -> tuple[Mask, Handover]:
+) -> tuple[Mask, Transfer]:
     """Impose offers[0] <= ratio·taker <= offers[1] on `bounds`, in place.
 
     `terms` is the size of what was summed to make each offer. Returns which offers were taken:
@@ -51,7 +51,7 @@ def tighten(
     offer, sign = given >> 1, 1.0 - 2.0 * (given & 1)
     j = taker[offer]
     closes = np.where(sign > 0, bounds[0][j], bounds[1][j]) == own[given ^ 1]
-    return taken, Handover(j, giver[offer], ratio[offer], sign, closes)
+    return taken, Transfer(j, giver[offer], ratio[offer], sign, closes)
 
 
 @kernel(*[float64[::1]] * 2, reads(intp), *[reads(float64)] * 4, intp[::1], *[boolean[::1]] * 2)

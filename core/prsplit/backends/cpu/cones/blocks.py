@@ -36,7 +36,7 @@ NO_CONES = ConeBlocks._make(np.zeros(0, kind.name) for kind in _FIELDS)
 
 @inner
 def project_block(K: ConeBlocks, block: int, v: NDArray, dual: bool) -> None:
-    """In place, for a v that has just the cones' rows, in the LP's order."""
+    """In place, for a v that has just the cones' rows, in the problem's order."""
     first, last = K.first[block], K.first[block + 1]
     start, room = K.start[first : last + 1], K.room[K.room_start[block] : K.room_start[block + 1]]
     _project(K.kernel[block], (v, start, K.exponents[first:last], K.roots[first:last], room, dual))

@@ -9,8 +9,8 @@ from prsplit.backends.cpu.kernels import FUSED
 from prsplit.backends.cpu.layout import cut_into_blocks
 from prsplit.backends.cpu.parts import INTO, OWN, SWEEP, Pointer
 from prsplit.cones import Cones, cone_sizes, kinds_of, projection_work
+from prsplit.data import Vector
 from prsplit.method.sweeps import Numbers
-from prsplit.model import Vector
 from prsplit.runtime.jit import optional_kernel
 from prsplit.runtime.simd import LANES, aligned_zeros
 
@@ -32,7 +32,7 @@ def load_cone_kernels(cones: Cones | None) -> None:
 
 
 class Projector:
-    """Projects vectors that have just the cones' rows, in the LP's order.
+    """Projects vectors that have just the cones' rows, in the problem's order.
 
     Each root search starts where the last one ended, which suits a sequence of nearby points.
     """

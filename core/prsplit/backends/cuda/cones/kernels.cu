@@ -1,6 +1,6 @@
 
 // Projections on cones, in place in a vector v of the rows. The layout scatters a cone's rows, and
-// `place` has theirs in the LP's order. The arithmetic is translated from prsplit/cones/.
+// `place` has theirs in the problem's order. The arithmetic is translated from prsplit/cones/.
 
 enum Fold { SUM, MAXIMUM, NORM };  // as in folding.py
 

@@ -8,26 +8,23 @@ import math
 
 import numpy as np
 
-from prsplit.method.doubts import Doubts
-from prsplit.method.growth import Trail, is_strictly_feasible
-from prsplit.method.recovery import Recovery
-from prsplit.method.rounding import Rounding, round_off
+from prsplit.data import Point
+from prsplit.method.optimality import Errors, Optimality
+from prsplit.method.parameters import effort
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors, Optimality
-from prsplit.method.verdict import Verdict, optimal
-from prsplit.model import Point
+from prsplit.method.termination.doubts import Doubts
+from prsplit.method.termination.growth import Trail, is_strictly_feasible
+from prsplit.method.termination.recovery import Recovery
+from prsplit.method.termination.rounding import Rounding, round_off
+from prsplit.method.termination.verdict import Verdict, optimal
 from prsplit.runtime.clock import Budget
 from prsplit.status import Status
-
-# Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
-# on the presolved LP this many times in a row, the user's LP is asked all the same.
-_PATIENCE = 4
 
 
 class Optimum:
     def __init__(self, recovery: Recovery, tol: float, budget: Budget) -> None:
         self._recovery, self._users, self._budget = recovery, recovery.users, budget
-        self._inner = Optimality(recovery.lp, self._users.norms)
+        self._inner = Optimality(recovery.data, self._users.norms)
         self._tol = self._test_below = tol
         self._next_test, self._failures = math.inf, 0
         self._rounding, self._next_round_off = Rounding(self._users, tol), 0.0
@@ -45,7 +42,7 @@ class Optimum:
             return None
         shortfall, errors = self._inner.test(step.point(), self._tol)
         self._failures += errors.worst < self._tol
-        if shortfall < 1 or self._failures > _PATIENCE:
+        if shortfall < 1 or self._failures > effort.PATIENCE:
             (verdict, shortfall), self._failures = self._users_verdict(step), 0
             if verdict:
                 return verdict
@@ -76,8 +73,8 @@ class ConicOptimum:
 
     def __init__(self, recovery: Recovery, tol: float, budget: Budget) -> None:
         self._recovery, self._tol, self._optimum = recovery, tol, Optimum(recovery, tol, budget)
-        self._inner = Optimality(recovery.lp, recovery.users.norms)
-        self._has_objective, self._has_escaped = recovery.users.lp.has_objective(), False
+        self._inner = Optimality(recovery.data, recovery.users.norms)
+        self._has_objective, self._has_escaped = recovery.users.data.has_objective(), False
 
     def verdict(self, step: Step, errors: Errors) -> Verdict | None:
         recovery = self._recovery
@@ -91,7 +88,7 @@ class ConicOptimum:
         # With no objective to draw it out, a point that grows is no evidence of a feasible one.
         self._has_escaped |= trail.has_escaped  # and then no other step's point has settled either
         if errors.primal_residual < self._tol:
-            if is_strictly_feasible(recovery.lp, step.point().x) and (
+            if is_strictly_feasible(recovery.data, step.point().x) and (
                 found := self._unpriced(step)
             ):
                 return found

@@ -9,27 +9,22 @@ So θ is to the last two terms what σ is to the first two. Below 1 it acts as m
 
 import math
 
+from prsplit.method.parameters import steering
 from prsplit.method.protocol import Sums
-from prsplit.method.sigma import FREE_STEPS, MOST_CHANGE, SMOOTHING
-
-# Along P's null space the aim is 0. This suits a condition number of 1e12.
-LEAST_THETA = 1e-6
-# Once 1/σ is this share of θd + e, a larger σ hardly lengthens x's step, and only shortens y's.
-SATURATED = 0.01
 
 
 def next_theta(theta: float, sums: Sums, steps: int) -> float:
     """A step toward the θ that minimises the bound, paced like σ's."""
     if not 0 < sums.move_d < math.inf:
         return theta
-    aim = min(max(math.sqrt(max(sums.move_P, 0.0) / sums.move_d), LEAST_THETA), 1.0)
-    change = (aim / theta) ** SMOOTHING
-    if steps > FREE_STEPS:
-        change = min(max(change, 1 / MOST_CHANGE), MOST_CHANGE)
+    aim = min(max(math.sqrt(max(sums.move_P, 0.0) / sums.move_d), steering.LEAST_THETA), 1.0)
+    change = (aim / theta) ** steering.SMOOTHING
+    if steps > steering.FREE_STEPS:
+        change = min(max(change, 1 / steering.MOST_CHANGE), steering.MOST_CHANGE)
     return theta * change
 
 
 def saturated_sigma(theta: float, sums: Sums) -> float:
     """σ does not rise beyond this. It would otherwise run away while no row binds."""
     stiffness = theta * sums.move_d + sums.move_e
-    return sums.move_x / stiffness / SATURATED if stiffness else math.inf
+    return sums.move_x / stiffness / steering.SATURATED if stiffness else math.inf

@@ -1,4 +1,4 @@
-"""The LP while the rules change it, and the steps taken so far."""
+"""The problem while the rules change it, and the reductions made so far."""
 
 from functools import cached_property
 
@@ -7,40 +7,40 @@ import scipy.sparse as sp
 from numba import float64, intp
 
 from prsplit.cones import Cones, cone_sizes, some_cones
-from prsplit.model import LP, Index, Vector
+from prsplit.data import Index, ProblemData, Vector
 from prsplit.runtime.clock import Clock
 from prsplit.runtime.jit import kernel, reads
 from prsplit.transforms.presolve.arithmetic import ROUND_OFF, cancel_one, where
-from prsplit.transforms.presolve.matrix import Entries, Matrix
-from prsplit.transforms.presolve.step import Step
+from prsplit.transforms.presolve.matrix import Entries, LiveMatrix
+from prsplit.transforms.presolve.reduction import Reduction
 
 
-class Workspace:
+class Draft:
     """A removed row is left free and a removed column at 0, so that products may include them.
 
     A cone's rows keep L = U, so they lock their columns both ways and take constants as equations
     do. They are not `linear`, and no rule may drop them or conclude anything from their sides.
     """
 
-    def __init__(self, lp: LP, clock: Clock) -> None:
-        self.matrix = Matrix(lp.A, clock)
-        self.m, self.n = lp.A.shape
-        self.c, self.offset = lp.c.copy(), lp.offset
-        self.L, self.U, self.l, self.u = lp.L.copy(), lp.U.copy(), lp.l.copy(), lp.u.copy()
+    def __init__(self, data: ProblemData, clock: Clock) -> None:
+        self.matrix = LiveMatrix(data.A, clock)
+        self.m, self.n = data.A.shape
+        self.c, self.offset = data.c.copy(), data.offset
+        self.L, self.U, self.l, self.u = data.L.copy(), data.U.copy(), data.l.copy(), data.u.copy()
         # Q itself never changes, as a column that it touches goes only by being fixed.
-        self.Q = lp.Q
-        self.in_Q = np.zeros(self.n, bool) if lp.Q is None else np.diff(lp.Q.indptr) > 0
-        self.steps: list[Step] = []
+        self.Q = data.Q
+        self.in_Q = np.zeros(self.n, bool) if data.Q is None else np.diff(data.Q.indptr) > 0
+        self.reductions: list[Reduction] = []
         self.lines = self.m + self.n  # rows and columns left
         self.last_run: dict[object, int] = {}  # for each rule, `lines` when it last began
-        self.first_size = self.lines + lp.A.nnz
+        self.first_size = self.lines + data.A.nnz
         self.links = 0  # that were followed in chains of forcing rows
         # The absolute terms that went into each side, which bound its round-off.
         self.side_terms = np.zeros(self.m)
         self._shift = np.zeros(self.m)  # 0 between calls
-        self._first_costs = lp.c
+        self._first_costs = data.c
         self.linear = np.ones(self.m, bool)
-        self.cones = lp.cones and self._mark_cones(lp.cones)
+        self.cones = data.cones and self._mark_cones(data.cones)
 
     def _mark_cones(self, cones: Cones) -> Cones | None:
         """Returns those of several rows. A cone of one row is a half-line, so an inequality."""
@@ -58,7 +58,7 @@ class Workspace:
 
     @property
     def remaining_rows(self) -> Index:
-        """The live ones in the reduced LP's order, which has the cones last."""
+        """The live ones in the reduced problem's order, which has the cones last."""
         return np.concatenate([self.linear_rows, where(~self.linear)])
 
     @cached_property
@@ -114,8 +114,8 @@ class Workspace:
         # Round-off left as a cost would make a free column look unbounded.
         self.c[columns[np.abs(self.c[columns]) < ROUND_OFF * self._cost_terms[columns]]] = 0.0
 
-    def reduced(self) -> LP:
-        """The LP of the live rows and columns."""
+    def reduced(self) -> ProblemData:
+        """The problem of the live rows and columns."""
         rows, columns = self.remaining_rows, where(self.matrix.column_alive)
         A = self.matrix.remaining(rows, columns)
         L, U, l, u = self.L[rows], self.U[rows], self.l[columns], self.u[columns]
@@ -125,7 +125,7 @@ class Workspace:
         Q = self.Q
         if Q is not None and columns.size < self.n:
             Q = Q[columns][:, columns] if self.in_Q[columns].any() else None
-        return LP(self.c[columns], A, L, U, l, u, self.offset, Q, cones=self.cones)
+        return ProblemData(self.c[columns], A, L, U, l, u, self.offset, Q, cones=self.cones)
 
 
 @kernel(reads(intp), reads(float64), *[float64[::1]] * 4)

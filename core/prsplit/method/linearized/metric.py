@@ -19,13 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from prsplit.method import by_cone
+from prsplit.method.parameters import steering
 from prsplit.method.protocol import Array, Entries, Matrix, Quadratic
-
-# A weight is the movement over the mean movement, plus FLOOR, so that a variable at rest can start
-# to move. One that is far from doing so keeps as little as FAR of the floor.
-FLOOR, FAR = 0.05, 0.01
-# The share of the last window in the weights.
-LEARNING = 0.6
 
 
 def row_room(Ax: Array, y: Array, L: Array, U: Array) -> Array:
@@ -71,12 +66,12 @@ class Metric:
         # how much of its room they can take from each variable.
         room *= self.step
         floor = np.divide(self.distance, room, out=room)
-        floor *= others_mean * (LEARNING * FLOOR)
-        np.fmin(floor, LEARNING * FLOOR, out=floor)
-        np.maximum(floor, LEARNING * FLOOR * FAR, out=floor)
+        floor *= others_mean * (steering.LEARNING * steering.FLOOR)
+        np.fmin(floor, steering.LEARNING * steering.FLOOR, out=floor)
+        np.maximum(floor, steering.LEARNING * steering.FLOOR * steering.FAR, out=floor)
         floor *= self.first
-        move *= LEARNING / mean
-        self.distance *= 1 - LEARNING
+        move *= steering.LEARNING / mean
+        self.distance *= 1 - steering.LEARNING
         self.distance += move
         self.distance += floor
 

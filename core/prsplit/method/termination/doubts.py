@@ -6,15 +6,9 @@ a point it either gains more digits at once, or moves off along the edge at a pa
 
 import math
 
-from prsplit.method.edges import MATTERS
+from prsplit.method.optimality import Errors, Norms
+from prsplit.method.parameters import tolerances
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors, Norms
-
-# Its point is taken at once if its residuals are below this.
-SHARP = 1e-8
-# Otherwise it must pass at this many checks since the objective's fall last grew by this factor,
-# twice in a row.
-MOST_DOUBTS, QUICKENING = 12, 1.5
 
 
 class Doubts:
@@ -28,23 +22,23 @@ class Doubts:
             self._feasible.append(errors)
             if len(last := [each.objective for each in self._feasible[-4:]]) == 4:
                 a, b, c = last[0] - last[1], last[1] - last[2], last[2] - last[3]
-                if 0 < QUICKENING * a < b < c / QUICKENING:
+                if 0 < tolerances.QUICKENING * a < b < c / tolerances.QUICKENING:
                     self._count = 0
 
     def delay(self, step: Step, errors: Errors) -> bool:
         """Whether the step's point, which passes by the estimate, is not to be taken yet."""
         if self._is_beaten(step, errors):
             return True
-        if not step.leaps or max(errors.primal_residual, errors.dual_residual) < SHARP:
+        if not step.leaps or max(errors.primal_residual, errors.dual_residual) < tolerances.SHARP:
             return False
         self._count += 1
-        return self._count <= MOST_DOUBTS
+        return self._count <= tolerances.MOST_DOUBTS
 
     def _is_beaten(self, step: Step, errors: Errors) -> bool:
         """Whether another point was better by more than these prices make of its violations."""
-        bar = errors.objective - MATTERS * self._tol * (1 + abs(errors.objective))
+        bar = errors.objective - tolerances.EDGE_GAIN * self._tol * (1 + abs(errors.objective))
         if not (better := [each for each in self._feasible if each.objective < bar]):
             return False
         y = step.point().y
-        worth = math.sqrt(step.lp.A.sums(y * y)[0]) * (1 + self._norms.b)
+        worth = math.sqrt(step.data.A.sums(y * y)[0]) * (1 + self._norms.b)
         return any(each.objective + worth * each.primal_residual < bar for each in better)

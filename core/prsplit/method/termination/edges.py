@@ -10,25 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prsplit.data import EPSILON, Point
 from prsplit.method import by_cone
-from prsplit.method.certificates import IMAGE_NOISE, PrimalRays
-from prsplit.method.protocol import Array, Entries, LoadedLP
-from prsplit.method.rays import EXACT
+from prsplit.method.parameters import effort, tolerances
+from prsplit.method.protocol import Array, Entries, LoadedData
 from prsplit.method.scaling import rough_scaling
-from prsplit.model import EPSILON, Point
+from prsplit.method.termination.certificates import PrimalRays
 from prsplit.runtime.clock import Clock
 from prsplit.validation import INFINITE
-
-# An edge matters if it gains this many times tol of the objective's size.
-MATTERS = 10.0
-# Costs that were rounded to a dozen digits tilt an optimal face by less than this.
-TILT = 1e-11
-# The projection may take this many steps, and as many more as visit this many rows and columns.
-# A step's share of Python counts as this many of those. That keeps it near 1% of a solve.
-LEAST_STEPS, VISITS, PYTHON_VISITS = 3, 1e5, 500
-# It may take this many if it leaves the face by less than this share of its length, or if the
-# bounds alone leave room to gain this share of the objective.
-MOST_STEPS, PROMISING, SUSPECT = 1000, 1e-5, 0.1
 
 
 class Edge(NamedTuple):
@@ -39,60 +28,60 @@ class Edge(NamedTuple):
 
 
 def flat_edge(
-    lp: LoadedLP, point: Point, objective: float, tol: float, clock: Clock
+    data: LoadedData, point: Point, objective: float, tol: float, clock: Clock
 ) -> Edge | None:
     """None is no proof that there is none, since the search is short."""
-    A, (x, y, z) = lp.A, point
-    least_gain, gradient = MATTERS * tol * (1 + abs(objective)), lp.gradient(x)
+    A, (x, y, z) = data.A, point
+    least_gain, gradient = tolerances.EDGE_GAIN * tol * (1 + abs(objective)), data.gradient(x)
     descent = (A.transposed_times(y) - gradient) * (z == 0)
-    gains = descent * np.where(descent > 0, lp.u - x, np.where(descent < 0, lp.l - x, 0.0))
+    gains = descent * np.where(descent > 0, data.u - x, np.where(descent < 0, data.l - x, 0.0))
     most, within_bounds = A.sums(gains, np.where(gains < np.inf, gains, 0.0))
     if most < least_gain:  # by duality, no point gains more
         return None
     size = sum(A.sums(np.ones_like(x, bool), np.ones_like(y, bool)))
-    steps = LEAST_STEPS + int(VISITS / (PYTHON_VISITS + size))
-    if within_bounds > SUSPECT * (1 + abs(objective)):
-        steps = MOST_STEPS
-    probe = _Probe(lp, point, descent, least_gain, steps, clock)
+    steps = effort.PROBE_STEPS + int(effort.PROBE_VISITS / (effort.PYTHON_VISITS + size))
+    if within_bounds > effort.SUSPECT * (1 + abs(objective)):
+        steps = effort.MOST_PROBE_STEPS
+    probe = _Probe(data, point, descent, least_gain, steps, clock)
     if (direction := probe.direction()) is None:
         return None
     edge = Edge(direction, least_gain)
     if (end := probe.end(direction)) is not None:
         return edge._replace(end=end)
-    if (ray := PrimalRays(lp).proof(direction, point)) is not None:
+    if (ray := PrimalRays(data).proof(direction, point)) is not None:
         return edge._replace(ray=ray)
     slope, terms = A.sums(-gradient * direction, np.abs(gradient * direction))
-    return edge if slope > TILT * terms else None
+    return edge if slope > tolerances.TILT * terms else None
 
 
 class _Probe:
     def __init__(
         self,
-        lp: LoadedLP,
+        data: LoadedData,
         point: Point,
         descent: Array,
         least_gain: float,
         steps: int,
         clock: Clock,
     ) -> None:
-        A, (x, y, z) = lp.A, point
-        self._lp, self._x, self._descent, self._least_gain = lp, x, descent, least_gain
+        A, (x, y, z) = data.A, point
+        self._data, self._x, self._descent, self._least_gain = data, x, descent, least_gain
         self._steps, self._most_steps, self._clock = 0, steps, clock
-        terms = np.abs(lp.c) + A.transposed_times(np.abs(y), Entries.ABSOLUTE)
-        if lp.Q is not None:
-            terms += lp.Q.times(np.abs(x), Entries.ABSOLUTE)
-        self._noise = IMAGE_NOISE * terms
+        terms = np.abs(data.c) + A.transposed_times(np.abs(y), Entries.ABSOLUTE)
+        if data.Q is not None:
+            terms += data.Q.times(np.abs(x), Entries.ABSOLUTE)
+        self._noise = tolerances.IMAGE_NOISE * terms
         # The face is where these do not move. A cone that has a price is held whole.
-        is_equation = lp.L == lp.U if A.K is None else (lp.L == lp.U) & ~A.K.rows
-        self._held_columns = (z != 0) | (lp.l == lp.u)
+        is_equation = data.L == data.U if A.K is None else (data.L == data.U) & ~A.K.rows
+        self._held_columns = (z != 0) | (data.l == data.u)
         self._held_rows = (by_cone.norms(A, y) > 0) | is_equation
 
     def direction(self) -> Array | None:
         """One that gains enough before anything stops it. What does stop it joins the face."""
-        lp, A = self._lp, self._lp.A
+        data, A = self._data, self._data.A
         if not A.largest(np.abs(self._descent) - self._noise):
             return None
-        s, r = rough_scaling(lp, passes=(self._most_steps - LEAST_STEPS) // 2)
+        s, r = rough_scaling(data, passes=(self._most_steps - effort.PROBE_STEPS) // 2)
         move = s * self._descent
         while True:
             free = ~self._held_columns
@@ -107,11 +96,11 @@ class _Probe:
 
     def end(self, direction: Array) -> Array | None:
         """By bisection on a log scale, which serves bounds, rows and cones alike."""
-        lp, A, slope = self._lp, self._lp.A, self._slope(direction)
+        data, A, slope = self._data, self._data.A, self._slope(direction)
         near, far = self._least_gain / slope, (endless := INFINITE / A.largest(np.abs(direction)))
-        if lp.Q is not None:
-            terms = np.abs(direction) * lp.Q.times(np.abs(direction), Entries.ABSOLUTE)
-            curvature, size = A.sums(direction * lp.Q.times(direction), terms)
+        if data.Q is not None:
+            terms = np.abs(direction) * data.Q.times(np.abs(direction), Entries.ABSOLUTE)
+            curvature, size = A.sums(direction * data.Q.times(direction), terms)
             if curvature > EPSILON * size:
                 far = min(far, slope / curvature)
         if not any(A.sums(*self._beyond(direction, far))):
@@ -119,31 +108,31 @@ class _Probe:
         while near < (middle := math.sqrt(near * far)) < far:
             is_beyond = any(A.sums(*self._beyond(direction, middle)))
             near, far = (near, middle) if is_beyond else (middle, far)
-        return np.clip(self._x + far * direction, lp.l, lp.u)
+        return np.clip(self._x + far * direction, data.l, data.u)
 
     def _slope(self, direction: Array) -> float:
-        return self._lp.A.sums(self._descent * direction)[0]
+        return self._data.A.sums(self._descent * direction)[0]
 
     def _beyond(self, direction: Array, length: float) -> tuple[Array, Array]:
         """The columns, and the rows off the face, that such a move takes further out of bounds."""
-        lp, x = self._lp, self._x + length * direction
+        data, x = self._data, self._x + length * direction
         now, then = (
-            by_cone.norms(lp.A, Ax - lp.nearest_activities(Ax))
-            for Ax in map(lp.A.times, (self._x, x))
+            by_cone.norms(data.A, Ax - data.nearest_activities(Ax))
+            for Ax in map(data.A.times, (self._x, x))
         )
-        return (x < lp.l) | (x > lp.u), (then > now) & ~self._held_rows
+        return (x < data.l) | (x > data.u), (then > now) & ~self._held_rows
 
     def _projected(self, move: Array, s: Array, r: Array) -> Array | None:
         """The part of a scaled move that stays on the face, by Craig's conjugate gradients.
 
         Q's rows count as the face's, but only until the move gains enough in spite of them.
         """
-        A, Q = self._lp.A, self._lp.Q
+        A, Q = self._data.A, self._data.Q
         [length] = A.sums(move * move)
         if Q is not None:
             sizes = Q.times(s, Entries.ABSOLUTE)
             q = (s * sizes * self._least_gain > length) / (sizes + (sizes == 0))
-        search, before, vanished = np.zeros_like(move), math.inf, EXACT**2 * length
+        search, before, vanished = np.zeros_like(move), math.inf, tolerances.EXACT**2 * length
         while True:
             direction = s * move
             miss = r * A.times(direction)
@@ -152,7 +141,7 @@ class _Probe:
             )
             if not (slope > noise and length > vanished):
                 break
-            is_edge = error <= EXACT**2 * length
+            is_edge = error <= tolerances.EXACT**2 * length
             if Q is not None:
                 bend = Q.times(direction)
                 off_Q, curvature = A.sums((q * bend) ** 2, direction * bend)
@@ -173,9 +162,9 @@ class _Probe:
 
     def _may_go_on(self, error: float, length: float) -> bool:
         self._steps += 1
-        if error <= PROMISING**2 * length:
-            self._most_steps = MOST_STEPS
+        if error <= effort.PROMISING_EDGE**2 * length:
+            self._most_steps = effort.MOST_PROBE_STEPS
         # A short probe is part of the test, so that a limit of 0 still accepts an optimal start.
-        if self._steps > LEAST_STEPS + VISITS / PYTHON_VISITS:
+        if self._steps > effort.PROBE_STEPS + effort.PROBE_VISITS / effort.PYTHON_VISITS:
             self._clock.poll()
         return error > 0 and self._steps < self._most_steps

@@ -11,24 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prsplit.method.metric import row_room
-from prsplit.method.protocol import Array, Backend, Entries, LoadedLP, Submatrix, step_work
-from prsplit.method.termination import reduced_costs_at
-from prsplit.model import Point
+from prsplit.data import Point
+from prsplit.method.linearized.metric import row_room
+from prsplit.method.optimality import reduced_costs_at
+from prsplit.method.parameters import effort, steering
+from prsplit.method.protocol import Array, Backend, Entries, LoadedData, Submatrix, step_work
 from prsplit.runtime.clock import Clock
-
-# A variable is left out if it would take this many times the others' movement to make it move.
-MARGIN = 2.0
-# What remains of their earlier movement at a review, in case the last one was quiet.
-MEMORY = 0.5
-# A smaller set is built only if its steps cost at most this share of the present ones.
-SHRINK = 0.8
-# It is expected to serve for this share of the steps so far.
-LIFETIME = 0.5
-# A review costs about this many steps on the whole LP.
-REVIEW_STEPS = 15
-# Reviews come after this many times their own cost, but between these shares of the steps so far.
-REVIEW_AFTER, SOONEST, LATEST = 6.0, 0.1, 0.3
 
 
 class Change(NamedTuple):
@@ -39,7 +27,7 @@ class Change(NamedTuple):
 
 
 class _Members:
-    """The rows, or the columns, of the whole LP."""
+    """The rows, or the columns, of the whole problem."""
 
     def __init__(self, values: Array) -> None:
         self.values = values.copy()  # x or y at the last review
@@ -55,9 +43,9 @@ class _Members:
         """
         missed = ~self.kept & (room == 0)
         self._for_good |= missed
-        self._reach *= MEMORY
+        self._reach *= steering.REACH_MEMORY
         np.maximum(self._reach, reach, out=self._reach)
-        near = np.multiply(self._reach, MARGIN, out=reach) >= room
+        near = np.multiply(self._reach, steering.REACH_MARGIN, out=reach) >= room
         return self._for_good | (move > 0) | near, missed
 
     def narrow(self, whole: Array) -> Array:
@@ -78,19 +66,19 @@ class _Members:
 
 
 class WorkingSet:
-    """`lp` and `backend` are those of the set. It begins as the whole LP."""
+    """`data` and `backend` are those of the set. It begins as the whole problem."""
 
-    def __init__(self, lp: LoadedLP, backend: Backend, x: Array, y: Array) -> None:
-        self.lp, self.backend = self._whole, self._whole_backend = lp, backend
+    def __init__(self, data: LoadedData, backend: Backend, x: Array, y: Array) -> None:
+        self.data, self.backend = self._whole, self._whole_backend = data, backend
         self.columns, self.rows = _Members(x), _Members(y)
         self._reviewed = 0  # the steps at the last review
 
     @property
     def is_whole(self) -> bool:
-        return self.lp is self._whole
+        return self.data is self._whole
 
     def widen(self, point: Point) -> Point:
-        """The whole LP's point for one of the set's."""
+        """The whole problem's point for one of the set's."""
         if self.is_whole:
             return point
         x, y = self.columns.widen(point.x, self.columns.values), self.rows.widen(point.y, 0.0)
@@ -101,22 +89,27 @@ class WorkingSet:
         if self.is_whole:
             if not self._pays(0.0, steps):
                 return False
-        elif converged or since >= LATEST * steps:
+        elif converged or since >= effort.LATEST * steps:
             return True
-        cost = REVIEW_STEPS * whole.work
-        return since >= SOONEST * steps and since * self.backend.work >= REVIEW_AFTER * cost
+        cost = effort.REVIEW_STEPS * whole.work
+        return (
+            since >= effort.SOONEST * steps
+            and since * self.backend.work >= effort.REVIEW_AFTER * cost
+        )
 
     def review(self, point: Point, steps: int) -> tuple[Array, Array] | None:
-        """The rows and columns of a better set, given the whole LP's point; None to keep this."""
-        lp, A, (x, y, z) = self._whole, self._whole.A, point
+        """A better set's rows and columns, for the whole problem's point; None to keep this."""
+        data, A, (x, y, z) = self._whole, self._whole.A, point
         dx, dy = np.abs(x - self.columns.values), np.abs(y - self.rows.values)
-        reach, P = A.transposed_times(dy, Entries.ABSOLUTE), lp.Q and lp.Q.P
+        reach, P = A.transposed_times(dy, Entries.ABSOLUTE), data.Q and data.Q.P
         if P is not None:  # in a dense row most terms cancel, so |P||dx| would keep every column
             reach += np.abs(P(x - self.columns.values, Entries.SIGNED))
         self.columns.values[...], self.rows.values[...], self._reviewed = x, y, steps
         columns, missed_columns = self.columns.choose(move=dx, reach=reach, room=np.abs(z))
         rows, missed_rows = self.rows.choose(
-            move=dy, reach=A.times(dx, Entries.ABSOLUTE), room=row_room(A.times(x), y, lp.L, lp.U)
+            move=dy,
+            reach=A.times(dx, Entries.ABSOLUTE),
+            room=row_room(A.times(x), y, data.L, data.U),
         )
         del dx, dy, reach  # memory is at its peak here
         nonzeros = A.times(columns.astype(float), Entries.PATTERN) * rows
@@ -129,18 +122,18 @@ class WorkingSet:
             kept, whole = A.sums(*(P(chosen, Entries.PATTERN) * chosen for chosen in sets))
             work += self._whole_backend.coupling_work * kept / whole
         if rows_missed or columns_missed:
-            if work > SHRINK * self._whole_backend.work:
+            if work > effort.SHRINK * self._whole_backend.work:
                 rows[...] = columns[...] = True
             return rows, columns
         return (rows, columns) if self._pays(work, steps) else None
 
     def rebuild(self, rows: Array, columns: Array, clock: Clock) -> Change:
         whole = self._whole
-        self.lp, self.backend = whole, self._whole_backend  # which frees the last set's memory
+        self.data, self.backend = whole, self._whole_backend  # which frees the last set's memory
         if not any(whole.A.sums(~rows, ~columns)):
             return Change(self.columns.replace(None, columns), self.rows.replace(None, rows))
         part = self.backend.submatrix(rows, columns, clock)
-        self.lp, self.backend = (
+        self.data, self.backend = (
             _restricted(whole, part, self.columns.values * ~columns),
             part.backend,
         )
@@ -150,22 +143,22 @@ class WorkingSet:
 
     def _pays(self, work: float, steps: int) -> bool:
         now, whole = self.backend.work, self._whole_backend
-        saved = (now - work) * LIFETIME * steps
-        return work <= SHRINK * now and saved > whole.rebuild_steps * whole.work
+        saved = (now - work) * effort.LIFETIME * steps
+        return work <= effort.SHRINK * now and saved > whole.rebuild_steps * whole.work
 
 
-def _restricted(lp: LoadedLP, part: Submatrix, fixed: Array) -> LoadedLP:
+def _restricted(data: LoadedData, part: Submatrix, fixed: Array) -> LoadedData:
     """`fixed` is x on the columns that are left out, and 0 on the others."""
     rows, columns = part.rows, part.columns
-    shift = lp.A.times(fixed)[rows]
-    gradient = lp.gradient(fixed)
-    return LoadedLP(
+    shift = data.A.times(fixed)[rows]
+    gradient = data.gradient(fixed)
+    return LoadedData(
         c=gradient[columns],
         A=part.backend,
-        L=lp.L[rows] - shift,
-        U=lp.U[rows] - shift,
-        l=lp.l[columns],
-        u=lp.u[columns],
-        offset=lp.offset + lp.A.sums((lp.c + gradient) * fixed)[0] / 2,
+        L=data.L[rows] - shift,
+        U=data.U[rows] - shift,
+        l=data.l[columns],
+        u=data.u[columns],
+        offset=data.offset + data.A.sums((data.c + gradient) * fixed)[0] / 2,
         Q=part.backend.Q,
     )

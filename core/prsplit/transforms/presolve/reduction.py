@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from prsplit.model import Vector
+from prsplit.data import Vector
 from prsplit.transforms.presolve.arithmetic import cancel, clip, over
 
 
-class Step:
-    """One batch of reductions. It changes, in place, vectors indexed as in the outer LP.
+class Reduction:
+    """One batch of reductions. It changes, in place, vectors indexed as in the outer problem.
 
-    A ray crosses as a point of the homogeneous LP, whose costs and finite bounds are all 0. What
-    a step removed is still 0 in the vectors when it is undone. A point is undone with only those
-    of NumPy's functions that also take a GPU's arrays.
+    A ray crosses as a point of the homogeneous problem, whose costs and finite bounds are 0. What
+    a reduction removed is still 0 in the vectors when it is undone. A point is undone with only
+    those of NumPy's functions that also take a GPU's arrays.
     """
 
     def apply(self, x: Vector, y: Vector) -> None:
@@ -20,8 +20,8 @@ class Step:
     def undo_primal(self, x: Vector, ray: bool) -> None:
         """Give the removed columns values that leave no row more violated than it was."""
 
-    def linearized_at(self, x: Vector) -> "Step":
-        """The step with c + Qx as its costs, where x is the outer LP's."""
+    def linearized_at(self, x: Vector) -> "Reduction":
+        """The reduction with c + Qx as its costs, where x is the outer problem's."""
         return self
 
     def undo_dual(self, y: Vector, z: Vector, ray: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from prsplit.model import LP, Point, Vector
+from prsplit.data import Point, ProblemData, Vector
 from prsplit.runtime.clock import Clock
 
 
@@ -13,7 +13,7 @@ class Transform:
     # Whether the two problems have the same answers. If not, they have the same rows and columns.
     is_exact = True
 
-    def __init__(self, outer: LP, inner: LP | None = None) -> None:
+    def __init__(self, outer: ProblemData, inner: ProblemData | None = None) -> None:
         self.outer, self.inner = outer, inner or outer
 
     @property
@@ -21,7 +21,7 @@ class Transform:
         """For the log."""
         return ""
 
-    def updated(self, outer: LP) -> "Transform | None":
+    def updated(self, outer: ProblemData) -> "Transform | None":
         """For new data, or None if it must be made again."""
         return self if outer.agrees(self.outer) else None
 
@@ -43,13 +43,13 @@ class Transform:
         return dy
 
 
-Maker = Callable[[LP, Clock], Transform]
+Maker = Callable[[ProblemData, Clock], Transform]
 
 
 class Chain(Transform):
     """`target` is the problem whose answers it gives: the outer one, if all links are exact."""
 
-    def __init__(self, outer: LP, links: Iterable[Transform]) -> None:
+    def __init__(self, outer: ProblemData, links: Iterable[Transform]) -> None:
         self.links = list(links)
         super().__init__(outer, self.links[-1].inner if self.links else outer)
         self.target = [outer, *(link.inner for link in self.links if not link.is_exact)][-1]

@@ -14,30 +14,11 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from prsplit.method.least_squares import Map, least_move
-from prsplit.method.protocol import Array, Entries, LoadedLP
-from prsplit.model import EPSILON, Point
+from prsplit.data import EPSILON, Point
+from prsplit.method.parameters import effort, tolerances
+from prsplit.method.protocol import Array, Entries, LoadedData
+from prsplit.method.termination.least_squares import Map, least_move
 from prsplit.runtime.clock import Clock
-
-# The error of any one entry of a ray's image, as a share of its terms. Small entries take in the
-# round-off of large ones, so only the whole can be asked to be round-off.
-EXACT = 1e-12
-# This replaces it for a ray through a cone. Where the cone only touches the rows' plane, polishing
-# gets no further.
-THROUGH_CONES = 1e-9
-# The ray's objective must be this share of its absolute terms: well clear of EXACT and round-off.
-DECISIVE = 1e-9
-# Through a cone or Q, it must also be this many times what the ray's error can buy.
-CLEAR = 30.0
-# An error that comes out as 0 may still be this.
-LEAST_ERROR = 1e-16
-# A round that halves the error may change the objective by this share. One that the error has
-# bought loses more, even through the ten cones of x¹⁰⁰⁰.
-STEADY = 1e-3
-# Each round of polishing finds a few more constraints that must hold; real rays have needed few.
-_ROUNDS, _CG_STEPS = 16, 200
-# What a projection leaves of an entry that should be zero, beside a largest entry of 1.
-_ROUND_OFF = 1e-13
 
 
 class _Descent:
@@ -50,7 +31,7 @@ class _Descent:
 
     def follow(self, error: float, objective: float, passes: bool) -> None:
         if halved := error < self._error / 2:
-            self.is_steady = abs(objective - self._objective) <= STEADY * objective
+            self.is_steady = abs(objective - self._objective) <= tolerances.STEADY * objective
         self._halvings = (self._halvings + 1 if halved else 0) if passes else -1
         self._error, self._objective = error, objective
 
@@ -61,13 +42,13 @@ class _Descent:
 
 
 class Rays(ABC):
-    """One kind of ray of an LP. A ray's image is its product with A or Aᵀ.
+    """One kind of ray. A ray's image is its product with A or Aᵀ.
 
     Lengths are those of ray/scale and of image·image_scale.
     """
 
-    def __init__(self, lp: LoadedLP, scale: Array = 1.0, image_scale: Array = 1.0) -> None:
-        self.lp, self._scale, self._image_scale = lp, scale, image_scale
+    def __init__(self, data: LoadedData, scale: Array = 1.0, image_scale: Array = 1.0) -> None:
+        self.data, self._scale, self._image_scale = data, scale, image_scale
 
     @abstractmethod
     def _image(self, ray: Array, entries: Entries = Entries.SIGNED) -> Array: ...
@@ -116,23 +97,23 @@ class Rays(ABC):
         """A trial ray's violation over its length, or infinity if its objective is no good."""
         ray = self._clip(ray)
         image = self._image(ray)
-        if not sum(self.lp.A.sums(*self._terms(ray, image))) > 0:
+        if not sum(self.data.A.sums(*self._terms(ray, image))) > 0:
             return math.inf
         violation = self._violation(image) * self._image_scale
-        error, length = self.lp.A.sums(violation**2, (ray / self._scale) ** 2)
+        error, length = self.data.A.sums(violation**2, (ray / self._scale) ** 2)
         return math.sqrt(error / length) if length > 0 else math.inf
 
     def cleaned(self, ray: Array, noise: float = 0.0) -> Array:
         """With allowed signs, a largest entry of 1, and none below `noise`."""
         ray = self._clip(ray)
         size = np.abs(ray / self._scale)
-        largest = self.lp.A.largest(size) or 1.0
+        largest = self.data.A.largest(size) or 1.0
         return np.where(size > noise * largest, ray / largest, 0.0)
 
     def proves(self, ray: Array) -> bool:
         image, size = self._image(ray), self._image(np.abs(ray), Entries.ABSOLUTE)
         error = self._error(ray, image, size)
-        if error > (THROUGH_CONES if self._is_curved(ray, image) else EXACT):
+        if error > (tolerances.THROUGH_CONES if self._is_curved(ray, image) else tolerances.EXACT):
             return False
         return self._is_decisive(ray, image, self._noise(image, size))
 
@@ -148,15 +129,15 @@ class Rays(ABC):
         A violated cone stands in as its tangent plane, so the rounds are Newton's steps.
         """
         tight, descent = False, _Descent()
-        for _ in range(_ROUNDS):
-            unclipped, ray, noise = ray, self.cleaned(ray, noise), _ROUND_OFF
+        for _ in range(effort.POLISH_ROUNDS):
+            unclipped, ray, noise = ray, self.cleaned(ray, noise), tolerances.RAY_NOISE
             image = self._image(ray)
             if not self._is_decisive(ray, image):
                 return None
             violation = self._violation(image)
             passes = self.proves(ray) and self._is_clear_of_curvature(ray, image)
             error = self._over_round_off(ray, violation)
-            descent.follow(error, sum(self.lp.A.sums(*self._terms(ray, image))), passes)
+            descent.follow(error, sum(self.data.A.sums(*self._terms(ray, image))), passes)
             if passes and error <= 1:
                 return ray if descent.is_steady or not self._is_curved(ray, image) else None
             if descent.is_converging and descent.is_steady and self._is_curved(ray, image):
@@ -167,32 +148,32 @@ class Rays(ABC):
         return None
 
     def _is_curved(self, ray: Array, image: Array) -> bool:
-        return self.lp.A.K is not None and self._leverage(ray, image) > 0
+        return self.data.A.K is not None and self._leverage(ray, image) > 0
 
     def _over_round_off(self, ray: Array, violation: Array) -> float:
         """The violation's norm over round-off's, which grows as the root of a sum's length."""
         size, top = (self._image(np.abs(ray), kind) for kind in (Entries.ABSOLUTE, Entries.LARGEST))
         noise = 2 * EPSILON * size * np.sqrt(size / (top + (top == 0)))
-        error, noise = self.lp.A.sums(*((v * self._image_scale) ** 2 for v in (violation, noise)))
+        error, noise = self.data.A.sums(*((v * self._image_scale) ** 2 for v in (violation, noise)))
         return math.sqrt(error / noise) if error else 0.0
 
     def _is_clear_of_curvature(self, ray: Array, image: Array) -> bool:
         """It compares norms, so it is asked only here, where the matrix is well scaled."""
-        if self.lp.A.K is None:
+        if self.data.A.K is None:
             return True
         error = self._error(ray, image, self._image(np.abs(ray), Entries.ABSOLUTE))
-        bought = math.sqrt(max(error, LEAST_ERROR)) * self._leverage(ray, image)
-        return self._is_decisive(ray, image, CLEAR * bought)
+        bought = math.sqrt(max(error, tolerances.LEAST_ERROR)) * self._leverage(ray, image)
+        return self._is_decisive(ray, image, tolerances.CLEAR * bought)
 
     def _noise(self, image: Array, size: Array) -> float:
         """How far round-off in the image may have moved the ray's objective."""
         return 0.0
 
     def _is_decisive(self, ray: Array, image: Array, noise: float = 0.0) -> bool:
-        terms, sums = self._terms(ray, image), self.lp.A.sums
-        return sum(sums(*terms)) > max(DECISIVE * sum(sums(*map(np.abs, terms))), noise)
+        terms, sums = self._terms(ray, image), self.data.A.sums
+        return sum(sums(*terms)) > max(tolerances.DECISIVE * sum(sums(*map(np.abs, terms))), noise)
 
     def _project(self, ray: Array, miss: Array, free: Map, held: Map, clock: Clock) -> Array:
         """The nearest ray that free moves reach and whose image has lost `miss`."""
         maps = (lambda move: held(self._image(free(move)))), lambda v: free(self._back(held(v)))
-        return ray - free(least_move(self.lp.A, *maps, miss, _CG_STEPS, clock))
+        return ray - free(least_move(self.data.A, *maps, miss, effort.POLISH_STEPS, clock))

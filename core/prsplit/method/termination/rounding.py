@@ -11,23 +11,17 @@ import math
 
 import numpy as np
 
-from prsplit.method.least_squares import least_move
+from prsplit.data import EPSILON, Point
+from prsplit.method.optimality import Errors, Optimality, reduced_costs_at
+from prsplit.method.parameters import effort, tolerances
 from prsplit.method.protocol import Array, Entries
-from prsplit.method.termination import Errors, Optimality, reduced_costs_at
-from prsplit.model import EPSILON, Point
+from prsplit.method.termination.least_squares import least_move
 from prsplit.runtime.clock import Clock
-
-# The most units in the last place, which is still far below any tolerance.
-MOST_UNITS = 1000
-# The tries at one test together take about this many nonzeros, or this many tries.
-WORK, MOST_TRIES = 1e7, 100
-# A row's round-off is spread over its neighbours by this many steps of least squares.
-SPREADING_STEPS = 40
 
 
 def round_off(optimality: Optimality, point: Point, errors: Errors) -> float:
     """A generous bound on what round-off adds to the measure at this point."""
-    A, norms = optimality.lp.A, optimality.norms
+    A, norms = optimality.data.A, optimality.norms
     rows = A.times(np.abs(point.x), Entries.ABSOLUTE)
     columns = A.transposed_times(np.abs(point.y), Entries.ABSOLUTE)
     rows, columns, gap = A.sums(rows**2, columns**2, rows * np.abs(point.y))
@@ -48,18 +42,21 @@ class Rounding:
         """
         if not self._tol <= errors.worst <= round_off(self._users, point, errors):
             return None
-        lp, (x, y, z) = self._users.lp, point
-        inside = (lp.l < x) & (x < lp.u)
+        data, (x, y, z) = self._users.data, point
+        inside = (data.l < x) & (x < data.u)
         only_rows = max(errors.dual_residual, errors.gap) < self._tol
-        tries = min(int(WORK / work / (SPREADING_STEPS if only_rows else 1)), MOST_TRIES)
-        others = (next(self._units) % MOST_UNITS + 1 for _ in range(tries))
+        tries = min(
+            int(effort.ROUNDING_WORK / work / (effort.SPREADING_STEPS if only_rows else 1)),
+            effort.MOST_TRIES,
+        )
+        others = (next(self._units) % tolerances.MOST_UNITS + 1 for _ in range(tries))
         for units in itertools.chain([0], others):
-            near_x = np.clip(x + units * EPSILON * x * inside, lp.l, lp.u)
+            near_x = np.clip(x + units * EPSILON * x * inside, data.l, data.u)
             if only_rows:
                 near = Point(self._spread(near_x, y, inside), y, z)
             else:
                 near_y = y + units * EPSILON * y
-                near = Point(near_x, near_y, reduced_costs_at(lp, near_x, near_y))
+                near = Point(near_x, near_y, reduced_costs_at(data, near_x, near_y))
             shortfall, errors = self._users.test(near, self._tol)
             if shortfall < 1:
                 return near, errors
@@ -67,9 +64,11 @@ class Rounding:
 
     def _spread(self, x: Array, y: Array, inside: Array) -> Array:
         """Let the small columns take up what the last places of the huge ones cannot show."""
-        lp, A = self._users.lp, self._users.lp.A
-        r, sizes = lp.misses(A.times(x)), A.transposed_times(np.ones_like(y), Entries.LARGEST)
+        data, A = self._users.data, self._users.data.A
+        r, sizes = data.misses(A.times(x)), A.transposed_times(np.ones_like(y), Entries.LARGEST)
         s = (inside & (EPSILON * np.abs(x) < self._tol)) / (sizes + (sizes == 0))
-        held = ((lp.L == lp.U) | (y != 0) | (r != 0)) & (True if A.K is None else ~A.K.rows)
+        held = ((data.L == data.U) | (y != 0) | (r != 0)) & (True if A.K is None else ~A.K.rows)
         maps = (lambda move: held * A.times(s * move)), lambda v: s * A.transposed_times(held * v)
-        return np.clip(x - s * least_move(A, *maps, held * r, SPREADING_STEPS, Clock()), lp.l, lp.u)
+        return np.clip(
+            x - s * least_move(A, *maps, held * r, effort.SPREADING_STEPS, Clock()), data.l, data.u
+        )

@@ -18,14 +18,14 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 @dataclass(frozen=True, eq=False)
-class LP:
+class ProblemData:
     """min ½x'Qx + c'x + offset  s.t.  L <= Ax <= U,  l <= x <= u.
 
     Missing bounds are ±inf, and no bounds cross. A and Q have no repeated or zero entries. Q is
     symmetric, whole and positive semidefinite. It is None, never empty, if the objective is linear.
     On the last rows, which the cones cover, L = U and the constraint is Ax − L ∈ K. So such a row
     is an equation with a slack in K, and its y has either sign but lies in the dual cone.
-    The arrays may be shared with other LPs, so nobody writes to them.
+    The arrays may be shared with other problems, so nobody writes to them.
     """
 
     c: Vector
@@ -40,7 +40,7 @@ class LP:
     cones: Cones | None = None  # never empty
 
     @classmethod
-    def of(cls, problem: Problem, columns: slice | NDArray = slice(None)) -> "LP":
+    def of(cls, problem: Problem, columns: slice | NDArray = slice(None)) -> "ProblemData":
         """As a minimisation, with the costs and bounds of these columns, and the whole of Q."""
         c = -problem.c[columns] if problem.maximize else problem.c[columns]
         L, U = uncrossed(problem.row_lower, problem.row_upper)
@@ -53,7 +53,7 @@ class LP:
         offset = sign_of(problem) * problem.offset
         return cls(c=c, A=problem.A, L=L, U=U, l=l, u=u, offset=offset, Q=Q, cones=problem.cones)
 
-    def agrees(self, other: "LP", *names: str) -> bool:
+    def agrees(self, other: "ProblemData", *names: str) -> bool:
         """Whether these fields are the same in both, or all if none is named."""
         names = names or tuple(field.name for field in fields(self))
         return all(_is_same(getattr(self, name), getattr(other, name)) for name in names)

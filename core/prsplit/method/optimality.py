@@ -6,17 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from prsplit.data import Point, side_sizes, support_terms
 from prsplit.method import by_cone
-from prsplit.method.protocol import Array, Entries, LoadedLP, Sums
-from prsplit.model import Point, side_sizes, support_terms
+from prsplit.method.parameters import tolerances
+from prsplit.method.protocol import Array, Entries, LoadedData, Sums
 
-# Each row and column must be within GUARD·tol of its own size, so that one huge right-hand side
-# or cost cannot hide it.
-GUARD = 100.0
-# Someone who recomputes the measure rounds differently, and must still find it within tol.
-_MARGIN = 0.999
-# Costs below this share of Q may be the round-off of zeros, so Q then gives the objective's unit.
-_NEGLIGIBLE_COSTS = 1e-12
 _TINY = float(np.finfo(np.float64).tiny)
 
 
@@ -36,14 +30,14 @@ class Errors(NamedTuple):
 
 
 class Norms(NamedTuple):
-    """‖b‖ and ‖c‖ of the user's LP, to which the measure is relative."""
+    """‖b‖ and ‖c‖ of the user's problem, to which the measure is relative."""
 
     b: float
     c: float
 
     @classmethod
-    def of(cls, lp: LoadedLP) -> "Norms":
-        return cls(*map(math.sqrt, lp.A.sums(side_sizes(lp.L, lp.U) ** 2, lp.c**2)))
+    def of(cls, data: LoadedData) -> "Norms":
+        return cls(*map(math.sqrt, data.A.sums(side_sizes(data.L, data.U) ** 2, data.c**2)))
 
     def errors(
         self, primal: float, dual: float, rows: float, columns: float, Qx: float = 0.0
@@ -64,77 +58,86 @@ class Norms(NamedTuple):
         return self.errors(primal, dual, sums.primal_error, sums.dual_error, sums.size_Qx)
 
 
-def reduced_costs_at(lp: LoadedLP, x: Array, y: Array) -> Array:
+def reduced_costs_at(data: LoadedData, x: Array, y: Array) -> Array:
     """The z that fits (x, y) best: Qx + c − Aᵀy where x lies on the bound that this prices."""
-    z = lp.gradient(x) - lp.A.transposed_times(y)
-    z *= ((z > 0) & (x == lp.l)) | ((z < 0) & (x == lp.u))
+    z = data.gradient(x) - data.A.transposed_times(y)
+    z *= ((z > 0) & (x == data.l)) | ((z < 0) & (x == data.u))
     return z
 
 
 class Optimality:
-    """Tests points of one LP, whose y is among its `nearest_prices`.
+    """Tests points of one problem, whose y is among its `nearest_prices`.
 
     The guard takes a cone as one row, with norms for magnitudes and inner products for products.
     """
 
-    def __init__(self, lp: LoadedLP, norms: Norms | None = None) -> None:
-        self.lp, self.norms = lp, norms or Norms.of(lp)
+    def __init__(self, data: LoadedData, norms: Norms | None = None) -> None:
+        self.data, self.norms = data, norms or Norms.of(data)
 
     def errors(self, point: Point, misses: Array | None = None) -> Errors:
-        """The LP's `misses` at this point spare a projection."""
-        return self._errors(point, self.lp.A.times(point.x), misses)[0]
+        """The problem's `misses` at this point spare a projection."""
+        return self._errors(point, self.data.A.times(point.x), misses)[0]
 
     def test(self, point: Point, tol: float) -> tuple[float, Errors]:
         """By what factor the point misses the measure or the guard; it is optimal below 1."""
-        tol *= _MARGIN
-        Ax = self.lp.A.times(point.x)
+        tol *= tolerances.TOL_SHARE
+        Ax = self.data.A.times(point.x)
         errors, r, d = self._errors(point, Ax)
         if errors.worst >= tol:
             return errors.worst / tol, errors
-        return max(errors.worst, self._guard(point, errors, Ax, r, d) / GUARD) / tol, errors
+        return max(
+            errors.worst, self._guard(point, errors, Ax, r, d) / tolerances.GUARD
+        ) / tol, errors
 
     def violation(self, x: Array) -> float:
         """The largest of a row or cone, relative to its own size."""
-        Ax = self.lp.A.times(x)
-        r = Ax - self.lp.nearest_activities(Ax)
-        return self.lp.A.largest(self._violations(Ax, r, self._row_size(x)))
+        Ax = self.data.A.times(x)
+        r = Ax - self.data.nearest_activities(Ax)
+        return self.data.A.largest(self._violations(Ax, r, self._row_size(x)))
 
     def without_idle_prices(self, point: Point, tol: float) -> Point | None:
         """The point with no price on any row that has slack, or None if it has none as it is.
 
         The guard lets such a price pass beside far larger costs, but a user may still act on it.
         """
-        lp, (x, y, z) = self.lp, point
-        idle = y * (self._slack(y, lp.A.times(x), self._row_size(x)) > GUARD * tol)
-        if not lp.A.largest(np.abs(idle)):
+        data, (x, y, z) = self.data, point
+        idle = y * (self._slack(y, data.A.times(x), self._row_size(x)) > tolerances.GUARD * tol)
+        if not data.A.largest(np.abs(idle)):
             return None
-        refitted = z + lp.A.transposed_times(idle)
+        refitted = z + data.A.transposed_times(idle)
         return Point(x, y - idle, np.where(refitted * z > 0, refitted, 0.0))
 
     def _errors(
         self, point: Point, Ax: Array, r: Array | None = None
     ) -> tuple[Errors, Array, Array]:
         """With the residuals of the rows and of the columns."""
-        lp, (x, y, z) = self.lp, point
-        r = Ax - lp.nearest_activities(Ax) if r is None else r
-        d = lp.c - lp.A.transposed_times(y) - z
+        data, (x, y, z) = self.data, point
+        r = Ax - data.nearest_activities(Ax) if r is None else r
+        d = data.c - data.A.transposed_times(y) - z
         quadratic = size_Qx = 0.0
-        if lp.Q is not None:
-            Qx = lp.Q.times(x)
+        if data.Q is not None:
+            Qx = data.Q.times(x)
             d += Qx
-            quadratic, size_Qx = lp.A.sums(x * Qx, Qx * Qx)
-        rows, columns = lp.A.sums(support_terms(y, lp.L, lp.U), support_terms(z, lp.l, lp.u))
-        cost, primal_error, dual_error = lp.A.sums(lp.c * x, r * r, d * d)
-        primal, dual = cost + quadratic / 2 + lp.offset, rows + columns - quadratic / 2 + lp.offset
+            quadratic, size_Qx = data.A.sums(x * Qx, Qx * Qx)
+        rows, columns = data.A.sums(
+            support_terms(y, data.L, data.U), support_terms(z, data.l, data.u)
+        )
+        cost, primal_error, dual_error = data.A.sums(data.c * x, r * r, d * d)
+        primal, dual = (
+            cost + quadratic / 2 + data.offset,
+            rows + columns - quadratic / 2 + data.offset,
+        )
         return self.norms.errors(primal, dual, primal_error, dual_error, size_Qx), r, d
 
     def _guard(self, point: Point, errors: Errors, Ax: Array, r: Array, d: Array) -> float:
         """The largest fault of a row or column, relative to its own size."""
-        lp, A, (x, y, z) = self.lp, self.lp.A, point
+        data, A, (x, y, z) = self.data, self.data.A, point
         row_size, column_floor = self._row_size(x), self.floors[1]
-        column_size = A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(lp.c) + column_floor
-        if lp.Q is not None:
-            column_size += lp.Q.times(np.abs(x), Entries.ABSOLUTE)
+        column_size = (
+            A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(data.c) + column_floor
+        )
+        if data.Q is not None:
+            column_size += data.Q.times(np.abs(x), Entries.ABSOLUTE)
         residuals = A.largest(self._violations(Ax, r, row_size), np.abs(d) / column_size)
         # Priced by the point itself, the residuals bound how far its objective can be off. The gap
         # does not, since their effects on it can cancel.
@@ -146,34 +149,34 @@ class Optimality:
         price = _largest_share(by_cone.norms(A, y), per_unit)
         rows = A.largest(np.minimum(slack, price))
         # Likewise a column's reduced cost is small, or its distance from the bound matters to none.
-        distance = _distance_to_priced_side(x, z, lp.l, lp.u)
+        distance = _distance_to_priced_side(x, z, data.l, data.u)
         if not A.largest(distance):
             return max(residuals, objective, rows)
         shares = np.maximum(A.transposed_times(1 / row_size, Entries.LARGEST), 1 / (1 + np.abs(x)))
-        if lp.Q is not None:  # under a huge Q, a tiny distance changes the reduced costs
-            shares = np.maximum(shares, lp.Q.times(1 / column_size, Entries.LARGEST))
+        if data.Q is not None:  # under a huge Q, a tiny distance changes the reduced costs
+            shares = np.maximum(shares, data.Q.times(1 / column_size, Entries.LARGEST))
         columns = A.largest(np.minimum(np.abs(z) / column_size, distance * shares))
         return max(residuals, objective, rows, columns)
 
     def _violations(self, Ax: Array, r: Array, row_size: Array) -> Array:
-        lp = self.lp
-        violated_side = by_cone.norms(lp.A, np.clip(Ax, lp.L, lp.U) * (r != 0))
-        return by_cone.norms(lp.A, r) / (row_size + violated_side)
+        data = self.data
+        violated_side = by_cone.norms(data.A, np.clip(Ax, data.L, data.U) * (r != 0))
+        return by_cone.norms(data.A, r) / (row_size + violated_side)
 
     def _row_size(self, x: Array) -> Array:
-        lp, K = self.lp, self.lp.A.K
-        terms = lp.A.times(np.abs(x), Entries.ABSOLUTE)
+        data, K = self.data, self.data.A.K
+        terms = data.A.times(np.abs(x), Entries.ABSOLUTE)
         if K is not None:  # an apex is part of each entry of its cone
-            terms = by_cone.norms(lp.A, terms + np.where(K.rows, np.abs(lp.L), 0.0))
+            terms = by_cone.norms(data.A, terms + np.where(K.rows, np.abs(data.L), 0.0))
         return terms + self.floors[0]
 
     def _slack(self, y: Array, Ax: Array, row_size: Array) -> Array:
         """How far each row or cone lies inside the side or the plane that y prices."""
-        lp, K = self.lp, self.lp.A.K
-        slack = _distance_to_priced_side(Ax, y, lp.L, lp.U)
+        data, K = self.data, self.data.A.K
+        slack = _distance_to_priced_side(Ax, y, data.L, data.U)
         if K is not None:
-            products = K.sums(y * np.where(K.rows, Ax - lp.L, 0.0))
-            along_y = products / (by_cone.norms(lp.A, y) + _TINY)
+            products = K.sums(y * np.where(K.rows, Ax - data.L, 0.0))
+            along_y = products / (by_cone.norms(data.A, y) + _TINY)
             slack = np.where(K.rows, np.maximum(along_y, 0.0), slack)
         return slack / row_size
 
@@ -184,13 +187,13 @@ class Optimality:
         So would it hide an objective that is all tiny. An empty column needs no allowance, but an
         empty row's sides may be round-off.
         """
-        lp, A = self.lp, self.lp.A
-        rows = np.minimum(by_cone.largest(A, A.times(np.ones_like(lp.c), Entries.LARGEST)), 1.0)
-        columns = np.minimum(A.transposed_times(np.ones_like(lp.L), Entries.LARGEST), 1.0)
-        costs, of_Q = A.largest(np.abs(lp.c)), np.zeros_like(columns)
-        if lp.Q is not None:
-            of_Q = lp.Q.times(np.ones_like(lp.c), Entries.LARGEST)
-            if costs <= _NEGLIGIBLE_COSTS * (largest := A.largest(of_Q)):
+        data, A = self.data, self.data.A
+        rows = np.minimum(by_cone.largest(A, A.times(np.ones_like(data.c), Entries.LARGEST)), 1.0)
+        columns = np.minimum(A.transposed_times(np.ones_like(data.L), Entries.LARGEST), 1.0)
+        costs, of_Q = A.largest(np.abs(data.c)), np.zeros_like(columns)
+        if data.Q is not None:
+            of_Q = data.Q.times(np.ones_like(data.c), Entries.LARGEST)
+            if costs <= tolerances.NEGLIGIBLE_COSTS * (largest := A.largest(of_Q)):
                 costs = largest
         unit = min(1.0, costs) or 1.0
         return rows + (rows == 0), np.maximum(columns * unit, np.minimum(of_Q, unit)) + _TINY

@@ -1,4 +1,4 @@
-"""The points of Algorithm 1 on one LP, and the step T that moves them.
+"""The points of Algorithm 1 on one problem, and the step T that moves them.
 
     iterate     w, which the steps move
     anchor      w⁰, where the epoch began
@@ -23,10 +23,10 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+from prsplit.data import Point
 from prsplit.method import formulas as f
-from prsplit.method.protocol import Array, Backend, Candidate, LoadedLP, Scheme, Sums
+from prsplit.method.protocol import Array, Backend, Candidate, LoadedData, Scheme, Sums
 from prsplit.method.sweeps import COLUMNS, COUPLING, LAG, ROWS, SINGLE, Bare, Numbers, Sweep, Sweeps
-from prsplit.model import Point
 
 
 class Iterates:
@@ -36,20 +36,22 @@ class Iterates:
     nobody writes to.
     """
 
-    def __init__(self, backend: Backend, lp: LoadedLP, scheme: Scheme) -> None:
+    def __init__(self, backend: Backend, data: LoadedData, scheme: Scheme) -> None:
         p = self._numbers = Numbers(
             rho=float(scheme.rho),
             halpern=scheme.halpern,
             apart=scheme.halpern or float(scheme.rho) != 2,
             refit_z=scheme.refit_z,
-            curved=lp.Q is not None,
-            coupled=lp.Q is not None and lp.Q.P is not None,
+            curved=data.Q is not None,
+            coupled=data.Q is not None and data.Q.P is not None,
             conic=backend.K is not None,
         )
         self._plans = _plan(p), _plan(p._replace(single=True))
         columns, rows = map(dict.fromkeys, _vectors(p, scheme.mixed_precision))
-        columns |= {"lower": lp.l, "upper": lp.u, "cost": lp.c} | ({"e": lp.Q.e} if lp.Q else {})
-        self._sweeper = backend.sweeper(columns, rows | {"lower": lp.L, "upper": lp.U})
+        columns |= {"lower": data.l, "upper": data.u, "cost": data.c} | (
+            {"e": data.Q.e} if data.Q else {}
+        )
+        self._sweeper = backend.sweeper(columns, rows | {"lower": data.L, "upper": data.U})
         self._x, self._y = (functools.partial(self._sweeper.vector, h) for h in (COLUMNS, ROWS))
         self._t = self._unfolded = 0.0
 
@@ -184,9 +186,12 @@ def _plan(p: Numbers) -> _Plan:
 def _vectors(p: Numbers, mixed_precision: bool) -> tuple[list[str], list[str]]:
     """Those that the formulas write to, of the columns and of the rows."""
     moving = ["iterate", "anchor" if p.halpern else "sum"]
-    points, data = [*moving, "anchor", "base", "candidate"], ["lower", "upper", "scale", "cost"]
-    x, dx = [*points, "scale", "image", "z", "reflection"], moving + data + ["reflection"] * p.apart
-    y, dy = [*points, "scale", "image"], moving + data
+    points, given = [*moving, "anchor", "base", "candidate"], ["lower", "upper", "scale", "cost"]
+    x, dx = (
+        [*points, "scale", "image", "z", "reflection"],
+        moving + given + ["reflection"] * p.apart,
+    )
+    y, dy = [*points, "scale", "image"], moving + given
     if p.curved:
         x, dx = [*x, "s2"], [*dx, "e"]
     if p.coupled:

@@ -2,15 +2,15 @@
 
 from typing import NamedTuple
 
-from prsplit.method.certificates import DualRays, PrimalRays
-from prsplit.method.protocol import Array, LoadedLP
-from prsplit.method.termination import Errors, Optimality
-from prsplit.model import Point
+from prsplit.data import Point
+from prsplit.method.optimality import Errors, Optimality
+from prsplit.method.protocol import Array, LoadedData
+from prsplit.method.termination.certificates import DualRays, PrimalRays
 from prsplit.status import Status
 
 
 class Verdict(NamedTuple):
-    """For the user's LP, in the spaces of its matrix."""
+    """For the user's problem, in the spaces of its matrix."""
 
     status: Status
     point: Point
@@ -22,10 +22,10 @@ class Verdict(NamedTuple):
     edge: Array | None = None  # the direction in which a stalled solve's objective still falls
     asymptotes: Array | None = None  # positive in the cones that a stalled solve meets only there
 
-    def holds_for(self, lp: LoadedLP) -> bool:
+    def holds_for(self, data: LoadedData) -> bool:
         """Whether its ray, if it has one, is also a ray of this other problem."""
         rays = (DualRays, self.dual_ray), (PrimalRays, self.primal_ray)
-        return all(ray is None or kind(lp).proves(ray) for kind, ray in rays)
+        return all(ray is None or kind(data).proves(ray) for kind, ray in rays)
 
 
 def optimal(users: Optimality, point: Point, errors: Errors, tol: float) -> Verdict:

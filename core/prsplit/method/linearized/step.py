@@ -4,12 +4,10 @@ import math
 
 import numpy as np
 
-from prsplit.method import norm
-from prsplit.method.iterates import Iterates
-from prsplit.method.methods import Method
-from prsplit.method.metric import (
-    FAR,
-    FLOOR,
+from prsplit.data import Point, side_sizes
+from prsplit.method.linearized import norm
+from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.linearized.metric import (
     Metric,
     mean_move,
     row_room,
@@ -17,27 +15,18 @@ from prsplit.method.metric import (
     set_steps,
     share_within_cones,
 )
-from prsplit.method.protocol import Array, Backend, Candidate, Entries, LoadedLP, Sums
+from prsplit.method.linearized.theta import next_theta, saturated_sigma
+from prsplit.method.linearized.working_set import WorkingSet
+from prsplit.method.methods import Method
+from prsplit.method.optimality import Errors, Norms
+from prsplit.method.parameters import effort, steering
+from prsplit.method.protocol import Array, Backend, Candidate, Entries, LoadedData, Sums
 from prsplit.method.restarts import fixed_point_squared, merit_squared, with_sigma
 from prsplit.method.scaling import Scaling
 from prsplit.method.sigma import SigmaRule, first_sigma, imbalance, turned_back
 from prsplit.method.step import Step
-from prsplit.method.termination import Errors, Norms
-from prsplit.method.theta import next_theta, saturated_sigma
-from prsplit.method.working_set import WorkingSet
-from prsplit.model import Point, side_sizes
 from prsplit.runtime.clock import Budget
 from prsplit.settings import Settings
-
-# A window is this share of the steps so far, and at least this many steps.
-WINDOW_SHARE, SHORTEST_WINDOW = 0.05, 64
-# A check costs about six steps. Spacing by the root of the steps so far balances that against
-# restarting and stopping late.
-CHECK_ROOTS, FEWEST_STEPS, MOST_STEPS = 3.0, 32, 512
-# Python's part of a check costs this many nonzeros, so a small model's come later, up to a point.
-CHECK_WORK, SMALL_MODEL_STEPS = 1e5, 128
-# Single precision reaches 1e±38, which leaves room for the weights beside σ and s² in these ranges.
-SINGLE_SCALES, SINGLE_SIGMAS = 1e8, 1e12
 
 
 class LinearizedStep(Step):
@@ -53,24 +42,28 @@ class LinearizedStep(Step):
         self._between: Point | None = None  # the point, from a new working set to its first check
         self.sigma = self.lam = 0.0
 
-    def start(self, lp: LoadedLP, x: Array, y: Array, settings: Settings, budget: Budget) -> None:
+    def start(
+        self, data: LoadedData, x: Array, y: Array, settings: Settings, budget: Budget
+    ) -> None:
         if self._set is not None and not self._set.is_whole:  # other data need other members
             everything = np.ones_like(y, bool), np.ones_like(x, bool)
             # Most newcomers stay at rest. At a full weight they would swell d for all the others.
-            self._change_set(*everything, budget, weight=1.0 if lp.Q is None else FLOOR * FAR)
-        self._set, self._between = WorkingSet(lp, self._backend, x, y), None
+            self._change_set(
+                *everything, budget, weight=1.0 if data.Q is None else steering.FLOOR * steering.FAR
+            )
+        self._set, self._between = WorkingSet(data, self._backend, x, y), None
         self.method = Method.of(settings)
-        self._moderate = _is_moderate(lp, self._first)
+        self._moderate = _is_moderate(data, self._first)
         self._load(x, y)
-        if lp.Q is not None and self.method.accelerated:
-            set_steps(lp.A, self._columns, self._rows)  # the first scaling has counted Q already
+        if data.Q is not None and self.method.accelerated:
+            set_steps(data.A, self._columns, self._rows)  # the first scaling has counted Q already
         else:
-            set_d(lp.Q, self._columns)
+            set_d(data.Q, self._columns)
         self._send_metric()
         if self.method.accelerated:
-            self.lam = norm.MARGIN  # Pock and Chambolle's bound is nearly tight, and costs nothing
+            self.lam = steering.LAMBDA_MARGIN  # Pock and Chambolle's bound is nearly tight
         elif not self.lam:
-            self.lam = settings.lambda_max or norm.estimate_lambda(lp.A, self._first, budget)
+            self.lam = settings.lambda_max or norm.estimate_lambda(data.A, self._first, budget)
         if settings.sigma or not self.sigma:
             self.sigma = self._first_sigma(settings)
         self.begin(settings, budget)
@@ -86,9 +79,9 @@ class LinearizedStep(Step):
 
     def spacing(self) -> int:
         """A power of two, so that a GPU replays few different graphs."""
-        worth_a_check = min(CHECK_WORK / self.work, SMALL_MODEL_STEPS)
-        wanted = max(FEWEST_STEPS, CHECK_ROOTS * math.sqrt(self.steps), worth_a_check)
-        return 2 ** int(math.log2(min(wanted, MOST_STEPS)))
+        worth_a_check = min(effort.CHECK_WORK / self.work, effort.SMALL_MODEL_STEPS)
+        wanted = max(effort.FEWEST_STEPS, effort.CHECK_ROOTS * math.sqrt(self.steps), worth_a_check)
+        return 2 ** int(math.log2(min(wanted, effort.MOST_STEPS)))
 
     def run(self, steps: int) -> None:
         self.iterates.run(steps - self._ahead)
@@ -97,7 +90,7 @@ class LinearizedStep(Step):
     def measure(self, norms: Norms) -> Errors:
         self._sums, self._between = self.iterates.measure(self.method.candidate), None
         self.residual = self._residual(self._sums)
-        return norms.estimate(self._sums, self.lp.offset)
+        return norms.estimate(self._sums, self.data.offset)
 
     def point(self) -> Point:
         assert self._set is not None
@@ -118,10 +111,10 @@ class LinearizedStep(Step):
 
     def has_met_concavity(self, slack: float) -> bool:
         least = -slack * self._sums.move_d  # and d is at least the diagonal
-        if self.lp.Q is None or not self._sums.move_P < least:
+        if self.data.Q is None or not self._sums.move_P < least:
             return False
         dx, _ = self.direction(0)  # that sum may be mere round-off
-        return self.lp.A.sums(dx * self.lp.Q.times(dx))[0] < least
+        return self.data.A.sums(dx * self.data.Q.times(dx))[0] < least
 
     def widen_rays(self, dx: Array, dy: Array) -> tuple[Array, Array]:
         assert self._set is not None
@@ -164,14 +157,14 @@ class LinearizedStep(Step):
 
     def _learn(self) -> None:
         """Take a new metric from the window's movement."""
-        lp, A, (x, y, z) = self.lp, self.lp.A, self.iterates.point()
+        data, A, (x, y, z) = self.data, self.data.A, self.iterates.point()
         columns, rows, (x0, y0) = self._columns, self._rows, self._origin
         for now, origin in (x, x0), (y, y0):  # which holds |Δx| or |Δy| for a while, to save memory
             np.abs(np.subtract(now, origin, out=origin), out=origin)
         share_within_cones(A, y0)
         mean_x, mean_y = mean_move(A, x0 / columns.first), mean_move(A, y0 / rows.first)
         columns.learn(x0, mean_x, np.abs(z), mean_y)
-        rows.learn(y0, mean_y, row_room(self.iterates.activities(), y, lp.L, lp.U), mean_x)
+        rows.learn(y0, mean_y, row_room(self.iterates.activities(), y, data.L, data.U), mean_x)
         x0[...], y0[...] = x, y
         set_steps(A, columns, rows)
 
@@ -183,7 +176,7 @@ class LinearizedStep(Step):
             return
         columns, rows = self._set.columns, self._set.rows
         self._between = Point(columns.values, rows.values, point.z.copy())
-        del point, self.iterates, self.lp  # the new set needs their memory
+        del point, self.iterates, self.data  # the new set needs their memory
         self._change_set(*members, self.budget)
         self._load(columns.narrow(columns.values), rows.narrow(rows.values))
 
@@ -196,33 +189,35 @@ class LinearizedStep(Step):
 
     def _load(self, x: Array, y: Array) -> None:
         assert self._set is not None
-        self.lp, backend = self._set.lp, self._set.backend
+        self.data, backend = self._set.data, self._set.backend
         self.work, self._origin = backend.work, (x.copy(), y.copy())
-        self.iterates = Iterates(backend, self.lp, self.method.scheme)
+        self.iterates = Iterates(backend, self.data, self.method.scheme)
         self.iterates.start(x, y)
 
     def _first_sigma(self, settings: Settings) -> float:
-        lp, s2, r2 = self.lp, self._first.s**2, self._first.r**2
+        data, s2, r2 = self.data, self._first.s**2, self._first.r**2
         if not settings.sigma:
-            return first_sigma(lp, s2, r2)
-        b2, c2 = lp.A.sums(side_sizes(lp.L, lp.U) ** 2 * r2, lp.c**2 * s2)
+            return first_sigma(data, s2, r2)
+        b2, c2 = data.A.sums(side_sizes(data.L, data.U) ** 2 * r2, data.c**2 * s2)
         # Scaling includes dividing b and c by 1 + their norms, which only changes σ's unit.
         unit = (1 + math.sqrt(b2)) / (1 + math.sqrt(c2)) if settings.scaling else 1.0
         return settings.sigma * unit
 
     def _window_length(self) -> float:
-        return max(WINDOW_SHARE * self.steps, SHORTEST_WINDOW)
+        return max(steering.WINDOW_SHARE * self.steps, steering.SHORTEST_WINDOW)
 
     def _single_is_safe(self) -> bool:
-        moderate = self._moderate and 1 / SINGLE_SIGMAS < self.sigma < SINGLE_SIGMAS
+        moderate = (
+            self._moderate and 1 / steering.SINGLE_SIGMAS < self.sigma < steering.SINGLE_SIGMAS
+        )
         return self.method.scheme.mixed_precision and moderate
 
 
-def _is_moderate(lp: LoadedLP, first: Scaling) -> bool:
+def _is_moderate(data: LoadedData, first: Scaling) -> bool:
     """Whether the steps suit single precision. The root of a column's Q is like a 1/s."""
     s, r = first
     scales = [s, r]
-    if lp.Q is not None:
-        sizes = lp.Q.times(np.ones_like(s), Entries.LARGEST)
+    if data.Q is not None:
+        sizes = data.Q.times(np.ones_like(s), Entries.LARGEST)
         scales.append(np.sqrt(sizes + (sizes == 0)))
-    return lp.A.largest(*scales, *(1 / scale for scale in scales)) < SINGLE_SCALES
+    return data.A.largest(*scales, *(1 / scale for scale in scales)) < steering.SINGLE_SCALES

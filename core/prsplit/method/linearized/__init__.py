@@ -1,0 +1,1 @@
+"""The paper's step, which needs only products with the matrix."""

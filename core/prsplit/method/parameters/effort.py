@@ -1,0 +1,93 @@
+"""What rations the work, which is counted in nonzeros visited and never in seconds."""
+
+# ---- Checks ----
+
+# A check costs about six steps. Spacing by the root of the steps so far balances that against
+# restarting and stopping late.
+CHECK_ROOTS, FEWEST_STEPS, MOST_STEPS = 3.0, 32, 512
+# Python's part of a check costs this many nonzeros, so a small model's come later, up to a point.
+CHECK_WORK, SMALL_MODEL_STEPS = 1e5, 128
+# Nonzeros' worth of steps between two looks at the clock: a tenth of a second or less.
+WORK_PER_POLL = 5e7
+
+# ---- The working set ----
+
+# A smaller set is built only if its steps cost at most this share of the present ones.
+SHRINK = 0.8
+# It is expected to serve for this share of the steps so far.
+LIFETIME = 0.5
+# A review costs about this many steps on the whole problem.
+REVIEW_STEPS = 15
+# Reviews come after this many times their own cost, but between these shares of the steps so far.
+REVIEW_AFTER, SOONEST, LATEST = 6.0, 0.1, 0.3
+
+# ---- When a factor is planned, affordable and used ----
+
+# Above this work the paper's step gains from threads, and a factor does not. Rules go by size, not
+# by the threads at hand, so that their number does not change the iterates.
+THREADED_WORK = 100_000
+# It is planned after this many of the paper's steps, so that an easy model never pays. That costs
+# about 100 of them, and up to 3,000 for a large model.
+PLAN_AFTER, PLAN_AFTER_LARGE = 100, 6000
+# With cones the factorised step mostly wins. So this work, a third of a second, counts as spent.
+CONIC_WORK = 5e8
+# A factorised step that costs more than this many of the paper's has not been seen to pay.
+MOST_COST = 60.0
+# Of one factorisation: well under a second, or a few with cones, where it gains more.
+MOST_OPERATIONS, MOST_CONIC_OPERATIONS = 3e8, 1e9
+# The ordering cannot be interrupted. So A and Q, and AAᵀ too, have at most this many entries.
+MOST_ENTRIES = 3e6
+# A large AAᵀ with this many times a step's work in entries is slow to order.
+CROWDING, CONIC_CROWDING = 2.2, 5.0
+# A column longer than this would fill AAᵀ, so the ordering eliminates it late.
+LONG_COLUMN = 30
+# A conic model is ordered so early that this too needs a limit, which is a few seconds.
+MOST_ORDERING_WORK = 6e9
+# A dense block for a shape often saves most of the steps. So it may cost this much for each of its
+# cones' rows, which is about a hundred projections, and this much anyway.
+BLOCK_WORK_PER_ROW, SMALL_BLOCK_WORK = 2e4, 3e7
+# The step mostly needs 10 to 25 windows. It joins once the paper's has spent the cost of this many.
+JOIN_AFTER, JOIN_AFTER_LARGE = 3, 15
+# Python's part of a window.
+WINDOW_WORK = 4e5
+
+# ---- Rivals ----
+
+# The factorised step mostly needs 10 to 25 windows. It leads for this many.
+LEAD = 80
+# A warm start leads for this many iterations, and this share of an earlier cold solve's.
+HEAD_START, HEAD_SHARE = 700, 0.6
+# After its lead, the rival that has come nearer gets this many times the work of the other.
+FAVOUR = 4.0
+# A step's least error grows by this factor at each check, so an early low does not count for ever.
+AGEING = 1.05
+# Python's part of a check, with its share of a window's end, costs this many nonzeros.
+PYTHON_WORK = 2e5
+
+# ---- Tests of a point ----
+
+# Presolve can leave a row smaller than it was, and so its guard stricter. When the point has failed
+# on the presolved problem this many times in a row, the user's is asked all the same.
+PATIENCE = 4
+# Trying points that differ only by round-off takes at most this work, and this many tries.
+ROUNDING_WORK, MOST_TRIES = 1e7, 100
+# A row's round-off is spread over its neighbours by this many steps of least squares.
+SPREADING_STEPS = 40
+
+# ---- The search for rays ----
+
+# A trial ray is worth polishing when its violation is this share of its size.
+PROMISING_RAY = 1e-4
+# A step's count grows by this factor between two trials, so that they stay a small share.
+LOOK_GROWTH = 1.2
+# Each round of polishing finds a few more constraints that must hold; real rays have needed few.
+POLISH_ROUNDS, POLISH_STEPS = 16, 200
+
+# ---- The probe for flat edges ----
+
+# The projection may take this many steps, and as many more as visit this many rows and columns.
+# A step's share of Python counts as this many of those. That keeps it near 1% of a solve.
+PROBE_STEPS, PROBE_VISITS, PYTHON_VISITS = 3, 1e5, 500
+# It may take this many if it leaves the face by less than this share of its length, or if the
+# bounds alone leave room to gain this share of the objective.
+MOST_PROBE_STEPS, PROMISING_EDGE, SUSPECT = 1000, 1e-5, 0.1

@@ -1,0 +1,51 @@
+"""Carries points and rays between the user's problem and the one that is iterated on."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from prsplit.data import Point, clip_to_signs
+from prsplit.method.optimality import Optimality
+from prsplit.method.protocol import Array, LoadedData
+from prsplit.method.step import Step
+from prsplit.method.termination.growth import Trail, growth
+from prsplit.transforms.transform import Transform
+
+
+class Recovery:
+    def __init__(self, users: Optimality, transform: Transform, data: LoadedData) -> None:
+        """`data` is the transform's inner problem, on the back end. The user's may be there too."""
+        self.users, self._transform, self.data = users, transform, data
+        self._to_host = isinstance(users.data.c, np.ndarray)
+        self._undo = (transform if self._to_host else transform.beside(users.data.c)).undo
+        self.trails: WeakKeyDictionary[Step, Trail] = WeakKeyDictionary()  # only with cones
+
+    def inward(self, x: Array, y: Array) -> tuple[Array, Array]:
+        outer, inner = self.users.data.A, self.data.A
+        x, y = self._transform.apply(outer.columns.get(x), outer.rows.get(y))
+        return inner.columns.put(x), inner.rows.put(y)
+
+    def point(self, step: Step) -> Point:
+        """The step's candidate, as a point of the user's problem."""
+        data = self.users.data
+        x, y, z = self._outward(step.point())
+        y = data.nearest_prices(y)  # one by one, as memory is at its peak here
+        z = clip_to_signs(z, data.l, data.u)
+        return Point(np.clip(x, data.l, data.u), y, z)
+
+    def primal_ray(self, dx: Array) -> Array:
+        dx = self._transform.undo_primal_ray(self.data.A.columns.get(dx))
+        return self.users.data.A.columns.put(dx)
+
+    def dual_ray(self, dy: Array) -> Array:
+        return self.users.data.A.rows.put(self._transform.undo_dual_ray(self.data.A.rows.get(dy)))
+
+    def growth(self, step: Step, point: Point) -> Array | None:
+        """That of the user's cones, on the way to the step's `point`."""
+        if step not in self.trails or (mark := self.trails[step].earlier) is None:
+            return None
+        earlier = Point(mark.x, np.zeros_like(self.data.L), np.zeros_like(self.data.c))
+        return growth(self.users, self._outward(earlier).x, point.x)
+
+    def _outward(self, point: Point) -> Point:
+        return self.users.data.put(self._undo(self.data.get(point, self._to_host)))
