@@ -45,7 +45,7 @@ def diagnose(share: Share, data: LoadedData, point: Point, growth: Array | None 
         text += ", most of all in " + _named(share, data, kind, weights)
     if growth is not None:
         return (
-            f"{text}. The point keeps growing in {_named(share, lp, 'row', growth)}. The optimum "
+            f"{text}. The point keeps growing in {_named(share, data, 'row', growth)}. The optimum "
             "may be very far away or not attained, or the model infeasible or unbounded with no "
             "ray to prove it. Try bounds on the variables there, or units that make them smaller."
         )

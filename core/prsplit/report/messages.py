@@ -49,7 +49,7 @@ def describe(verdict: Verdict, share: Share, data: LoadedData) -> str:
             "bounds on those columns, or centre and rescale them"
         )
     elif verdict.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT) and verdict.iterated:
-        return f"{text}. {diagnose(share, lp, verdict.point, verdict.growth)}"
+        return f"{text}. {diagnose(share, data, verdict.point, verdict.growth)}"
     elif verdict.status == Status.OPTIMAL and verdict.growth is not None:
         cones = heaviest(share, "row", data.A.rows.get(verdict.growth), 3)
         text += f", but it was still growing in {cones}, so the optimum may not be attained"
