@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 from benchmarks import checkouts, solvers, worker
 from prsplit import Problem
@@ -31,7 +32,9 @@ def test_a_worker_imports_the_revision_or_the_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(checkouts, "EXTRACTED", tmp_path / "extracted")
     path = sys.path.copy()
 
-    def answer(solver, problem=None):
+    linear = SimpleNamespace(cones=None)  # which the stand-in can unpickle
+
+    def answer(solver, problem=linear):
         with closing(worker.Worker(solver, solvers.Conditions(1e-6, 60.0, 1))) as running:
             return running.solve(problem)
 

@@ -10,7 +10,7 @@ import prsplit
 from benchmarks.generators import energy, transport
 from prsplit.backends.cpu import CpuBackend
 from prsplit.linsys.ldl import LDL
-from prsplit.method.linearized import working_set
+from prsplit.method.parameters import steering
 from tests.models import smoothing
 from tests.verifier import assert_optimal
 
@@ -62,7 +62,7 @@ def test_columns_wrongly_left_out_come_back(monkeypatch):
 
     chosen, real = [], CpuBackend.submatrix
     monkeypatch.setattr(CpuBackend, "submatrix", submatrix)
-    monkeypatch.setattr(working_set, "MARGIN", 1e-9)  # leaves out all that rests
+    monkeypatch.setattr(steering, "REACH_MARGIN", 1e-9)  # leaves out all that rests
     problem = transport(20_000)
     assert_optimal(problem, prsplit.solve(problem, factorization=False, iteration_limit=100_000))
     assert any((later & ~earlier).any() for earlier, later in itertools.pairwise(chosen))

@@ -10,8 +10,8 @@ from benchmarks.quadratic_generators import market
 from prsplit import Problem, convexity
 from prsplit.backends.cpu import CpuBackend
 from prsplit.backends.devices import Device
-from prsplit.method.linearized import theta, working_set
 from prsplit.method.linearized.iterates import Iterates
+from prsplit.method.parameters import steering
 from tests import planted_qps
 from tests.verifier import assert_infeasible, assert_optimal, assert_unbounded
 
@@ -94,7 +94,7 @@ def test_a_far_optimum_is_not_taken_for_a_ray(Q):
 def test_a_small_theta_saves_iterations(monkeypatch):
     result = solve(chain())
     assert_optimal(chain(), result)
-    monkeypatch.setattr(theta, "LEAST_THETA", 1.0)
+    monkeypatch.setattr(steering, "LEAST_THETA", 1.0)
     assert solve(chain(), iteration_limit=3 * result.iterations).status == "iteration_limit"
 
 
@@ -112,10 +112,10 @@ def test_single_precision_is_used_only_for_a_moderate_q(monkeypatch, unit, singl
     assert {call[3] for call in restarts} == {single}
 
 
-@pytest.mark.parametrize("margin", [working_set.MARGIN, 0.0], ids=["usual", "too eager"])
+@pytest.mark.parametrize("margin", [steering.REACH_MARGIN, 0.0], ids=["usual", "too eager"])
 def test_the_working_set_takes_its_part_of_q(monkeypatch, margin):
     """Columns that are left out on their upper bounds shift the others' costs, and the offset."""
-    monkeypatch.setattr(working_set, "MARGIN", margin)
+    monkeypatch.setattr(steering, "REACH_MARGIN", margin)
     parts, problem = spy_on(monkeypatch, CpuBackend, "submatrix"), planted_qps.kernel_svm(400)
     result = solve(problem)
     assert_optimal(problem, result)

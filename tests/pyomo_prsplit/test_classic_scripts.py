@@ -113,7 +113,7 @@ def test_options_work_as_a_dict():
     ("options", "settings", "ignored"),
     [
         ({"mipgap": 0.01, "nopresol": "", "xcheck": None}, {}, "mipgap, nopresol, xcheck"),
-        ({"ratioGap": 0.01, "log": 2, "tol": 1e-7}, {"tol": 1e-7}, "log, ratioGap"),
+        ({"ratioGap": 0.01, "log": 2, "tol": 1e-9}, {"tol": 1e-9}, "log, ratioGap"),
         ("MIPGap=0.1 mip_rel_gap=0.1", {}, "MIPGap, mip_rel_gap"),
         ({"tmlim": 30}, {"time_limit": 30}, None),
         ("sec=30 threads=0", {"time_limit": 30, "threads": None}, None),

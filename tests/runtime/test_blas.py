@@ -9,7 +9,9 @@ from prsplit.runtime import blas
 
 
 def counts():
-    return {each["num_threads"] for each in blas._libraries().info()}
+    """SCS brings a BLAS that was built without threads."""
+    infos = blas._libraries().info()
+    return {each["num_threads"] for each in infos if each.get("threading_layer") != "disabled"}
 
 
 @pytest.fixture(autouse=True)

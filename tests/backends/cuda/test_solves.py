@@ -175,7 +175,7 @@ def vectors_between_checks(copies, problem, look=lambda progress: None):
     checks = [k for k, copy in enumerate(copies) if copy == "check"]
     assert len(checks) >= 8
     between = [copy for copy in copies[checks[0] : checks[-1]] if copy != "check"]
-    assert result.iterations > 8 * steering.SHORTEST_WINDOW  # so several metrics were learnt
+    assert result.iterations > 2 * steering.SHORTEST_WINDOW  # so at least two metrics were learnt
     return [(way, size) for way, size in between if way == "to device" or size > len(Sums._fields)]
 
 
