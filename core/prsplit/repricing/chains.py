@@ -47,13 +47,15 @@ def amplifying_chains(data: ProblemData, point: Point, kept: Index) -> Chains:
     _trace(
         *csr_arrays(data.A), point.y, removed, data.l < data.u, unpaid, up, down, of_column, of_row
     )
-    need = _maxima(of_column, np.abs(unpaid) * (np.where(unpaid > 0, up, down) > 0), n)
+    j = where(up + down > 0)  # the columns of those rows, which are mostly few
+    unpaid, up, down, of_j = unpaid[j], up[j], down[j], of_column[j]
+    need = _maxima(of_j, np.abs(unpaid) * (np.where(unpaid > 0, up, down) > 0), n)
     # Where two rows' terms cancel in a column, one price only pays for the other.
-    passed_on = _maxima(of_column, np.minimum(up, down), n)
+    passed_on = _maxima(of_j, np.minimum(up, down), n)
     rows = where(of_row >= 0)
     chain = of_column[of_row[rows]]
-    amplifies = (passed_on > _AMPLIFIED * need) & (need > 0)
-    return Chains(rows, chain, need[chain]).only(amplifies[chain])
+    need = need[chain]
+    return Chains(rows, chain, need).only((passed_on[chain] > _AMPLIFIED * need) & (need > 0))
 
 
 def gradient(data: ProblemData, x: Vector) -> Vector:

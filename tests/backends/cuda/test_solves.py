@@ -207,6 +207,7 @@ def test_a_callback_gets_the_point_only_if_it_asks(copies):
 def test_a_working_set_is_built_only_where_it_pays(device, monkeypatch, problem):
     built, submatrix = [], CudaBackend.submatrix
     monkeypatch.setattr(CudaBackend, "submatrix", lambda *a: built.append(1) or submatrix(*a))
+    monkeypatch.setattr("prsplit.method.parameters.effort.REVIEW_WORK", 0)
     monkeypatch.setattr("prsplit.backends.cuda.backend.REBUILD_STEPS", 1)
     assert_optimal(problem, prsplit.solve(problem, device=device, **ITERATE))
     assert not built  # its steps take as long as their launches

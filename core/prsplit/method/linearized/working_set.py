@@ -91,7 +91,7 @@ class WorkingSet:
                 return False
         elif converged or since >= effort.LATEST * steps:
             return True
-        cost = effort.REVIEW_STEPS * whole.work
+        cost = effort.REVIEW_STEPS * whole.work + effort.REVIEW_WORK
         return (
             since >= effort.SOONEST * steps
             and since * self.backend.work >= effort.REVIEW_AFTER * cost

@@ -16,8 +16,8 @@ WORK_PER_POLL = 5e7
 SHRINK = 0.8
 # It is expected to serve for this share of the steps so far.
 LIFETIME = 0.5
-# A review costs about this many steps on the whole problem.
-REVIEW_STEPS = 15
+# A review costs about this many steps on the whole problem, and this many nonzeros in Python.
+REVIEW_STEPS, REVIEW_WORK = 15, 2e5
 # Reviews come after this many times their own cost, but between these shares of the steps so far.
 REVIEW_AFTER, SOONEST, LATEST = 6.0, 0.1, 0.3
 
