@@ -48,9 +48,8 @@ def solve_share(
         log.start(share)
         log.note(chosen := f"device {device.name}: {device.reason}")
         monitor = Monitor(share, budget, log, device.as_caller(settings.callback))
-        data = replace(
-            ProblemData.of(share.problem, share.columns), unproved=convexity is Convexity.UNPROVED
-        )
+        data = ProblemData.of(share.problem, share.columns)
+        data = replace(data, unproved=convexity is Convexity.UNPROVED)
         workspace.update(data)
         users = workspace.users
         crossover = Crossover(data, users, settings.tol, monitor) if settings.crossover else None
@@ -58,11 +57,8 @@ def solve_share(
             verdict = _crossed_verdict(users)
         else:
             verdict = workspace.solve(start, task := Task(settings, monitor, crossover))
-            if (
-                convexity is Convexity.NEARLY
-                and verdict.status == Status.OPTIMAL
-                and share.is_whole
-            ):
+            is_doubtful = convexity is Convexity.NEARLY and share.is_whole
+            if is_doubtful and verdict.status == Status.OPTIMAL:
                 require_harmless_concavity(data, verdict.point.x, Workspace(device), task)
             message = messages.describe(verdict, share, users)
         if device.reason not in chosen:  # the GPU ran out of memory

@@ -45,10 +45,8 @@ class Rounding:
         data, (x, y, z) = self._users.data, point
         inside = (data.l < x) & (x < data.u)
         only_rows = max(errors.dual_residual, errors.gap) < self._tol
-        tries = min(
-            int(effort.ROUNDING_WORK / work / (effort.SPREADING_STEPS if only_rows else 1)),
-            effort.MOST_TRIES,
-        )
+        work *= effort.SPREADING_STEPS if only_rows else 1
+        tries = min(int(effort.ROUNDING_WORK / work), effort.MOST_TRIES)
         others = (next(self._units) % tolerances.MOST_UNITS + 1 for _ in range(tries))
         for units in itertools.chain([0], others):
             near_x = np.clip(x + units * EPSILON * x * inside, data.l, data.u)
@@ -69,6 +67,5 @@ class Rounding:
         s = (inside & (EPSILON * np.abs(x) < self._tol)) / (sizes + (sizes == 0))
         held = ((data.L == data.U) | (y != 0) | (r != 0)) & (True if A.K is None else ~A.K.rows)
         maps = (lambda move: held * A.times(s * move)), lambda v: s * A.transposed_times(held * v)
-        return np.clip(
-            x - s * least_move(A, *maps, held * r, effort.SPREADING_STEPS, Clock()), data.l, data.u
-        )
+        move = least_move(A, *maps, held * r, effort.SPREADING_STEPS, Clock())
+        return np.clip(x - s * move, data.l, data.u)
