@@ -62,7 +62,7 @@ def search(recovery: Recovery, portfolio: Portfolio, start: Point | None, task: 
         return stop
 
     def cold() -> tuple[np.ndarray, np.ndarray]:
-        return recovery.inward(*on_bounds(users, None))
+        return recovery.inward(*users.origin())
 
     run, verdict = Run(recovery.data, settings, budget, monitor.note), None
     try:

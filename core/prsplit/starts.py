@@ -40,7 +40,7 @@ def users_start(warm_start: Any, problem: Problem) -> Point | None:
 def on_bounds(data: LoadedData, start: Point | None) -> tuple[Array, Array]:
     """x = Π(0) and y = 0, or the warm start on its bounds, signs and dual cones."""
     if start is None:
-        return np.clip(0.0, data.l, data.u), np.zeros_like(data.L)
+        return data.origin()
     return np.clip(start.x, data.l, data.u), data.nearest_prices(start.y)
 
 

@@ -22,12 +22,10 @@ class Crossover:
     def __init__(self, data: ProblemData, users: LoadedData, tol: float, monitor: Monitor) -> None:
         """`users` is `data` on the host's matrix, in whose spaces all points here are."""
         self._budget = monitor.budget
-        self._data, self._optimality, self._tol, self._monitor = (
-            data,
-            Optimality(users),
-            tol,
-            monitor,
-        )
+        self._data = data
+        self._optimality = Optimality(users)
+        self._tol = tol
+        self._monitor = monitor
         self._basis: Basis | None = None
         self._failure = ""
         self._seconds, self._pivots = 0.0, 0

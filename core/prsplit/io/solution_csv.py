@@ -36,10 +36,8 @@ _REINTERPRETED = re.compile(
 # A spreadsheet that expects semicolons or tabs starts a cell after one, or after a line's end,
 # whatever our quotes say. Apostrophes are passed over, so that removing one is never wrong.
 _NEW_CELL, _FORMULA = r"(?<=[;\t\r\n])", r"""(?=['"\s]*[=+\-@])"""
-_INNER_FORMULA, _INNER_GUARD = (
-    re.compile(_NEW_CELL + _FORMULA),
-    re.compile(f"{_NEW_CELL}'{_FORMULA}"),
-)
+_INNER_FORMULA = re.compile(_NEW_CELL + _FORMULA)
+_INNER_GUARD = re.compile(f"{_NEW_CELL}'{_FORMULA}")
 
 
 class _Line(NamedTuple):

@@ -85,9 +85,8 @@ class Optimality:
         errors, r, d = self._errors(point, Ax)
         if errors.worst >= tol:
             return errors.worst / tol, errors
-        return max(
-            errors.worst, self._guard(point, errors, Ax, r, d) / tolerances.GUARD
-        ) / tol, errors
+        guard = self._guard(point, errors, Ax, r, d) / tolerances.GUARD
+        return max(errors.worst, guard) / tol, errors
 
     def violation(self, x: Array) -> float:
         """The largest of a row or cone, relative to its own size."""
@@ -123,21 +122,14 @@ class Optimality:
             support_terms(y, data.L, data.U), support_terms(z, data.l, data.u)
         )
         cost, primal_error, dual_error = data.A.sums(data.c * x, r * r, d * d)
-        primal, dual = (
-            cost + quadratic / 2 + data.offset,
-            rows + columns - quadratic / 2 + data.offset,
-        )
+        primal = cost + quadratic / 2 + data.offset
+        dual = rows + columns - quadratic / 2 + data.offset
         return self.norms.errors(primal, dual, primal_error, dual_error, size_Qx), r, d
 
     def _guard(self, point: Point, errors: Errors, Ax: Array, r: Array, d: Array) -> float:
         """The largest fault of a row or column, relative to its own size."""
         data, A, (x, y, z) = self.data, self.data.A, point
-        row_size, column_floor = self._row_size(x), self.floors[1]
-        column_size = (
-            A.transposed_times(np.abs(y), Entries.ABSOLUTE) + np.abs(data.c) + column_floor
-        )
-        if data.Q is not None:
-            column_size += data.Q.times(np.abs(x), Entries.ABSOLUTE)
+        row_size, column_size = self._row_size(x), data.dual_terms(x, y) + self.floors[1]
         residuals = A.largest(self._violations(Ax, r, row_size), np.abs(d) / column_size)
         # Priced by the point itself, the residuals bound how far its objective can be off. The gap
         # does not, since their effects on it can cancel.

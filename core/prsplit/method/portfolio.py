@@ -14,8 +14,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from prsplit.method.factorized.planner import Planner
 from prsplit.method.factorized.step import FactorizedStep
 from prsplit.method.linearized.step import LinearizedStep
@@ -96,11 +94,7 @@ class Portfolio:
         elif step.method.accelerated and any(getattr(step.settings, name) for name in _PLAIN):
             run.note("the iteration overflowed; starting again with the plain method")
             pair.linearized, pair.factorized = self._new_pair().linearized, None
-            origin = (
-                np.clip(np.zeros_like(run.data.c), run.data.l, run.data.u),
-                np.zeros_like(run.data.L),
-            )
-            pair.start(run._replace(settings=replace(run.settings, **_PLAIN)), origin)
+            pair.start(run._replace(settings=replace(run.settings, **_PLAIN)), run.data.origin())
         else:
             raise Stop(Status.NUMERICAL_ERROR)
         return pair.linearized
@@ -138,7 +132,8 @@ class _Pair:
 
     def start(self, run: Run, start: Start, taken: int = 0) -> None:
         """The factorised step stays if it won the last solve."""
-        self.run, (data, settings, budget, _) = run, run
+        self.run = run
+        data, settings, budget, _ = run
         self.may_join = settings.factorization and Method.of(settings).accelerated
         has_won = self.factorized and self.factorized.best <= self.linearized.best
         if not (self._planner.still_serves(data) and has_won):

@@ -149,6 +149,17 @@ class LoadedData:
         """Qx + c, which nobody writes to."""
         return self.c if self.Q is None else self.Q.times(x) + self.c
 
+    def dual_terms(self, x: Array, y: Array) -> Array:
+        """|Q||x| + |c| + |A|ᵀ|y|, which is the size of the terms in each column's reduced cost."""
+        terms = np.abs(self.c) + self.A.transposed_times(np.abs(y), Entries.ABSOLUTE)
+        if self.Q is not None:
+            terms += self.Q.times(np.abs(x), Entries.ABSOLUTE)
+        return terms
+
+    def origin(self) -> tuple[Array, Array]:
+        """The cold start: x = Π(0) and y = 0."""
+        return np.clip(0.0, self.l, self.u), np.zeros_like(self.L)
+
     def nearest_activities(self, Ax: Array) -> Array:
         """The projection on the sides and the cones."""
         K, nearest = self.A.K, np.clip(Ax, self.L, self.U)

@@ -46,10 +46,8 @@ def turned_back(old: float, new: float, errors: Errors, least_error: float) -> f
 
 class SigmaRule:
     def __init__(self, sigma: float) -> None:
-        self._least, self._most = (
-            sigma / steering.WINDOW_SIGMA_RANGE,
-            sigma * steering.WINDOW_SIGMA_RANGE,
-        )
+        self._least = sigma / steering.WINDOW_SIGMA_RANGE
+        self._most = sigma * steering.WINDOW_SIGMA_RANGE
 
     def next(
         self, sigma: float, move_x: float, move_y: float, imbalance: float = 1.0, steps: int = 0
@@ -66,10 +64,8 @@ class SigmaRule:
             change = steering.SMOOTHING * (math.log(move_x) - math.log(move_y) - math.log(sigma))
             lean = math.log(imbalance)
             if (excess := abs(lean) - math.log(steering.BALANCED)) > 0:
-                way, push = (
-                    math.copysign(1.0, lean),
-                    min(steering.PUSH * excess, math.log(steering.MOST_CHANGE)),
-                )
+                way = math.copysign(1.0, lean)
+                push = min(steering.PUSH * excess, math.log(steering.MOST_CHANGE))
                 change = way * (max(way * change, 0.0) + push)
             if steps > steering.FREE_STEPS:
                 change = min(

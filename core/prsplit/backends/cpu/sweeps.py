@@ -60,10 +60,8 @@ def program(
         listed = []
         for action, half, gathers, into in sweeps:
             source, single = ROW_OF.get(gathers, 0), gathers.startswith(SINGLE)
-            kernel, over = (
-                FUSED[action] if isinstance(action, Formula) else multiply_block,
-                OVER_MATRIX,
-            )
+            kernel = FUSED[action] if isinstance(action, Formula) else multiply_block
+            over = OVER_MATRIX
             if action is Bare.PROJECT:
                 kernel, over = project_places, OVER_CONES
             elif half == COUPLING:

@@ -86,10 +86,8 @@ class CudaMatrix:
 
     def beside(self, half: int, matrix: sp.csr_array) -> Callable[[Array, Entries], Array]:
         """The product with a further matrix, in its own order, of the vectors that a half takes."""
-        gpu, slices = (
-            self.gpu,
-            lay_out_beside(matrix, self.rows if half == COLUMNS else self.columns),
-        )
+        gpu = self.gpu
+        slices = lay_out_beside(matrix, self.rows if half == COLUMNS else self.columns)
 
         def product(v: Array, entries: Entries) -> Array:
             slices.multiply(v, result := gpu.empty(slices.space.size, v.dtype), entries)

@@ -51,10 +51,8 @@ class FactorizedStep(Step):
         self, data: LoadedData, x: Array, y: Array, settings: Settings, budget: Budget
     ) -> None:
         self.data = data
-        self._lower, self._upper = (
-            np.concatenate([data.l, data.L]),
-            np.concatenate([data.u, data.U]),
-        )
+        self._lower = np.concatenate([data.l, data.L])
+        self._upper = np.concatenate([data.u, data.U])
         self._system.reset_shapes()
         self._cones = [(shape, self._lower[shape.rows]) for shape in self._system.shapes]
         for shape, _ in self._cones:

@@ -187,10 +187,8 @@ def _vectors(p: Numbers, mixed_precision: bool) -> tuple[list[str], list[str]]:
     """Those that the formulas write to, of the columns and of the rows."""
     moving = ["iterate", "anchor" if p.halpern else "sum"]
     points, given = [*moving, "anchor", "base", "candidate"], ["lower", "upper", "scale", "cost"]
-    x, dx = (
-        [*points, "scale", "image", "z", "reflection"],
-        moving + given + ["reflection"] * p.apart,
-    )
+    x = [*points, "scale", "image", "z", "reflection"]
+    dx = moving + given + ["reflection"] * p.apart
     y, dy = [*points, "scale", "image"], moving + given
     if p.curved:
         x, dx = [*x, "s2"], [*dx, "e"]

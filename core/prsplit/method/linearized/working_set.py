@@ -133,10 +133,8 @@ class WorkingSet:
         if not any(whole.A.sums(~rows, ~columns)):
             return Change(self.columns.replace(None, columns), self.rows.replace(None, rows))
         part = self.backend.submatrix(rows, columns, clock)
-        self.data, self.backend = (
-            _restricted(whole, part, self.columns.values * ~columns),
-            part.backend,
-        )
+        self.data = _restricted(whole, part, self.columns.values * ~columns)
+        self.backend = part.backend
         return Change(
             self.columns.replace(part.columns, columns), self.rows.replace(part.rows, rows)
         )

@@ -114,10 +114,8 @@ class PrimalRays(Rays):
     def _error(self, ray: Array, image: Array, size: Array) -> float:
         if self.data.A.K is not None:
             # An entry that cancels counts as 0, which can matter to the rest of its cone.
-            image, size = (
-                np.where(np.abs(image) > tolerances.IMAGE_NOISE * size, image, 0.0),
-                size.copy(),
-            )
+            image = np.where(np.abs(image) > tolerances.IMAGE_NOISE * size, image, 0.0)
+            size = size.copy()
             size[self._rows] = _sizes_in_cones(self.data, size[self._rows])
         return self.data.A.largest(_share(self._violation(image), size))
 
@@ -135,20 +133,18 @@ class PrimalRays(Rays):
         """
         A, P = self.data.A, self._P
         [priced] = A.sums(A.times(np.abs(ray), Entries.ABSOLUTE) * np.abs(point.y))
+        doubt = tolerances.DECISIVE * priced
         if P is None:
-            return tolerances.DECISIVE * priced
+            return doubt
         sizes = P((ray != 0) * 1.0, Entries.ABSOLUTE)
         if not A.largest(np.abs(sizes - sizes.astype(np.float32))):
-            return tolerances.DECISIVE * priced
+            return doubt
         # ‖b‖‖|V||ray|‖ shows in the costs, or, if b is centred, in the objective's constant.
         costs, curvature = A.sums(
             np.abs(self.data.c * ray) * (sizes > 0), np.abs(ray) * P(np.abs(ray), Entries.ABSOLUTE)
         )
         leverage = max(costs, math.sqrt(abs(self.data.offset) * curvature))
-        return (
-            tolerances.DECISIVE * priced
-            + tolerances.CLEAR * math.sqrt(tolerances.LEAST_ERROR) * leverage
-        )
+        return doubt + tolerances.CLEAR * math.sqrt(tolerances.LEAST_ERROR) * leverage
 
     def _held(self, tight: Array, violation: Array) -> Map:
         K, rows = self.data.A.K, self._rows

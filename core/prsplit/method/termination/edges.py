@@ -6,6 +6,7 @@ on the face that the prices hold the point to, and looks how far the result can 
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,10 +68,7 @@ class _Probe:
         A, (x, y, z) = data.A, point
         self._data, self._x, self._descent, self._least_gain = data, x, descent, least_gain
         self._steps, self._most_steps, self._clock = 0, steps, clock
-        terms = np.abs(data.c) + A.transposed_times(np.abs(y), Entries.ABSOLUTE)
-        if data.Q is not None:
-            terms += data.Q.times(np.abs(x), Entries.ABSOLUTE)
-        self._noise = tolerances.IMAGE_NOISE * terms
+        self._noise = tolerances.IMAGE_NOISE * data.dual_terms(x, y)
         # The face is where these do not move. A cone that has a price is held whole.
         is_equation = data.L == data.U if A.K is None else (data.L == data.U) & ~A.K.rows
         self._held_columns = (z != 0) | (data.l == data.u)
@@ -116,11 +114,16 @@ class _Probe:
     def _beyond(self, direction: Array, length: float) -> tuple[Array, Array]:
         """The columns, and the rows off the face, that such a move takes further out of bounds."""
         data, x = self._data, self._x + length * direction
-        now, then = (
-            by_cone.norms(data.A, Ax - data.nearest_activities(Ax))
-            for Ax in map(data.A.times, (self._x, x))
-        )
-        return (x < data.l) | (x > data.u), (then > now) & ~self._held_rows
+        is_worse = self._violations(x) > self._own_violations
+        return (x < data.l) | (x > data.u), is_worse & ~self._held_rows
+
+    @cached_property
+    def _own_violations(self) -> Array:
+        return self._violations(self._x)
+
+    def _violations(self, x: Array) -> Array:
+        Ax = self._data.A.times(x)
+        return by_cone.norms(self._data.A, Ax - self._data.nearest_activities(Ax))
 
     def _projected(self, move: Array, s: Array, r: Array) -> Array | None:
         """The part of a scaled move that stays on the face, by Craig's conjugate gradients.
@@ -145,10 +148,8 @@ class _Probe:
             if Q is not None:
                 bend = Q.times(direction)
                 off_Q, curvature = A.sums((q * bend) ** 2, direction * bend)
-                error, is_edge = (
-                    error + off_Q,
-                    is_edge and slope**2 > 2 * self._least_gain * curvature,
-                )
+                error = error + off_Q
+                is_edge = is_edge and slope**2 > 2 * self._least_gain * curvature
             if is_edge:
                 return move
             if not self._may_go_on(error, length):
